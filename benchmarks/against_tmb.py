@@ -13,6 +13,7 @@ from timing import KOURA, Finished, ratio, say, scratch, spreads, timed
 
 import koura
 from koura.estimators.gradient import Gradient
+from koura.framework.executor import one_blas_thread
 
 MODELS = ("scrl", "cra3")
 FITTING = {"iterations": 300, "tolerance": 1e-6}  # Koura's tolerance, on a gradient scaled as its own is
@@ -114,6 +115,7 @@ def refit(repeats: int = 5) -> dict:
     return _least(models) | {"note": LEFT_OUT, "repeats": repeats, "versions": versions}
 
 
+@one_blas_thread()
 def time_gradient(model: koura.Model, points: np.ndarray, seconds: float = 0.5) -> float:
     """The mean time of a call, as the optimiser makes it."""
     evaluate = Gradient(model.target())

@@ -23,8 +23,8 @@ from koura.diagnostics.self_testing import bias_and_coverage, draw_process_error
 from koura.diagnostics.sensitivity import compare
 from koura.diagnostics.variants import variant
 from koura.diagnostics.weighting import francis_multiplier, reweight
-from koura.estimators import programs
 from koura.estimators.loo import left_out_densities
+from koura.framework import programs
 from koura.framework.executor import Outcome
 from koura.reports import assessment, page
 from koura.runs.residuals import mean_residuals

@@ -1,7 +1,10 @@
 """The command line. Exit status: 0 done, 1 ran but did not converge, 2 bad input."""
 
+import atexit
+import gc
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 
@@ -42,7 +45,15 @@ def _options(
     pass
 
 
+def _tune_process() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # see `one_blas_thread`
+    gc.set_threshold(200_000)  # importing and tracing make many objects, and little garbage
+    atexit.register(gc.freeze)  # spares a last search through them all
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is Koura's own
+        _tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

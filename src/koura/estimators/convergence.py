@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from koura.estimators.mode import list_names
-from koura.estimators.programs import program
+from koura.framework.programs import program
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

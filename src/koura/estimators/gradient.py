@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.estimators.programs import as_vector, on_device, program
+from koura.framework.programs import program
 from koura.framework.target import Target
 
 
@@ -26,10 +26,12 @@ class Gradient:
     """Evaluates a target on the natural scale and counts the evaluations."""
 
     def __init__(self, target: Target) -> None:
-        self.start, self.lower, self.upper = map(as_vector, (target.start, target.lower, target.upper))
+        self.start, self.lower, self.upper = (
+            np.array(vector, dtype=float) for vector in (target.start, target.lower, target.upper)
+        )
         self.estimated = (np.asarray(target.phase) > 0) & (self.lower < self.upper)
         self.evaluations = 0
-        self.data = on_device(target.data)
+        self.data = jax.device_put(target.data)  # read from there without a copy at each call
         function = target.function
 
         def value_and_gradient(values: jax.Array, data: Any) -> jax.Array:

@@ -4,6 +4,7 @@ The loop runs in Python and optax's update is compiled by itself, so the model i
 """
 
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from koura.estimators.bounds import Bounds
 from koura.estimators.curvature import Curvature, measure_curvature
 from koura.estimators.gradient import Gradient, Point
-from koura.estimators.programs import program
+from koura.framework.programs import program
 
 MEMORY = 30
 PADDING = 128  # vectors are padded to a multiple of this, so that most models share one compiled update
@@ -27,17 +28,32 @@ class _Trial(NamedTuple):
     gradient: np.ndarray  # [free] with respect to the position
 
 
-@cache
-def prepare_update(count: int) -> tuple[Any, Any, int]:
+def prepare_update(count: int) -> tuple[Future, list[np.ndarray], int]:
     """optax's compiled update, its initial state and the length of its vectors."""
-    import optax
+    return _prepare_update(-(-count // PADDING) * PADDING)
 
-    length = -(-count // PADDING) * PADDING
-    method = optax.scale_by_lbfgs(MEMORY)
+
+@cache
+def _prepare_update(length: int) -> tuple[Future, list[np.ndarray], int]:
     vector = np.zeros(length)
-    shapes = jax.eval_shape(method.init, vector)
-    state = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
-    return program("lbfgs", method.update, vector, state, vector), state, length
+    state = jax.device_get(program(_begin, _begin, vector).result()(vector))
+    return program(_update, _update, vector, state, vector), state, length
+
+
+def _method() -> Any:
+    import optax  # slow, and needed only for a program that is not in the cache
+
+    return optax.scale_by_lbfgs(MEMORY)
+
+
+def _begin(position: jax.Array) -> list[jax.Array]:
+    return jax.tree.leaves(_method().init(position))
+
+
+def _update(gradient: jax.Array, state: list[jax.Array], position: jax.Array) -> tuple[jax.Array, Any]:
+    layout = jax.tree.structure(_method().init(position))
+    ascent, state = _method().update(gradient, jax.tree.unflatten(layout, state), position)
+    return ascent, jax.tree.leaves(state)
 
 
 def descend(

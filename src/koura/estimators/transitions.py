@@ -15,7 +15,7 @@ from blackjax.optimizers.dual_averaging import DualAveragingState, dual_averagin
 from koura.estimators.bounds import Bounds
 from koura.estimators.convergence import MAX_TREE_DEPTH
 from koura.estimators.geometry import Geometry
-from koura.estimators.programs import program
+from koura.framework.programs import program
 
 LONGEST_STRETCH = 250
 STATISTICS = ("diverging", "tree_depth", "n_steps", "energy", "acceptance_rate", "step_size", "lp")
@@ -56,8 +56,8 @@ def advance(
     bounds: Bounds,
     estimated: jax.Array,
     data: Any,
-) -> tuple[Walker, jax.Array]:
-    """The walker after a stretch, and a record [transition, position + gradient + statistic]."""
+) -> tuple[tuple[jax.Array, ...], jax.Array]:
+    """The walker's fields after a stretch, and a record [transition, position + gradient + statistic]."""
 
     def with_gradient(position: jax.Array) -> tuple[jax.Array, jax.Array]:
         values, slope, bend = bounds.constrain(geometry.centre + geometry.basis @ position, jnp)
@@ -98,4 +98,5 @@ def advance(
         return Walker._make([*moved, jnp.where(stretch.acceptance > 0, tuned, tuning)]), record
 
     record = jnp.zeros((LONGEST_STRETCH, 2 * len(walker.position) + len(STATISTICS)))
-    return jax.lax.fori_loop(0, stretch.length, transition, (walker, record))
+    walker, record = jax.lax.fori_loop(0, stretch.length, transition, (walker, record))
+    return tuple(walker), record

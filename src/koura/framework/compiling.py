@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -11,7 +12,10 @@ import platformdirs
 jax.config.update("jax_enable_x64", True)
 
 _COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,  # the code of level 3 takes longer to make and runs no faster
     "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
+    "xla_cpu_multi_thread_eigen": False,
     # Its kernel library is quick at matrix products, but slower than fused code at sums of this size.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
@@ -41,16 +45,17 @@ def _run_small_programs_directly() -> None:
         os.environ["XLA_FLAGS"] = f"{flags} {whole_loops}".strip()
 
 
-def _use_disk_cache() -> None:
+def _use_disk_cache() -> Path | None:
     """Keep compiled programs between runs, in KOURA_CACHE (empty turns this off) or the user's cache."""
     folder = os.environ.get("KOURA_CACHE", platformdirs.user_cache_dir("koura"))
     if folder and not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    return Path(folder).absolute() if folder else None
 
 
 _run_small_programs_directly()
-_use_disk_cache()
+CACHE = _use_disk_cache()
 
 
 def compile_function(function: Callable[..., Any], **options: Any) -> Any:

@@ -87,7 +87,10 @@ class Curve(Component):
         x = as_cells(x)
         if self.epoch_starts and not varies(x, "year"):
             return self._once_an_epoch(x, self.epoch_starts)
-        values = self.shape(x) * jnp.ones_like(x)
+        values = self.shape(x)
+        if not isinstance(values, jax.core.Tracer):  # as in checks, where JAX would compile each further step
+            values = np.asarray(values)
+        values = values * np.ones(x.shape)
         if self.peak_at_one:
             values = values / (
                 _smooth_max(values) if self.smooth_peak else values.max(axis=-1, keepdims=True)

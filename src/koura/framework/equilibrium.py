@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from koura.framework.binder import Binder
 from koura.framework.component import Array
 from koura.framework.engine import Engine, History, Record, State
-from koura.framework.linear import invert, times
+from koura.framework.linear import Factors, factorise, solve
 from koura.framework.process import Arrays
 
 _MOST_ITERATIONS = 60
@@ -80,14 +80,14 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
     point = jax.lax.stop_gradient(flatten(guess))
     frozen = _without_derivatives(change, point)
 
-    def newton(flat: Array) -> tuple[Array, Array]:
+    def newton(flat: Array) -> tuple[Array, Factors]:
         residual, tangent = jax.linearize(frozen, flat)
         slopes = jax.vmap(lambda unit: tangent(jnp.broadcast_to(unit, flat.shape)))(jnp.eye(flat.shape[1]))
-        inverse = invert(slopes.transpose(1, 0, 2))
-        return flat - times(residual, inverse), inverse
+        factors = factorise(slopes.transpose(1, 0, 2))
+        return flat - solve(factors, residual), factors
 
     if linear:
-        point, inverse = newton(point)
+        point, factors = newton(point)
     else:
         size = jnp.abs(point).max(axis=1, keepdims=True)
 
@@ -95,25 +95,26 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
             return (carry[0] < _MOST_ITERATIONS) & (carry[1] > _TOLERANCE)
 
         def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            moved, inverse = newton(carry[2])
+            moved, factors = newton(carry[2])
             moved = jnp.maximum(moved, 0.0)
-            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / (size + 1e-300)), moved, inverse
+            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / (size + 1e-300)), moved, factors
 
-        empty = jnp.zeros((*point.shape, point.shape[1]))
-        _, gap, point, inverse = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
+        shapes = jax.eval_shape(factorise, jnp.zeros((*point.shape, point.shape[1])))
+        empty = tuple(jnp.zeros(shape.shape, shape.dtype) for shape in shapes)
+        _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
         point = jnp.where(gap > 1e-6, jnp.nan, point)  # never pass off an unsettled state as an equilibrium
-    return restore(_settled(point, change(point), inverse))
+    return restore(_settled(point, change(point), factors))
 
 
 @jax.custom_jvp
-def _settled(point: Array, residual: Array, inverse: Array) -> Array:
+def _settled(point: Array, residual: Array, factors: Factors) -> Array:
     """The fixed point, which moves so as to cancel any change in its residual."""
     return point
 
 
 @_settled.defjvp
 def _settled_slope(at: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
-    return at[0], -times(change[1], at[2])
+    return at[0], -solve(at[2], change[1])
 
 
 def _without_derivatives(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:

@@ -20,7 +20,6 @@ WORKERLESS_SECONDS = 120.0  # that a cluster may be without any worker
 POLL_SECONDS = 0.25  # on Windows, Ctrl-C cannot break into an endless wait
 
 _this_thread = threading.local()
-_libraries = cache(ThreadpoolController)  # finding them takes milliseconds
 
 
 class Outcome(NamedTuple):
@@ -43,9 +42,18 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """JAX takes LAPACK from SciPy, whose own BLAS can be limited only once it is loaded."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep numpy's linear algebra on one thread: on small matrices, more only spin on cores that jobs need.
+    """Keep linear algebra on one thread: on small matrices, more only spin on cores that jobs need.
 
     The limit holds for the whole process, so only the main thread sets and lifts it.
     """
@@ -143,6 +151,7 @@ def _keep(shared: _Sealed) -> _Sealed:
 def _attempt_sealed(function: Callable[[Any, Any], Any], shared: _Sealed, job: _Sealed) -> Any:
     import koura.framework.compiling  # noqa: F401  (a worker needs float64 too)
 
+    _libraries().limit(limits=1, user_api="blas")  # for good, since a worker's jobs have its cores
     return _attempt(function, shared.content, job.content)
 
 

@@ -1,4 +1,8 @@
-"""Matrix inverses inside compiled code, for equilibria and catch equations. They carry no derivatives."""
+"""Linear systems inside compiled code, for equilibria and catch equations. Matrices carry no derivatives."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,20 +13,52 @@ from koura.framework.component import Array
 # Smaller ones avoid LAPACK, a call to which stops the compiler from making a sampler's loop one kernel.
 LARGEST_IN_PLACE = 32
 
+# The inverses of small matrices; or large ones with their LU factors and the order of their pivots.
+Factors = tuple[Array, ...]
 
-def invert(matrices: Array) -> Array:
-    """[block, n, n]."""
+
+def factorise(matrices: Array) -> Factors:
+    """Prepares matrices [block, n, n] for `solve`."""
     matrices = jax.lax.stop_gradient(matrices)
     if matrices.shape[-1] <= LARGEST_IN_PLACE:
-        return _in_place(matrices)
-    # One at a time. JAX shares a batch among its threads and waits, so two batches at once can deadlock.
-    one = sequential_vmap(lambda matrix: jnp.linalg.inv(matrix))
-    return one(matrices[0])[None] if len(matrices) == 1 else jax.lax.map(one, matrices)
+        return (_in_place(matrices),)
+    triangles, _, order = _one_at_a_time(lambda matrix: jax.lax.linalg.lu(matrix.T), matrices)
+    return matrices, triangles, order
 
 
-def times(rows: Array, matrices: Array) -> Array:
-    """Rows [block, n] times matrices [block, n, n]."""
+def solve(factors: Factors, rows: Array) -> Array:
+    """The rows [block, n] that give these when multiplied by the matrices."""
+    if len(factors) == 1:
+        return _times(factors[0], rows)
+    matrices, *lu = factors
+    return jax.lax.custom_linear_solve(
+        functools.partial(_times, matrices),
+        rows,
+        solve=lambda _, given: _one_at_a_time(_substitute, *lu, given),
+        transpose_solve=lambda _, given: _one_at_a_time(_substitute_transposed, *lu, given),
+    )
+
+
+def _times(matrices: Array, rows: Array) -> Array:
     return jnp.sum(rows[:, :, None] * matrices, axis=1)
+
+
+def _one_at_a_time(function: Callable[..., Any], *blocks: Array) -> Any:
+    """JAX shares a batch of LAPACK calls among its threads and waits, so two batches at once can deadlock."""
+    one = sequential_vmap(lambda *arrays: function(*arrays))
+    if len(blocks[0]) > 1:
+        return jax.lax.map(lambda arrays: one(*arrays), blocks)
+    return jax.tree.map(lambda array: array[None], one(*(block[0] for block in blocks)))
+
+
+def _substitute(triangles: Array, order: Array, given: Array) -> Array:
+    through = functools.partial(jax.lax.linalg.triangular_solve, triangles, left_side=True)
+    return through(through(given[order, None], lower=True, unit_diagonal=True))[:, 0]
+
+
+def _substitute_transposed(triangles: Array, order: Array, given: Array) -> Array:
+    through = functools.partial(jax.lax.linalg.triangular_solve, triangles, left_side=True, transpose_a=True)
+    return given.at[order].set(through(through(given[:, None]), lower=True, unit_diagonal=True)[:, 0])
 
 
 def _in_place(matrices: Array) -> Array:

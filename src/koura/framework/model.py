@@ -16,9 +16,10 @@ from koura.framework.document import FORMAT, Document
 from koura.framework.errors import Problem
 from koura.framework.grid import Grid
 from koura.framework.inputs import Inputs
-from koura.framework.objective import Objective, compiled_for
+from koura.framework.objective import Objective
 from koura.framework.packing import Structure, pack
 from koura.framework.parameter import Estimate
+from koura.framework.programs import program
 from koura.framework.system import System
 from koura.framework.target import Target
 from koura.framework.toml_text import write_toml
@@ -76,7 +77,15 @@ class Model:
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """A module-level `function(system, *arguments)`, compiled once for all models of this structure."""
-        return functools.partial(compiled_for(self.packed[0], function), self._on_device)
+        structure, data = self.packed[0], self._on_device
+
+        def of_data(data: Any, *arguments: Any) -> Any:
+            return function(structure.fill(data), *arguments)
+
+        def call(*arguments: Any) -> Any:
+            return program((function, structure), of_data, data, *arguments).result()(data, *arguments)
+
+        return call
 
     @functools.cached_property
     def _on_device(self) -> Any:

@@ -1,12 +1,9 @@
-"""Functions of a model that are compiled once for each structure, and take its numbers as data."""
+"""A model's objective, which is compiled once for each structure and takes its numbers as data."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import attrs
 
-from koura.framework.compiling import compile_function
 from koura.framework.component import Array
 from koura.framework.evaluation import Evaluation
 from koura.framework.packing import Structure
@@ -22,9 +19,3 @@ class Objective:
     def __call__(self, values: Array, data: Any) -> Array:
         terms = Evaluation(self.structure.fill(data), values).terms(data=self.with_data)
         return sum(terms.values(), start=0.0 * values.sum())
-
-
-@functools.lru_cache(maxsize=64)
-def compiled_for(structure: Structure, function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiles `function(system, *arguments)`, to be called as `(data, *arguments)`."""
-    return compile_function(lambda data, *arguments: function(structure.fill(data), *arguments))

@@ -8,7 +8,7 @@ from koura.framework.errors import nearest
 from koura.framework.fleet import Fleet
 from koura.framework.grid import Grid
 from koura.framework.keys import NON_NEGATIVE, POSITIVE, Range, as_cells, choice, number, part, setting
-from koura.framework.linear import invert, times
+from koura.framework.linear import factorise, solve
 from koura.framework.process import Arrays, Process
 from koura.processes.natural_mortality import NaturalMortality
 
@@ -197,7 +197,7 @@ class Fishing(Process):
             slopes = jax.vmap(lambda unit: tangent(unit[:, None] * jnp.ones_like(wanted)))(
                 jnp.eye(len(wanted))
             )
-            return wanted - times(excess(wanted, *given).T, invert(slopes.transpose(2, 0, 1))).T
+            return wanted - solve(factorise(slopes.transpose(2, 0, 1)), excess(wanted, *given).T).T
 
         wanted = _wanted(_vulnerable(numbers, prepared), prepared)
         if "catch" in prepared:

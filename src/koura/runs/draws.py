@@ -18,7 +18,7 @@ import numpy as np
 
 from koura.framework.component import Array
 from koura.framework.evaluation import Evaluation
-from koura.framework.executor import available_cores, stop_if_abandoned
+from koura.framework.executor import available_cores, one_blas_thread, stop_if_abandoned
 from koura.framework.indicator import Indicator
 from koura.framework.model import Model
 from koura.framework.progress import Progress, silent
@@ -190,6 +190,7 @@ def _batch_size(model: Model) -> int:
     return int(np.clip(NUMBERS_A_BATCH // (history + equilibrium + data), 1, LARGEST_BATCH))
 
 
+@one_blas_thread()
 def _gather(
     model: Model,
     compiled: Callable[..., dict[str, Any]],

@@ -7,8 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
+from koura.framework.executor import one_blas_thread
 from koura.framework.model import Model
 from koura.framework.progress import Progress
 from koura.framework.toml_text import write_toml
@@ -19,15 +21,18 @@ from koura.runs.run import SCENARIOS_FILE, Run, plain
 from koura.runs.start_values import explain_start
 
 
+@one_blas_thread()
 def fit_model(model: Model, *, seed: int = 0, progress: Progress | None = None) -> Run:
     return run_at(model, model_mode(model, progress=progress), seed=seed)
 
 
 def model_mode(model: Model, *, with_data: bool = True, progress: Progress | None = None) -> Mode:
     """Raises InputError if the objective is not finite at the start values."""
+    target = model.target(with_data=with_data)
+    Gradient(target)  # traced first, since the fit waits for it
     with ThreadPoolExecutor(1) as background:
         ready = background.submit(evaluate, model, model.start)  # compiles while the fit runs
-        mode = find_mode(model.target(with_data=with_data), progress=progress)
+        mode = find_mode(target, progress=progress)
         ready.result()
     if not np.isfinite(mode.max_gradient) and np.array_equal(mode.values, model.start):
         raise explain_start(model, mode.messages[0])
@@ -39,6 +44,7 @@ def evaluate(model: Model, values: np.ndarray, projection: int = 0) -> dict[str,
     return jax.device_get(model.compiled(outputs)(np.asarray(values, dtype=float), np.int32(projection)))
 
 
+@one_blas_thread()
 def standard_errors(model: Model, mode: Mode, projection: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """By the delta method, for the indicators [indicator] and the measures [series, year]."""
     compiled, indicators = model.compiled(outputs), model.system.indicators

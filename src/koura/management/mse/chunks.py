@@ -13,8 +13,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.linalg  # noqa: F401  (JAX solves with its BLAS, which must be loaded to be kept to one thread)
-import threadpoolctl
 
 from koura.framework.compiling import compile_function
 from koura.framework.errors import InputError, Problem
@@ -30,8 +28,8 @@ from koura.management.mse.plan import plan_of, study_of
 RUNS_IN_A_CHUNK = 10_000
 _LABEL = "Evaluating"
 _PATTERN = "mse-*.npz"
-# Chunks already fill the cores, and on arrays this small XLA's own loops beat its library kernels.
-_COMPILER_OPTIONS = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# On arrays this small XLA's own loops beat its library kernels.
+_COMPILER_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _compiling = threading.Lock()
 
 
@@ -112,8 +110,7 @@ def run_draws(
     size = chunk_size or max(1, min(RUNS_IN_A_CHUNK // shape[0], count // (4 * available_cores())))
     jobs = ((left[at : at + size], values[left[at : at + size]]) for at in range(0, len(left), size))
     progress(_LABEL, reused, count)
-    function = run_chunk if scheduler is None else _run_on_cluster
-    outcomes: Any = run_jobs(function, jobs, shared=work, workers=workers, scheduler=scheduler)
+    outcomes: Any = run_jobs(run_chunk, jobs, shared=work, workers=workers, scheduler=scheduler)
     with one_blas_thread(), contextlib.closing(outcomes):
         for outcome in outcomes:
             if outcome.error:
@@ -138,11 +135,6 @@ def discard_chunks(folder: Path) -> None:
         path.unlink(missing_ok=True)
     with contextlib.suppress(OSError):
         folder.rmdir()
-
-
-def _run_on_cluster(work: Work, job: tuple[np.ndarray, np.ndarray]) -> Chunk:
-    threadpoolctl.threadpool_limits(1, "blas")  # a worker's jobs have its cores; more threads only spin
-    return run_chunk(work, job)
 
 
 def _shapes(arguments: Any) -> Any:
