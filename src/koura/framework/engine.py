@@ -16,7 +16,7 @@ from koura.framework.process import Arrays, Process
 # What a year's steps are given, by (season, process or measure, name).
 Inputs = dict[tuple[int, str, str], Array]
 _EACH_ANIMAL = "each_animal"
-_COSTLY = ("dot_general", "reduce_sum", "reduce_max", "scan", "while", "exp", "expm1", "log", "pow", "tanh")
+_COSTLY = ("dot_general", "scan", "while", "exp", "expm1", "log", "pow", "tanh")
 
 
 class State(NamedTuple):

@@ -22,7 +22,7 @@ def factorise(matrices: Array) -> Factors:
     matrices = jax.lax.stop_gradient(matrices)
     if matrices.shape[-1] <= LARGEST_IN_PLACE:
         return (_in_place(matrices),)
-    triangles, _, order = _one_at_a_time(lambda matrix: jax.lax.linalg.lu(matrix.T), matrices)
+    triangles, _, order = _one_at_a_time(jax.lax.linalg.lu, matrices)
     return matrices, triangles, order
 
 
@@ -34,8 +34,8 @@ def solve(factors: Factors, rows: Array) -> Array:
     return jax.lax.custom_linear_solve(
         functools.partial(_times, matrices),
         rows,
-        solve=lambda _, given: _one_at_a_time(_substitute, *lu, given),
-        transpose_solve=lambda _, given: _one_at_a_time(_substitute_transposed, *lu, given),
+        solve=lambda _, given: _one_at_a_time(_substitute_transposed, *lu, given),
+        transpose_solve=lambda _, given: _one_at_a_time(_substitute, *lu, given),
     )
 
 

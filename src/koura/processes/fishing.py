@@ -223,8 +223,12 @@ class Fishing(Process):
         band = jnp.minimum(self.cap_band, (1 - cap) / 2)
         if self.method == "baranov":
             cap, band = -jnp.log1p(-cap), -jnp.log1p(-band / (1 - cap))
-        excess = jnp.maximum(load - cap, 0.0)
-        return ((cap + band * jnp.tanh(excess / band)) / (cap + excess))[None]
+
+        def levelled() -> Array:
+            excess = jnp.maximum(load - cap, 0.0)
+            return (cap + band * jnp.tanh(excess / band)) / (cap + excess)
+
+        return jax.lax.cond(jnp.all(load <= cap), lambda: jnp.ones_like(load + cap), levelled)[None]
 
     def _nothing_taken(self, middle: Array) -> Arrays:
         nothing = jnp.zeros((len(self.fleets), len(middle)))

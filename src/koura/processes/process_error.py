@@ -89,9 +89,12 @@ class ProcessError(Process):
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         if "state" not in prepared:
             return numbers, {"error": jnp.zeros(len(numbers))}
-        implied = prepared["state"] - jnp.log(prepared["biomass"] / prepared["unfished"] + 1e-300)
-        error = jnp.where(prepared["estimated"], implied, prepared.get("error", 0.0))
-        return numbers * jnp.exp(error)[:, None, None], {"error": error}
+        before = prepared["biomass"] / prepared["unfished"] + 1e-300
+        estimated, drawn = prepared["estimated"], prepared.get("error", 0.0)
+        # Not exp(error): the next step would wait for a logarithm and an exponential in turn.
+        change = jnp.where(estimated, jnp.exp(prepared["state"]) / before, jnp.exp(drawn))
+        error = jnp.where(estimated, prepared["state"] - jnp.log(before), drawn)
+        return numbers * change[:, None, None], {"error": error}
 
     def looking_ahead(self, evaluation: "Evaluation", key: Array) -> Self:
         first, years = self.future.first_row, len(evaluation.system.grid.years)
