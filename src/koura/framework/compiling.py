@@ -60,5 +60,17 @@ CACHE = _use_disk_cache()
 
 def compile_function(function: Callable[..., Any], **options: Any) -> Any:
     """`jax.jit` with Koura's compiler settings. Call the result from Python, not from traced code."""
-    settings = _accepted_options() | options.pop("compiler_options", {})
+    usual, more = _accepted_options(), options.pop("compiler_options", {})
+    settings = usual | more if usual else {}
     return jax.jit(function, compiler_options=settings, **options)
+
+
+def lean_scan(step: Callable[..., Any], start: Any, rows: Any, length: int | None = None) -> Any:
+    """`jax.lax.scan`, whose reverse pass repeats cheap operations. To store them all compiles more slowly."""
+    costly = ("dot_general", "scan", "while", "exp", "expm1", "log", "pow", "tanh")
+    kept = jax.checkpoint(
+        lambda carry, row: step(carry, row),  # a new function, since JAX remembers the traces of old ones
+        prevent_cse=False,
+        policy=lambda primitive, *_, **__: primitive.name in costly,
+    )
+    return jax.lax.scan(kept, start, rows, length)

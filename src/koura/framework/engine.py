@@ -1,13 +1,14 @@
 """The one copy of the dynamics: a year's declared steps in order, and a scan over years."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import jax
 import jax.numpy as jnp
 
 from koura.framework.binder import Binder
+from koura.framework.compiling import lean_scan
 from koura.framework.component import Array
 from koura.framework.grid import Grid
 from koura.framework.measure import Measure, Standing
@@ -16,7 +17,6 @@ from koura.framework.process import Arrays, Process
 # What a year's steps are given, by (season, process or measure, name).
 Inputs = dict[tuple[int, str, str], Array]
 _EACH_ANIMAL = "each_animal"
-_COSTLY = ("dot_general", "scan", "while", "exp", "expm1", "log", "pow", "tanh")
 
 
 class State(NamedTuple):
@@ -58,11 +58,6 @@ class History:
     ) -> Array:
         """`Measure.series`, for a measure as the model declares it."""
         return self.binder.bind(measure).series(self, yearly=yearly, areas=areas)
-
-
-def _worth_keeping(primitive: Any, *_: Any, **__: Any) -> bool:
-    """What the reverse pass stores. To repeat the rest is as quick, and leaves less to compile."""
-    return primitive.name in _COSTLY
 
 
 class Engine:
@@ -121,8 +116,7 @@ class Engine:
         return State(numbers, past), record
 
     def run(self, state: State) -> History:
-        year = jax.checkpoint(lambda *given: self.advance(*given), prevent_cse=False, policy=_worth_keeping)
-        final, record = jax.lax.scan(year, state, self.yearly, length=self.binder.year_count)
+        final, record = lean_scan(self.advance, state, self.yearly, self.binder.year_count)
         return History(self.binder, record, final)
 
     def measured(self, address: str, record: Record, inputs: Inputs) -> Array:

@@ -9,15 +9,18 @@ from typing import Any
 import jax
 
 from koura.framework.compiling import compile_function
+from koura.framework.sequencing import in_order
 from koura.framework.traces import traced_once
 
 MOST_KEPT = 128
+# Chains, refits and batches of draws fill the cores, and no kernel of a model is worth dividing.
+_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 _programs: OrderedDict[Hashable, Future] = OrderedDict()
 _lock = threading.RLock()
 
 
-def program(key: Hashable, function: Callable[..., Any], *arguments: Any, **options: Any) -> Future:
+def program(key: Hashable, function: Callable[..., Any], *arguments: Any) -> Future:
     """`function` compiled for arguments of these shapes. `key` holds all else that decides what it does.
 
     It returns arrays in plain tuples, lists and dicts. Tracing happens now. Compiling goes on in a thread,
@@ -27,7 +30,8 @@ def program(key: Hashable, function: Callable[..., Any], *arguments: Any, **opti
     shaped = (key, structure, tuple(jax.typeof(leaf) for leaf in leaves))
     with _lock:
         if shaped not in _programs:
-            lowered = compile_function(traced_once(key, function, arguments), **options).lower(*arguments)
+            traced = in_order(traced_once(key, function, arguments))
+            lowered = compile_function(traced, compiler_options=_ONE_THREAD).lower(*arguments)
             compiler = ThreadPoolExecutor(1)
             _programs[shaped] = compiler.submit(lowered.compile)
             compiler.shutdown(wait=False)

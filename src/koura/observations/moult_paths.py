@@ -7,10 +7,10 @@ the longest, and one scan runs down all the lanes, so no finished tag is carried
 from collections.abc import Callable, Sequence
 
 import attrs
-import jax
 import jax.numpy as jnp
 import numpy as np
 
+from koura.framework.compiling import lean_scan
 from koura.framework.component import Array
 
 
@@ -59,6 +59,6 @@ class MoultPaths:
             return carry, jnp.stack(carry[1:], axis=-1)
 
         start = (jnp.zeros(self.release.shape[1]),) * 3
-        totals = jax.lax.scan(step, start, (self.release, self.cell))[1].reshape(-1, 2)
+        totals = lean_scan(step, start, (self.release, self.cell))[1].reshape(-1, 2)
         at_recapture = jnp.concatenate([totals, jnp.zeros((1, 2))])[self.end]
         return at_recapture[:, 0], at_recapture[:, 1]
