@@ -104,9 +104,12 @@ def test_a_bad_profile_is_refused(base, name, options, cause):
 
 
 def test_refits_compile_no_new_objective(base):
-    before = set(programs._programs)
+    def gradients():
+        return {key for key, *_ in programs._programs if isinstance(key, tuple) and key[0] == "gradient"}
+
+    before = gradients()
     profile(base), jitter(base, starts=2), selftest(base, replicates=2), retro(base, peels=2)
-    assert set(programs._programs) == before
+    assert before and gradients() == before
 
 
 def test_jitter_finds_a_better_optimum(base):

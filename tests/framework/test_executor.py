@@ -151,3 +151,15 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_the_blas_that_jax_loads_later_is_also_held_to_one_thread():
+    script = """
+import jax.numpy as jnp, threadpoolctl
+from koura.framework.executor import one_blas_thread
+with one_blas_thread():
+    jnp.linalg.inv(jnp.eye(3))
+    print({found["num_threads"] for found in threadpoolctl.threadpool_info()} - {1})
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"set()"

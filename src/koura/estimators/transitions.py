@@ -56,7 +56,7 @@ def advance(
     bounds: Bounds,
     estimated: jax.Array,
     data: Any,
-) -> tuple[tuple[jax.Array, ...], jax.Array]:
+) -> tuple[tuple[Any, ...], jax.Array]:
     """The walker's fields after a stretch, and a record [transition, position + gradient + statistic]."""
 
     def with_gradient(position: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -12,7 +12,7 @@ import platformdirs
 jax.config.update("jax_enable_x64", True)
 
 _COMPILER_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 2,  # the code of level 3 takes longer to make and runs no faster
+    "xla_backend_optimization_level": 1,  # that of higher levels takes longer to make, and runs no faster
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
     "xla_cpu_multi_thread_eigen": False,

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import jax
 import numpy as np
-from jax.extend.core import Jaxpr, Literal
+from jax.extend.core import DropVar, Jaxpr, Literal
 
 from koura.framework.component import Array
 from koura.framework.evaluation import Evaluation
@@ -47,6 +47,7 @@ def _without_repeats(program: Jaxpr) -> Jaxpr:
         if work in results and not equation.effects:
             earlier.update(zip(equation.outvars, results[work], strict=True))
         else:
-            results[work] = equation.outvars
+            if not any(isinstance(result, DropVar) for result in equation.outvars):
+                results[work] = equation.outvars
             kept.append(equation.replace(invars=inputs))
     return program.replace(eqns=kept, outvars=renamed(program.outvars))

@@ -23,8 +23,8 @@ _lock = threading.RLock()
 def program(key: Hashable, function: Callable[..., Any], *arguments: Any) -> Future:
     """`function` compiled for arguments of these shapes. `key` holds all else that decides what it does.
 
-    It returns arrays in plain tuples, lists and dicts. Tracing happens now. Compiling goes on in a thread,
-    so that the caller can prepare other things.
+    It returns arrays in plain tuples, lists and dicts with text keys. Tracing happens now. Compiling goes on
+    in a thread, so that the caller can prepare other things.
     """
     leaves, structure = jax.tree.flatten(arguments)
     shaped = (key, structure, tuple(jax.typeof(leaf) for leaf in leaves))

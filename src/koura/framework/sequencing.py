@@ -76,16 +76,18 @@ def _share_reducers(computations: dict[str, str]) -> dict[str, str]:
     shared = {}
     reducers = {found[2] for block in computations.values() for found in _REDUCER.finditer(block)}
     for name in filter(reducers.__contains__, computations):
-        own = [name, *(found[0] for found in _INSTRUCTION.findall(computations[name]))]
-        form = _NAME.sub(
-            lambda at, own=own: str(own.index(at[0])) if at[0] in own else at[0], computations[name]
-        )
-        shared[name] = first.setdefault(form, name)
+        shared[name] = first.setdefault(_form(name, computations[name]), name)
     return {
         name: _REDUCER.sub(lambda found: found[1] + shared[found[2]], block)
         for name, block in computations.items()
         if shared.get(name, name) == name
     }
+
+
+def _form(name: str, block: str) -> str:
+    """A computation with numbers in place of its own names."""
+    own = [name, *(found[0] for found in _INSTRUCTION.findall(block))]
+    return _NAME.sub(lambda found: str(own.index(found[0])) if found[0] in own else found[0], block)
 
 
 def _dispatched(computations: dict[str, str], name: str) -> Iterator[str]:

@@ -22,12 +22,13 @@ def explain_start(model: Model, fallback: str) -> InputError:
 
 def _inspect(system: System, values: Array) -> dict[str, Any]:
     evaluation = Evaluation(system, values)
-    sound = {}
+    sound = []
     if system.has_dynamics:
-        sound = {
-            at: jnp.isfinite(numbers).all(axis=(1, 2, 3))
-            for at, numbers in evaluation.history.record.numbers.items()
-        }
+        numbers = evaluation.history.record.numbers
+        sound = [
+            [jnp.isfinite(numbers[season, done]).all(axis=(1, 2, 3)) for done in range(len(steps) + 1)]
+            for season, steps in enumerate(system.grid.steps)
+        ]
     rows = {name: (evaluation.scores(name), evaluation.sample(name).expected) for name in system.observations}
     return {"sound": sound, "rows": rows, "terms": evaluation.terms()}
 
@@ -35,7 +36,10 @@ def _inspect(system: System, values: Array) -> dict[str, Any]:
 def _in_population(model: Model, found: dict[str, Any]) -> Iterator[Problem]:
     grid = model.grid
     for row, season, done in sorted(
-        (int(ok.argmin()), *at) for at, ok in found["sound"].items() if not ok.all()
+        (int(ok.argmin()), season, done)
+        for season, steps in enumerate(found["sound"])
+        for done, ok in enumerate(steps)
+        if not ok.all()
     ):
         if done == 0:
             cause = (
