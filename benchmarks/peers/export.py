@@ -229,7 +229,7 @@ def _samples(bound: _Bound) -> tuple[dict, float]:
     for found in bound.observations.values():
         if found.type_name != "proportions_at_size":
             continue
-        size, periods = np.clip(found.size, *found.size_limits), bound.periods(found)
+        size, periods = np.clip(found.size, *found.sample_size_bounds), bound.periods(found)
         rows = Sample(found.observed, found.observed, None, found.places, size=size)
         sd = np.asarray(found.likelihood.cell_sd(found.likelihood.settle(rows)))
         sampled = (_legal(bound)[1] > 0) | (found.measure.part == "caught")

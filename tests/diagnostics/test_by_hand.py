@@ -141,7 +141,7 @@ def test_the_francis_weight_by_hand(tmp_path):
         "type": "proportions_at_age",
         "fleet": "pots",
         "data": "ages.csv",
-        "size_is": "total",
+        "sample_size_is": "total",
         "tails": [1, 3],
     }
     table = "year,1,2,3,4,5\n2003,1,1,1,1,1\n2004,1,1,1,1,1\n2005,1,1,1,1,1\n"

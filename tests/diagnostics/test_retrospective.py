@@ -54,7 +54,12 @@ def written_in(folder, structure, last):
     if late:
         changes["indicator.recent"] = {"measure": "stock", "at": 2011}
         changes["indicator.change"] = "now / recent"
-    counts = {"fleet": "pots", "data": "counts.csv", "size_is": "total", "likelihood.type": "multinomial"}
+    counts = {
+        "fleet": "pots",
+        "data": "counts.csv",
+        "sample_size_is": "total",
+        "likelihood.type": "multinomial",
+    }
     if structure == "biomass":
         changes |= {
             "season.year.steps": ["error", "production", "fishing"],

@@ -26,8 +26,8 @@ STOCK = {
             "deviations": {"years": [2002, 2004], "sd": 0.5, "sum_to_zero": True, "start": [1, 0, 0.5]}
         },
     },
-    "start": {"scale": 0.5, "recruitment": "unfished"},
-    "start.process.natural.M": "process.natural.M + log(2)",
+    "initial": {"scale": 0.5, "recruitment": "unfished"},
+    "initial.process.natural.M": "process.natural.M + log(2)",
     "season.year.steps": ["recruitment", "spill", "fishing", "natural", "ageing"],
     "process.spill": {
         "type": "removal",
@@ -80,7 +80,7 @@ def test_the_start_has_unfished_recruits_extra_mortality_and_a_scale(found):
 def test_by_default_the_start_has_the_recruits_that_its_spawners_give(tmp_path):
     per_recruit = 2 * START.sum() / UNFISHED
     recruits = (2 * per_recruit - 0.5) / (1.5 * per_recruit)
-    found = work_out(tmp_path, {"start.recruitment": "curve"})
+    found = work_out(tmp_path, {"initial.recruitment": "curve"})
     np.testing.assert_allclose(found["numbers"][0], recruits * START, atol=1e-9)
 
 

@@ -102,7 +102,7 @@ def test_a_fished_start_stays_put_under_the_same_rate(tmp_path):
     changes = {
         "remove": "fleet.pots.catch",
         "fleet.pots.harvest_rate": 0.25,
-        "start.fleet.pots.harvest_rate": 0.25,
+        "initial.fleet.pots.harvest_rate": 0.25,
     }
     numbers = numbers_of(tiny_model(tmp_path, changes=STOCK_RECRUIT | changes))
     assert_allclose(numbers[:, 0, 0], np.tile(at_equilibrium(0.25), (9, 1)), rtol=1e-10)

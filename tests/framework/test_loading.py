@@ -223,7 +223,7 @@ ONE = {"measure.stock.seasons": "a"}
             },
             "by e would be taken again in each season",
         ),
-        ({"start.fleet.pots.catch": 1}, "takes `harvest_rate`"),
+        ({"initial.fleet.pots.catch": 1}, "takes `harvest_rate`"),
         ({"process.recruitment.spawners": {"type": "biomass", "after": "fishing"}}, "later in the year"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -76,7 +76,7 @@ def test_later_years_repeat_the_last_but_recruitment_strength_returns_to_one(tmp
     assert len(names) == 6
     assert_allclose(value(model, "ahead"), [1, 2, 3, 4, 5, 6, 6, 6, 6])
     assert_allclose(value(model, "ahead", "process.recruitment.strength"), [1, 2, 3, 4, 5, 6, 1, 1, 1])
-    assert (value(model, "start"), value(model, "reference")) == (1, 6)
+    assert (value(model, "initial"), value(model, "reference")) == (1, 6)
     assert value(model, "reference", "process.recruitment.strength") == 1
 
 
@@ -152,7 +152,7 @@ def deviating(folder, **keys):
 def test_deviations_in_each_year(tmp_path, keys, expected, reference):
     model = deviating(tmp_path, **keys)
     assert_allclose(value(model, "ahead")[:7], expected)
-    assert (value(model, "start"), value(model, "reference")) == (10, reference)
+    assert (value(model, "initial"), value(model, "reference")) == (10, reference)
 
 
 def test_each_group_can_have_its_own_deviations(tmp_path):

@@ -68,11 +68,11 @@ def test_latent_years(latent, unchanged, new):
     ],
 )
 def test_the_1997_rule(cpue, new):
-    assert tac(StatusThreshold(target=2.0, N=3, threshold=0.25, step=0.2), cpue) == new
+    assert tac(StatusThreshold(target=2.0, years_averaged=3, threshold=0.25, step=0.2), cpue) == new
 
 
 def test_a_target_is_a_straight_line_that_is_level_beyond_its_ends():
-    rule = StatusThreshold(target={2011: 1.9, 1997: 0.94}, N=1, threshold=0.25, step=0.2)
+    rule = StatusThreshold(target={2011: 1.9, 1997: 0.94}, years_averaged=1, threshold=0.25, step=0.2)
     np.testing.assert_allclose(
         rule.target_in(np.array([1990, 1997, 2004, 2011, 2030])), [0.94, 0.94, 1.42, 1.9, 1.9]
     )
@@ -80,7 +80,7 @@ def test_a_target_is_a_straight_line_that_is_level_beyond_its_ends():
 
 def test_status_and_gradient_step_by_step():
     # Targets 1, 1.25 and 1.5 rise by 25% and 20%; CPUE rises by 25% and 35%.
-    rule = StatusGradient(target={1999: 1.0, 2001: 1.5}, N=2, W=0.4, S=1.5)
+    rule = StatusGradient(target={1999: 1.0, 2001: 1.5}, years_averaged=2, status_weight=0.4, sensitivity=1.5)
     found = steps(rule, [0.8, 1.0, 1.35])
     np.testing.assert_allclose(found["status"], [-0.2, -0.1])
     np.testing.assert_allclose(found["gradient"], [0, 0.15], atol=1e-15)
@@ -96,16 +96,20 @@ def test_status_and_gradient_step_by_step():
     ],
 )
 def test_the_multiplier_of_section_4_3(response, multiplier):
-    rule = StatusGradient(target=1.9, N=1, W=1, S=1, min_change=0.05, max_change=0.25)
+    rule = StatusGradient(
+        target=1.9, years_averaged=1, status_weight=1, sensitivity=1, min_change=0.05, max_change=0.25
+    )
     assert tac(rule, [1, 1.9 * (1 + response)], tac=568.0) == 568 * multiplier
 
 
 def test_with_no_weight_on_status_only_the_trend_counts():
-    assert tac(StatusGradient(target=9.0, N=1, W=0, S=0.5), [1, 1.2]) == 110
+    assert (
+        tac(StatusGradient(target=9.0, years_averaged=1, status_weight=0, sensitivity=0.5), [1, 1.2]) == 110
+    )
 
 
 def test_a_tac_is_never_negative():
-    assert tac(StatusGradient(target=1.0, N=1, W=1, S=5), [1, 0.1]) == 0
+    assert tac(StatusGradient(target=1.0, years_averaged=1, status_weight=1, sensitivity=5), [1, 0.1]) == 0
 
 
 def test_constant_exploitation():
@@ -133,4 +137,4 @@ def test_a_plateau_with_steps(cpue, new):
 
 def test_a_plateau_with_a_slope_and_a_mean():
     assert tac(Plateau(**PLATEAU), [9]) == 200
-    assert tac(Plateau(**PLATEAU, slope=100, N=2), [7, 1.4, 2.2]) == 250
+    assert tac(Plateau(**PLATEAU, slope=100, years_averaged=2), [7, 1.4, 2.2]) == 250

@@ -12,9 +12,9 @@ RULE = """
 [rule.mine]
 type = "status_gradient"
 target = { 1999 = 1, 2001 = 1.5 }
-N = 2
-W = 0.4
-S = 6
+years_averaged = 2
+status_weight = 0.4
+sensitivity = 6
 min_change = 0.05
 latent_years = 1
 """
@@ -46,7 +46,9 @@ def test_the_command_shows_each_step(files):
 def test_the_lag_chooses_the_years(files):
     frame = pd.read_csv(files[1])
     assert koura.tac(files[0], frame, current=200, last_change=1990, set={"rule.mine.lag": 0}).year == 2002
-    earlier = koura.tac(files[0], frame, current=200, last_change=1990, year=2002, set={"rule.mine.N": 1})
+    earlier = koura.tac(
+        files[0], frame, current=200, last_change=1990, year=2002, set={"rule.mine.years_averaged": 1}
+    )
     assert earlier.tac == pytest.approx(200 * (1 + 6 * 0.4 * -0.2))
     assert "after 2000 is not used" in earlier.messages[0]
 
@@ -67,10 +69,10 @@ def test_a_bundled_rule_that_needs_no_table():
         (CPUE, {"current": -1}, "at least 0"),
         (CPUE, {"in_season": 1}, "not used by this rule"),
         (CPUE, {"rule": "nine"}, "Did you mean 'mine'"),
-        (CPUE, {"set": {"rule.mine.N": [1, 2]}}, "several levels of N"),
-        (CPUE, {"set": {"rule.other.N": 1}}, "name one with --rule"),
-        (CPUE, {"set": {"N": 1}}, "would have no effect"),
-        (CPUE, {"set": {"rule.mine.W": 1.5}}, "at most 1"),
+        (CPUE, {"set": {"rule.mine.years_averaged": [1, 2]}}, "several levels of years_averaged"),
+        (CPUE, {"set": {"rule.other.years_averaged": 1}}, "name one with --rule"),
+        (CPUE, {"set": {"years_averaged": 1}}, "would have no effect"),
+        (CPUE, {"set": {"rule.mine.status_weight": 1.5}}, "at most 1"),
         (CPUE, {"set": {"rule.mine.max_change": 0.01}}, "less than `min_change`"),
         (CPUE, {"set": {"rule.mine.target.soon": 2}}, "under their years"),
     ],

@@ -103,7 +103,7 @@ def test_no_array_with_lengths_enters_the_time_loop():
 def test_the_generating_values_give_the_published_figures():
     values = by_name(koura.load("gough", scenario="generating"))
     loop = age_by_length.run(values, CATCHES)
-    assert [values[name] for name in ("process.recruitment.B0", "parameter.h", "start.scale")] == [
+    assert [values[name] for name in ("process.recruitment.B0", "parameter.h", "initial.scale")] == [
         331,
         0.86,
         0.603,

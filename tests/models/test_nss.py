@@ -33,7 +33,7 @@ def test_the_size_of_each_experiment(scenario, runs):
 
 
 def test_all_five_strategies_match_a_plain_loop(plain):
-    levels = {"N": [1, 5], "W": 0.6, "S": [0.25, 1.25], "lag": [0, 1]}
+    levels = {"years_averaged": [1, 5], "status_weight": 0.6, "sensitivity": [0.25, 1.25], "lag": [0, 1]}
     changes = {f"rule.{rule}.{key}": value for rule in ("cra8", "combined") for key, value in levels.items()}
     runs = koura.mse_runs(koura.mse("nss", set=changes | {"mse.draws": 4, "remove": "mse.strategies"}))
     rules = [(n, 0.6, s, lag) for n in (1, 5) for s in (0.25, 1.25) for lag in (0, 1)]
@@ -49,6 +49,9 @@ def test_all_five_strategies_match_a_plain_loop(plain):
 def test_the_pattern_of_table_16():
     effects = koura.mse("nss", scenario="separate_b", set={"mse.draws": 100}).table("mse_effects")
     effects = effects[effects["region"] == "fiordland"].set_index(["key", "level"])
-    assert effects.loc["W", "mean_catch"].is_monotonic_decreasing
-    assert effects.loc["W", "rebuild_years"].is_monotonic_decreasing
-    assert effects.loc["W", "aav"].is_monotonic_increasing and effects.loc["S", "aav"].is_monotonic_increasing
+    assert effects.loc["status_weight", "mean_catch"].is_monotonic_decreasing
+    assert effects.loc["status_weight", "rebuild_years"].is_monotonic_decreasing
+    assert (
+        effects.loc["status_weight", "aav"].is_monotonic_increasing
+        and effects.loc["sensitivity", "aav"].is_monotonic_increasing
+    )

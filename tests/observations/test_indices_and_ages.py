@@ -26,7 +26,7 @@ def log_density(likelihood, sample):
 @pytest.mark.quick
 def test_value_likelihoods_match_scipy():
     sd = np.sqrt([0.25, 0.52]) * 3 / 2
-    keys = {"process_error": 0.4, "sigma": 3, "data_weight": 2}
+    keys = {"process_error": 0.4, "sd_multiplier": 3, "sd_divisor": 2}
     assert_allclose(log_density(Normal(**keys), VALUES), stats.norm([2, 1.5], sd).logpdf([1, 2]))
     assert_allclose(log_density(Lognormal(**keys), VALUES), stats.lognorm(sd, scale=[2, 1.5]).logpdf([1, 2]))
     mean_one = stats.lognorm(sd, scale=np.exp(-(sd**2) / 2) * [2, 1.5])
@@ -119,7 +119,9 @@ BY_SEX = "year,category,1,2,3,4,5\n2001,m,1,1,1,1,1\n2001,f,0,0,5,5,5\n"
 
 def test_proportions_across_categories_or_within_each(tmp_path):
     sexes = {"population.categories": ["m", "f"]}
-    across = ages(tmp_path, BY_SEX, sexes, tails={"f": [4, 5]}, size_is="total").system.observations["ages"]
+    across = ages(tmp_path, BY_SEX, sexes, tails={"f": [4, 5]}, sample_size_is="total").system.observations[
+        "ages"
+    ]
     assert_allclose(across.observed, [[0.05] * 5 + [0.5, 0.25]])
     assert across.size.tolist() == [20]
     within = ages(tmp_path, BY_SEX, sexes, separate=True).system.observations["ages"]

@@ -51,7 +51,7 @@ def test_dirichlet_multinomial():
 
 
 def test_weighted_normal():
-    likelihood, sd = WeightedNormal(sigma=2, data_weight=5), 2 / (10 * 5 * np.sqrt([0.1, 0.4, 0.8]))
+    likelihood, sd = WeightedNormal(sd_multiplier=2, sd_divisor=5), 2 / (10 * 5 * np.sqrt([0.1, 0.4, 0.8]))
     assert log_density(likelihood, SAMPLE) == pytest.approx([stats.norm(EXPECTED, sd).logpdf(OBSERVED).sum()])
     squares = (draws(likelihood, 10.0) - EXPECTED) ** 2 * (EXPECTED + 0.1) * 25**2
     assert squares.mean(axis=0) @ EXPECTED[0] == pytest.approx(1, rel=0.05)

@@ -80,7 +80,7 @@ M = 0.2
 type = "proportions_at_size"
 measure = { type = "numbers" }
 data = "sizes/proportions.csv"
-size_column = "weight"
+sample_size_column = "weight"
 likelihood = { type = "multinomial" }
 """
 

@@ -34,7 +34,7 @@ def test_pope_takes_the_catch_between_two_halves_of_natural_mortality():
 
 
 def test_catch_in_numbers():
-    assert_allclose(fish(Fleet(catch=25, catch_in="numbers"))[0], [90, 90, 45])
+    assert_allclose(fish(Fleet(catch=25, counted_in="numbers"))[0], [90, 90, 45])
 
 
 def test_two_fleets_with_a_size_limit_and_handling_mortality():
@@ -58,7 +58,7 @@ def test_berried_females_are_handled_but_not_kept():
 
 def test_halves_find_the_second_rate_from_what_the_first_left():
     # First 60 of 300 t, a rate of 0.2, leaving 90, 80 and 47.5; then 60 of 45 + 160 + 47.5 t.
-    left, outputs = fish(Fleet(catch=120, selectivity=DOME), halves=True)
+    left, outputs = fish(Fleet(catch=120, selectivity=DOME), two_passes=True)
     rate = 60 / 252.5
     assert_allclose(outputs["middle"], [90, 80, 47.5])
     assert_allclose(left, [90 * (1 - rate / 2), 80 * (1 - rate), 47.5 * (1 - rate / 4)])

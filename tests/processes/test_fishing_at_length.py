@@ -13,7 +13,7 @@ GRID = Grid(ages=(1,), lengths=(40, 50, 60), length_at_age=VonBertalanffy(Linf=1
 
 
 def fish(catch):
-    fleet = Fleet(catch=catch, catch_in="numbers", size_limit=50, discard_mortality=0.1)
+    fleet = Fleet(catch=catch, counted_in="numbers", size_limit=50, discard_mortality=0.1)
     return Fishing(fleets=(fleet,)).apply([1000], GRID)
 
 

@@ -58,21 +58,21 @@ def test_inverse_logistic_increment():
 
 def test_normal_rows_integrate_between_edges_from_midpoints():
     below = stats.norm(45 + 6, 3).cdf([40, 50, 60])
-    shrinking = matrix(Growth(increment=STEADY, cv=0.5, shrinkage=True))[1]
+    shrinking = matrix(Growth(per="moult", increment=STEADY, cv=0.5, shrinkage=True))[1]
     assert shrinking == pytest.approx(np.diff([0, *below, 1]), abs=1e-14)
-    assert matrix(Growth(increment=STEADY, cv=0.5))[1] == pytest.approx(
+    assert matrix(Growth(per="moult", increment=STEADY, cv=0.5))[1] == pytest.approx(
         np.diff([0, 0, *below[1:], 1]), abs=1e-14
     )
 
 
 def test_gamma_rows():
     below = stats.gamma(4, scale=1.5).cdf([5, 15])
-    found = matrix(Growth(increment=STEADY, cv=0.5, distribution="gamma"))[1]
+    found = matrix(Growth(per="moult", increment=STEADY, cv=0.5, distribution="gamma"))[1]
     assert found == pytest.approx(np.diff([0, 0, *below, 1]), abs=1e-12)
 
 
 def test_increments_stay_positive_and_the_sd_has_a_floor():
-    growth = Growth(increment=Linear(sizes=(30, 50), first=4, second=0), cv=1, min_sd=1)
+    growth = Growth(per="moult", increment=Linear(sizes=(30, 50), first=4, second=0), cv=1, min_sd=1)
     mean, sd = map(np.ravel, growth.moments(along("bin", [30.0, 100.0]), growth.coefficients()))
     assert mean == pytest.approx([4, 0.1**2 / 10.2])
     assert sd == pytest.approx([4, 1], abs=0.003)
@@ -87,10 +87,10 @@ def test_a_yearly_increment_is_shared_among_the_seasons_in_which_it_runs():
 
 
 def test_moulting_by_year_does_not_put_a_matrix_for_each_year_in_the_loop():
-    growth = Growth(increment=STEADY, cv=0.5, moult=Values(values=along("year", [0.25, 1.0])))
+    growth = Growth(per="moult", increment=STEADY, cv=0.5, moult=Values(values=along("year", [0.25, 1.0])))
     assert growth.prepare(GRID)["transition"].shape == (1, 1, 1, 1, 4, 4)
     moved = stats.norm(6, 3).sf(5)
-    for same in (growth, Growth(increment=STEADY, cv=0.5, moult=Values(values=0.25))):
+    for same in (growth, Growth(per="moult", increment=STEADY, cv=0.5, moult=Values(values=0.25))):
         assert same.apply([100, 0, 0, 0], GRID)[0][0, 0, 0] == pytest.approx(100 - 25 * moved)
 
 
@@ -105,6 +105,7 @@ def test_moulting_by_year_does_not_put_a_matrix_for_each_year_in_the_loop():
 )
 def test_rows_sum_to_one_and_numbers_are_conserved(first, drop, shape, cv, form, numbers):
     growth = Growth(
+        per="moult",
         increment=Schnute(sizes=(50, 80), first=first, drop=drop, shape=shape),
         cv=cv,
         moult=InverseLogisticCurve(midpoint=60, to_95=20),

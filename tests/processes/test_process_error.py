@@ -16,7 +16,7 @@ def model_with(folder, future):
         "season.year.steps": ["error", "production", "fishing"],
         "process.error": {"type": "process_error", "sd": {"start": SD}, "future": future},
         "measure.stock.after": "error",
-        "start.scale": SCALE,
+        "initial.scale": SCALE,
     }
     return tiny_model(folder, "biomass", changes)
 

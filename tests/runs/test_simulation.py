@@ -87,7 +87,7 @@ def test_tables_read_back_to_what_was_drawn(model, folder, tmp_path, noise):
 
 
 def test_counts_stay_whole_and_keep_their_total(tmp_path):
-    sizes = SAMPLED | {"type": "proportions_at_size", "size_is": "total", "sample_size": 1}
+    sizes = SAMPLED | {"type": "proportions_at_size", "sample_size_is": "total", "sample_size": 1}
     changes = {"population.categories": ["m", "f"], "observation.sizes": sizes}
     table = "year,sex,size,count\n2003,M,50,307\n2003,F,60,504\n2005,F,50,1234\n"
     result = simulate(tiny_model(tmp_path, "size", changes, tables={"counts.csv": table}), only=["sizes"])

@@ -78,6 +78,7 @@ steps = ["fishing", "natural", "growth", "recruitment"]
 
 [process.growth]
 type = "growth"
+per = "moult"
 increment = { type = "linear", sizes = [45, 85], first = 12, second = 2 }
 cv = 0.4
 

@@ -54,10 +54,10 @@ lag = [0, 1]
 latent_years = [0, 1]
 
 [strategy.shared]
-tac.all = { rule = "slope", region = "both", cpue = "east" }
+tac.all = { rule = "slope", region = "both", cpue_region = "east" }
 
 [strategy.east_only]
-tac.east = { rule = { type = "constant_catch", catch = [0, 2000] }, region = "east", start = 40 }
+tac.east = { rule = { type = "constant_catch", catch = [0, 2000] }, region = "east", current = 40 }
 fleet.sport.harvest_rate = 0.05
 
 [mse]

@@ -157,7 +157,10 @@ def combine(
         int | None,
         _option("MONTH", "The years are calendar years, and the fishing year starts in this month."),
     ] = None,
-    weight_limits: Annotated[tuple[float, float], _option("LOW HIGH", "Of a sample's weight.")] = (1.0, 10.0),
+    sample_size_bounds: Annotated[tuple[float, float], _option("LOW HIGH", "Of a sample's weight.")] = (
+        1.0,
+        10.0,
+    ),
     column: Annotated[
         list[str] | None, _option("ROLE=HEADER", "Such as size=tail_width. Repeatable.")
     ] = None,
@@ -181,7 +184,7 @@ def combine(
         seasons={name: _months(text) for name, text in _pairs("--season", season).items()},
         regions={name: _items(text) for name, text in _pairs("--region", region).items()},
         year_starts=year_starts,
-        weight_limits=weight_limits,
+        sample_size_bounds=sample_size_bounds,
         columns=_pairs("--column", column),
         drop_incomplete=drop_incomplete,
     )

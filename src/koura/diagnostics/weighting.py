@@ -142,7 +142,8 @@ def _tunings(model: Model, only: Sequence[str]) -> tuple[list[_Tuning], dict[str
             likelihood = observation.likelihood
             # A closed-form sd would undo this likelihood's own `data_weight`.
             by_weight = isinstance(likelihood, AdjustedLognormal)
-            address = f"{observation.address}.weight" if by_weight else f"{likelihood.address}.data_weight"
+            key = "sd_divisor" if hasattr(likelihood, "sd_divisor") else "data_weight"
+            address = f"{observation.address}.weight" if by_weight else f"{likelihood.address}.{key}"
             by_means = observation.of_proportions and not isinstance(likelihood, WeightedNormal)
             if reason := _obstacle(model, observation, address, by_means):
                 skipped[name] = reason

@@ -23,7 +23,7 @@ from koura.framework.source import Source
 from koura.framework.system import PriorTerm, System
 
 PLAIN_KEYS = ("format", "title", "notes", "run", "include", "remove")
-PLAIN_SECTIONS = ("population", "season", "group", "epoch", "parameter", "start", "scenario")
+PLAIN_SECTIONS = ("population", "season", "group", "epoch", "parameter", "initial", "scenario")
 _FIRST = ("curve", "fleet", "process", "measure", "observation")  # later sections name these
 
 
@@ -53,7 +53,7 @@ def assemble(document: Document, name: str, scenarios: tuple[str, ...], data_fol
         cells=cells,
         priors=_prior_terms(builder.estimates),
         estimated_keys=estimated_keys(builder.parameters, cells),
-        start=builder.components["start"],  # type: ignore[arg-type]
+        initial=builder.components["initial"],  # type: ignore[arg-type]
         processes={name: process for name, process in sections.pop("process").items() if name in running},
         fleets=sections.pop("fleet"),
         measures=sections.pop("measure"),
@@ -110,7 +110,7 @@ def _build_sections(builder: Builder, families: list[str], problems: Problems) -
                     with problems.catching():
                         sections[family][name] = builder.named(family, name)
         if not problems.found:
-            builder.build("start", "start", tree.get("start", {}))
+            builder.build("initial", "initial", tree.get("initial", {}))
             for family in _single_tables():
                 if family in tree:
                     builder.build(family, family, tree[family])

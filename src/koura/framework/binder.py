@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from koura.framework.system import System
 
 # The model's years; those and the projected ones; or the one year of an equilibrium, which has the
-# conditions of the first year (start) or the last (reference).
-Timeline = Literal["history", "ahead", "start", "reference"]
+# conditions of the first year (initial) or the last (reference).
+Timeline = Literal["history", "ahead", "initial", "reference"]
 T = TypeVar("T")
 
 
@@ -47,7 +47,7 @@ class Binder:
         return {
             "history": slice(0, count),
             "ahead": slice(0, len(self.system.grid.years)),
-            "start": slice(0, 1),
+            "initial": slice(0, 1),
             "reference": slice(count - 1, count),
         }[self.timeline]
 
@@ -116,7 +116,7 @@ class Binder:
                 return as_cells(cell.formula.evaluate(self._term, self.xp))
             return as_cells(system.parameters[cell.parameter].own(self.values, self.xp)[cell.position])
         parameter = system.parameters[address]
-        if parameter.key.passing and self.timeline in ("start", "reference"):
+        if parameter.key.passing and self.timeline in ("initial", "reference"):
             usual = as_cells(parameter.key.usual)
             return self._with_deviations(parameter, usual) if parameter.key.usual else usual
         value = self._in_timeline(parameter.own(self.values, self.xp))
@@ -130,7 +130,7 @@ class Binder:
         return as_cells(0.0) if value is None else value
 
     def _with_deviations(self, parameter: Parameter, base: Value) -> Value:
-        if parameter.deviations is None or self.timeline == "start":
+        if parameter.deviations is None or self.timeline == "initial":
             return base
         deviations = self.bind(parameter.deviations)
         if self.timeline == "reference":

@@ -12,7 +12,7 @@ from koura.framework.measure import Standing
 from koura.framework.process import Process
 from koura.framework.system import System
 
-_CHANGES = ("projection.", "start.")
+_CHANGES = ("projection.", "initial.")
 
 
 def check_system(builder: Builder, system: System) -> None:
@@ -25,7 +25,7 @@ def check_system(builder: Builder, system: System) -> None:
             if not isinstance(found, Conditions):
                 for key, cause in binder.bind(found).check(binder.grid):
                     problems.add(builder.problem(f"{found.address}.{key}".rstrip("."), cause))
-        for conditions in (system.start, *system.projections.values()):
+        for conditions in (system.initial, *system.projections.values()):
             _check_changes(builder, Binder(system, values, np, "ahead"), conditions, problems)
         _check_scalars(builder, Binder(system, values, np, "reference"), problems)
     for process in system.processes.values():
@@ -78,20 +78,20 @@ def _check_changes(builder: Builder, plain: Binder, conditions: Conditions, prob
                     problems.add(builder.problem(f"{conditions.address}.{address}", cause))
     _check_reach(builder, plain, changed, conditions, problems)
     _check_formulas_on_changes(builder, plain.system, conditions, changes, problems)
-    if conditions is plain.system.start:
+    if conditions is plain.system.initial:
         for address, value in changes.items():
             if address.endswith(".catch") and value is not None:
                 cause = (
                     "an equilibrium start takes `harvest_rate`, since a catch can have two equilibria or none"
                 )
-                problems.add(builder.problem(f"start.{address}", cause))
+                problems.add(builder.problem(f"initial.{address}", cause))
 
 
 def _check_reach(
     builder: Builder, plain: Binder, changed: Binder, conditions: Conditions, problems: Problems
 ) -> None:
     """Changes that would be ignored, or would do more than they say."""
-    ahead = conditions is not plain.system.start
+    ahead = conditions is not plain.system.initial
     scales = [f"{process.address}.B0" for process in plain.system.processes.values() if process.sets_scale]
     for address, parameter in builder.parameters.items():
         if address.startswith(_CHANGES):

@@ -70,8 +70,8 @@ class Conditions(Component):
             yield from self._targets(builder, prefix + name, inner)
 
 
-@component("", family="start")
-class Start(Conditions):
+@component("", family="initial")
+class Initial(Conditions):
     """The population in the first year: the unfished equilibrium, unless this table says otherwise.
 
     `fleet.pots.harvest_rate = 0.2` starts it at the equilibrium under that rate.

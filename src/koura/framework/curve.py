@@ -169,6 +169,6 @@ class LengthAtAge(Component):
         """The mean length of each age, `grid.growth_elapsed` into the year."""
         raise NotImplementedError
 
-    def distribution(self, grid: Grid) -> Array:
+    def shares(self, grid: Grid) -> Array:
         """[year, season, area, category, age, length]; each age sums to one."""
         raise NotImplementedError

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from koura.framework.component import FAMILIES
 from koura.framework.errors import InputError, Problem, Problems, nearest
 from koura.framework.library import BUNDLED, is_file
 from koura.framework.limits import MAX_INCLUDE_DEPTH, MAX_NESTING
@@ -74,6 +75,31 @@ class Document:
             self.tree.pop("season", None)
             changes["season"] = _seasons_by_name(seasons, origin("season"))
         self._merge_table(self.tree, changes, "", origin)
+        for section, named in self.tree.items():
+            if section in FAMILIES and FAMILIES[section].has_section and isinstance(named, dict):
+                for name in named:
+                    self._extend(section, (name,))
+
+    def _extend(self, section: str, chain: tuple[str, ...]) -> None:
+        """Lays a table that says `extends` over a copy of the other, which later changes do not reach."""
+        named, prefix = self.tree[section], f"{section}.{chain[-1]}."
+        if not isinstance(own := named[chain[-1]], dict) or "extends" not in own:
+            return
+        base = own["extends"]
+        if not isinstance(base, str) or not isinstance(named.get(base), dict):
+            hint = nearest(base, [name for name in named if name not in chain])
+            raise self.error(prefix + "extends", f"there is no table [{section}.{base}]. {hint}")
+        if base in chain or len(chain) >= MAX_INCLUDE_DEPTH:
+            raise self.error(prefix + "extends", "tables extend each other: " + " -> ".join((*chain, base)))
+        self._extend(section, (*chain, base))
+        written, other = dict(self.origins), f"{section}.{base}."
+        self.origins |= {
+            prefix + at.removeprefix(other): found for at, found in written.items() if at.startswith(other)
+        }
+        self.outdated |= {prefix + at.removeprefix(other) for at in self.outdated if at.startswith(other)}
+        named[chain[-1]] = copy.deepcopy(named[base])
+        del own["extends"]
+        self._merge_table(named[chain[-1]], own, prefix, lambda address: _closest(written, address))
 
     def _merge_table(self, tree: Tree, changes: Tree, prefix: str, origin: Callable[[str], Origin]) -> None:
         if "type" in tree and changes.get("type", tree["type"]) != tree["type"]:
@@ -201,8 +227,8 @@ def _include(document: Document, path: Path, chain: tuple[Path, ...]) -> None:
     for section in ("scenario", "projection"):
         if isinstance(named := tree.get(section), dict):
             tree[section] = {name: nest(t) if isinstance(t, dict) else t for name, t in named.items()}
-    if isinstance(tree.get("start"), dict):
-        tree["start"] = nest(tree["start"])
+    if isinstance(tree.get("initial"), dict):
+        tree["initial"] = nest(tree["initial"])
     document.files.append(path.resolve())
     document.merge(tree, origin)
 

@@ -43,15 +43,15 @@ class Evaluation:
     @functools.cached_property
     def unfished(self) -> tuple[State, dict[str, Arrays]]:
         """The unfished state, and the constants that processes take from it."""
-        return equilibrium.unfished(self.binder_for("start"))
+        return equilibrium.unfished(self.binder_for("initial"))
 
     @functools.cached_property
     def initial(self) -> tuple[Engine, State]:
         """The first year's state, and the engine of the conditions that led to it."""
-        plain = self.binder_for("start")
-        start = plain.bind(self.system.start)
+        plain = self.binder_for("initial")
+        start = plain.bind(self.system.initial)
         state, constants = self.unfished
-        engine = Engine(self.binder_for("start", start.changes), constants)
+        engine = Engine(self.binder_for("initial", start.changes), constants)
         if start.changes:
             if start.recruitment == "unfished":
                 engine.hold_reads(self.equilibrium("unfished").record, Engine(plain, constants))
@@ -93,12 +93,12 @@ class Evaluation:
         return self._known["history", projection]
 
     def equilibrium(self, name: str) -> History:
-        """A year at "unfished", at the "start", or at a reference point."""
+        """A year at "unfished", at the "initial", or at a reference point."""
         if ("equilibrium", name) not in self._known:
             if name == "unfished":
                 state, constants = self.unfished
-                history = equilibrium.one_year(Engine(self.binder_for("start"), constants), state)
-            elif name == "start":
+                history = equilibrium.one_year(Engine(self.binder_for("initial"), constants), state)
+            elif name == "initial":
                 history = equilibrium.one_year(*self.initial)
             else:
                 history = self.system.references[name].solve(self)

@@ -50,7 +50,7 @@ class Fleet(Component):
         passing=True,
         replaces="catch",
     )
-    catch_in: str = choice("The unit of the catch.", "weight", "numbers")
+    counted_in: str = choice("The unit of the catch.", "weight", "numbers")
     selectivity: Curve | None = part("Selectivity. Default: 1.", "curve", None)
     vulnerability: Value = number("Multiplies selectivity.", 1.0, valid=NON_NEGATIVE)
     size_limit: Value | None = number(
@@ -70,6 +70,9 @@ class Fleet(Component):
         None,
         valid=FRACTION,
         varies_by=_NOT_BY_BIN,
+    )
+    shortfall_weight: Value | None = number(
+        "The weight on catch not taken. Default: its process's.", None, valid=NON_NEGATIVE, varies_by=()
     )
     growth_elapsed: Value | None = number(
         "In an age model, how far into the year's growth the fleet fishes: 0.5 gives mid-year weights.",
@@ -118,8 +121,8 @@ class Fleet(Component):
                 yield "catch", f"is above zero in a {axis} in which the fleet does not fish"
         if self.size_limit is not None and not (grid.sizes or grid.lengths):
             yield "size_limit", "needs size bins, or an age model with `population.lengths`"
-        if self.catch_in == "weight" and grid.structure != "biomass" and grid.weight is None:
-            yield "catch_in", "a catch in weight needs [population.weight]"
+        if self.counted_in == "weight" and grid.structure != "biomass" and grid.weight is None:
+            yield "counted_in", "a catch in weight needs [population.weight]"
 
     def active(self, grid: Grid) -> Value:
         return grid.mask("season", self.seasons) * grid.mask("area", self.areas)

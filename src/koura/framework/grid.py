@@ -84,7 +84,7 @@ class Grid:
     def length_given_age(self) -> Array:
         """[year, season, area, category, age, length]; each age sums to one."""
         assert self.length_at_age is not None
-        return self.length_at_age.distribution(self)
+        return self.length_at_age.shares(self)
 
     def weights(self) -> "Profile":
         """The weight of one animal; 1 where the population is itself a biomass."""

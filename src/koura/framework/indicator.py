@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from koura.framework.engine import History
     from koura.framework.evaluation import Evaluation
 
-EQUILIBRIA = ("unfished", "start")
+EQUILIBRIA = ("unfished", "initial")
 
 
 @component(family="reference")
@@ -86,8 +86,8 @@ class MeasureAt(Indicator):
 
     measure: Measure = part("What is measured.", "measure")
     at: Any = setting(
-        'A year or "2004 AW"; "first", "last" or "last+1"; a range [first, last]; "unfished", "start", "msy" '
-        "or the name of another reference point.",
+        'A year or "2004 AW"; "first", "last" or "last+1"; a range [first, last]; "unfished", "initial", '
+        '"msy" or the name of another reference point.',
         object,
     )
     season: str | None = labels(

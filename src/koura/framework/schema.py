@@ -26,7 +26,7 @@ def model_schema() -> Schema:
     sections: Schema = {
         family: _named(_refer(family)) if cls.has_section else _refer(family)
         for family, cls in FAMILIES.items()
-        if cls.has_section or cls.stands_alone or family in ("population", "start")
+        if cls.has_section or cls.stands_alone or family in ("population", "initial")
     }
     sections |= {
         "season": {"anyOf": [{"type": "array", "items": _refer("season")}, _named(_refer("season"))]},
@@ -88,7 +88,7 @@ def _family(family: str) -> Schema:
         only = _keys(types[""])
         if family == "season":
             only["properties"]["name"] = {"type": "string"}
-        if family in ("projection", "start"):  # these also take addresses in quotes
+        if family in ("projection", "initial"):  # these also take addresses in quotes
             only["patternProperties"] = {r"\.": {}}
         return only
     names = [{"const": name, "description": summary_of(cls)} for name, cls in types.items()]
@@ -106,6 +106,11 @@ def _keys(cls: type[Component]) -> Schema:
     properties: Schema = {name: {"description": key.about, **_key(key)} for name, key, _ in keys_of(cls)}
     if cls.type_name:
         properties["type"] = {}
+    if cls.has_section:
+        properties["extends"] = {
+            "description": "Another table of this section, to start from.",
+            "type": "string",
+        }
     return {"description": summary_of(cls), "properties": properties, "additionalProperties": False}
 
 

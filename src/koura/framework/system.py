@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.framework.conditions import Projection, Start
+from koura.framework.conditions import Initial, Projection
 from koura.framework.fleet import Fleet
 from koura.framework.grid import Grid
 from koura.framework.indicator import Indicator, Penalty, ReferencePoint
@@ -35,7 +35,7 @@ class System:
     cells: dict[str, Cell]
     priors: tuple[PriorTerm, ...]
     estimated_keys: frozenset[str]  # the addresses whose values depend on the estimated vector
-    start: Start
+    initial: Initial
     processes: dict[str, Process]  # those in the seasons' steps
     fleets: dict[str, Fleet]
     measures: dict[str, Measure]

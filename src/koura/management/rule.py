@@ -130,7 +130,7 @@ class FollowsTarget(Rule):
         "straight lines and level beyond them.",
         object,
     )
-    N: Tuning = tuning("The number of years averaged.", valid=YEARS, kind=int)
+    years_averaged: Tuning = tuning("The number of years averaged.", valid=YEARS, kind=int)
 
     def resolve(self, builder: "Builder") -> Self:
         address = f"{self.address}.target"

@@ -49,22 +49,22 @@ class Composition(OfSamples):
     separate: bool = setting(
         "Whether each category's proportions sum to 1, and not all together.", bool, False
     )
-    process_size: Value | None = number(
-        "Process error as a sample size: n becomes 1 / (1 / n + 1 / process_size). 0 means none.",
+    process_sample_size: Value | None = number(
+        "Process error as a sample size: n becomes 1 / (1 / n + 1 / process_sample_size). 0 means none.",
         None,
         valid=NON_NEGATIVE,
     )
     error_column: str | None = setting(
         "In a long table, the column of each proportion's CV, for a likelihood that takes them.", str, None
     )
-    size_limits: tuple[float, float] = setting(
+    sample_size_bounds: tuple[float, float] = setting(
         "Sample sizes are held within these.", float, (0.0, math.inf), pair=True
     )
-    added: float = setting(
+    added_to_expected: float = setting(
         "Added to each predicted proportion, before rescaling to sum to 1.", float, 0.0, valid=NON_NEGATIVE
     )
-    floor: float = setting(
-        "A smooth floor: a predicted proportion p below it becomes floor / (2 - p / floor).",
+    expected_floor: float = setting(
+        "A smooth floor, f: a predicted proportion p below it becomes f / (2 - p / f).",
         float,
         0.0,
         valid=FRACTION,
@@ -89,7 +89,7 @@ class Composition(OfSamples):
 
     def resolve(self, builder: "Builder") -> Self:
         measure, problems = self.sampled_measure(builder), Problems()
-        if self.size_is == "total" and not self.rescale:
+        if self.sample_size_is == "total" and not self.rescale:
             raise builder.error(f"{self.address}.rescale", "is for proportions, and this table holds counts")
         edges = np.array(self.model_edges(builder))
         with problems.catching():
@@ -129,11 +129,11 @@ class Composition(OfSamples):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from self.unplaced(self, names=("process_size",))
+        yield from self.unplaced(self, names=("process_sample_size",))
         if (needs_errors := getattr(self.likelihood, "needs_errors", False)) != bool(self.error_column):
             yield "likelihood", "needs `error_column`" if needs_errors else "has no use for `error_column`"
-        sized = any(key is not None for key in (self.size, self.sample_size, self.process_size))
-        if needs_errors and (sized or self.size_limits != (0, math.inf)):
+        sized = any(key is not None for key in (self.size, self.sample_size, self.process_sample_size))
+        if needs_errors and (sized or self.sample_size_bounds != (0, math.inf)):
             yield "likelihood", "takes a CV for each proportion, and has no use for sample sizes"
 
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
@@ -160,19 +160,19 @@ class Composition(OfSamples):
         totals = animals.reshape(len(animals), -1)
         totals = (totals @ self.summing if self.pools else totals) + 1e-200 * (1 - self.used[:, None])
         expected = totals * (1 / totals.sum(axis=1, keepdims=True))
-        if self.added:
-            expected = (expected + self.added) / (1 + self.added * expected.shape[1])
-        if self.floor:
-            small = jnp.minimum(expected, self.floor)
-            expected = jnp.where(expected < self.floor, self.floor / (2 - small / self.floor), expected)
+        if self.added_to_expected:
+            expected = (expected + self.added_to_expected) / (1 + self.added_to_expected * expected.shape[1])
+        if floor := self.expected_floor:
+            small = jnp.minimum(expected, floor)
+            expected = jnp.where(expected < floor, floor / (2 - small / floor), expected)
         return Sample(self.observed, expected, self.used, self.places, self.errors, self._sample_sizes())
 
     def _sample_sizes(self) -> Array:
         size = self.given_sizes()
-        if self.process_size is not None:
-            limit = self.places.pick(self.process_size)
+        if self.process_sample_size is not None:
+            limit = self.places.pick(self.process_sample_size)
             size = size * jnp.where(limit > 0, limit / (size + limit), 1.0)
-        size = jnp.clip(size, *self.size_limits)
+        size = jnp.clip(size, *self.sample_size_bounds)
         return size if self.row_sums is None else size * self.row_sums
 
 

@@ -76,16 +76,16 @@ def add_up(
 
 
 def read_sizes(owner: OfSamples, samples: Samples, totals: np.ndarray) -> np.ndarray | None:
-    if not (column := owner.size_column):
-        return totals.sum(axis=1) if owner.size_is == "total" else None
+    if not (column := owner.sample_size_column):
+        return totals.sum(axis=1) if owner.sample_size_is == "total" else None
     rows, problems = owner.data.rows, Problems()
     given = rows.numbers(column, minimum=0)
-    if owner.size_is == "summed":
+    if owner.sample_size_is == "summed":
         sizes = np.bincount(samples.of_row, given)
     else:
         sizes = given[samples.first_rows]
         for row in np.flatnonzero(given != sizes[samples.of_row]):
-            cause = 'differs within one sample; if the rows\' sizes add up, say `size_is = "summed"`'
+            cause = 'differs within one sample; if the rows\' sizes add up, say `sample_size_is = "summed"`'
             problems.add(rows.problem(row, column, cause))
     for row in samples.first_rows[sizes == 0]:
         problems.add(rows.problem(row, column, "a sample's size must be above zero"))

@@ -15,7 +15,7 @@ class LognormalProportions(OfProportions):
     """Each proportion is lognormal, with its prediction as its mean and a CV from `error_column`.
 
     sum of ln s + (ln observed - ln expected + s^2 / 2)^2 / (2 s^2)
-    s^2 = ln(1 + c^2), c = sqrt(cv^2 + process_error^2) x sigma / data_weight
+    s^2 = ln(1 + c^2), c = sqrt(cv^2 + process_error^2) x sd_multiplier / sd_divisor
 
     With `rescale = false` the proportions count as written. Zero cells are left out.
     Casal2 user manual, likelihoods.
@@ -24,8 +24,8 @@ class LognormalProportions(OfProportions):
     needs_errors = True
 
     process_error: Value = number("Added to each CV in quadrature.", 0.0, valid=NON_NEGATIVE)
-    sigma: Value = number("Multiplies the CVs; several data sets may share it.", 1.0, valid=POSITIVE)
-    data_weight: Value = number("Divides the CVs.", 1.0, valid=POSITIVE)
+    sd_multiplier: Value = number("Multiplies the CVs; several data sets may share it.", 1.0, valid=POSITIVE)
+    sd_divisor: Value = number("Divides the CVs.", 1.0, valid=POSITIVE)
 
     def settle(self, sample: Sample) -> Sample:
         """The spread that is reported is that of the average animal's class."""
@@ -55,10 +55,11 @@ class LognormalProportions(OfProportions):
     def _sd(self, sample: Sample) -> Array:
         """[row, class]."""
         assert sample.sd is not None
-        error, sigma, weight = (
-            sample.places.pick(key)[:, None] for key in (self.process_error, self.sigma, self.data_weight)
+        error, sd_multiplier, weight = (
+            sample.places.pick(key)[:, None]
+            for key in (self.process_error, self.sd_multiplier, self.sd_divisor)
         )
-        return jnp.sqrt(jnp.log1p((sample.sd**2 + error**2) * (sigma / weight) ** 2))
+        return jnp.sqrt(jnp.log1p((sample.sd**2 + error**2) * (sd_multiplier / weight) ** 2))
 
     def _normalised(self, sample: Sample) -> Array:
         sd, expected = self._sd(sample), jnp.where(sample.observed > 0, sample.expected, 1.0)

@@ -33,7 +33,7 @@ class WeightedNormal(NormalCells):
     """Normal errors that give most weight to the largest proportions, as in New Zealand lobster assessments.
 
     sum of ln s + (observed - expected)^2 / (2 s^2)
-    s = sigma / (sample size x data_weight x sqrt(observed + offset))
+    s = sd_multiplier / (sample size x sd_divisor x sqrt(observed + offset))
 
     Normal draws would be negative in sparse classes, so simulated samples are multinomial, with this
     variance for the average animal's class.
@@ -41,13 +41,13 @@ class WeightedNormal(NormalCells):
     Haist et al. (2005), equations 41 and 46.
     """
 
-    sigma: Value = number("Multiplies the sd; several data sets may share it.", 1.0, valid=POSITIVE)
-    data_weight: Value = number("Divides the sd.", 1.0, valid=POSITIVE)
+    sd_multiplier: Value = number("Multiplies the sd; several data sets may share it.", 1.0, valid=POSITIVE)
+    sd_divisor: Value = number("Divides the sd.", 1.0, valid=POSITIVE)
     offset: float = setting("Keeps the sd of an empty class finite.", float, 0.1, valid=POSITIVE)
 
     def settle(self, sample: Sample) -> Sample:
         pick = sample.places.pick
-        return attrs.evolve(sample, spread=pick(self.sigma) / (sample.size * pick(self.data_weight)))
+        return attrs.evolve(sample, spread=pick(self.sd_multiplier) / (sample.size * pick(self.sd_divisor)))
 
     def cell_sd(self, sample: Sample) -> Array:
         return sample.spread[:, None] / jnp.sqrt(sample.observed + self.offset)

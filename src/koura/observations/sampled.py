@@ -32,10 +32,10 @@ class OfSamples(OfMeasure):
     sample_size: Value | None = number(
         "The sample size or weight; it multiplies one from the table.", None, valid=POSITIVE
     )
-    size_column: str | None = setting("The column of sample sizes or weights.", str, None)
-    size_is: str | None = setting(
-        'How the table gives sample sizes: "shared" (the default with `size_column`) by a sample\'s rows, '
-        '"summed" over them, or as the "total" of its counts.',
+    sample_size_column: str | None = setting("The column of sample sizes or weights.", str, None)
+    sample_size_is: str | None = setting(
+        'How the table gives sample sizes: "shared" (the default with `sample_size_column`) by a '
+        'sample\'s rows, "summed" over them, or as the "total" of its counts.',
         str,
         None,
         choices=("shared", "summed", "total"),
@@ -50,9 +50,9 @@ class OfSamples(OfMeasure):
         measure = self.measure or builder.build("measure", f"{self.address}.measure", landed)
         if not isinstance(measure, OfAnimals):
             raise builder.error(f"{self.address}.measure", "must be a measure of numbers, biomass or catch")
-        if self.size_is and (self.size_is == "total") == bool(self.size_column):
-            cause = '"total" takes no `size_column`, and the others need one'
-            raise builder.error(f"{self.address}.size_is", cause)
+        if self.sample_size_is and (self.sample_size_is == "total") == bool(self.sample_size_column):
+            cause = '"total" takes no `sample_size_column`, and the others need one'
+            raise builder.error(f"{self.address}.sample_size_is", cause)
         return measure
 
     def sample_keys(self, places: Places) -> dict[str, np.ndarray]:
@@ -74,7 +74,10 @@ class OfSamples(OfMeasure):
         yield from super().check(grid)
         yield from self.unplaced(self, names=("sample_size",))
         if getattr(self.likelihood, "needs_size", False) and self.size is None and self.sample_size is None:
-            yield "likelihood", 'needs sample sizes: give `sample_size`, `size_column` or `size_is = "total"`'
+            yield (
+                "likelihood",
+                'needs sample sizes: give `sample_size`, `sample_size_column` or `sample_size_is = "total"`',
+            )
 
     def closed_forms(self) -> tuple[str, ...]:
         return self.likelihood.closed_forms() if isinstance(self.likelihood, OfProportions) else ()

@@ -17,7 +17,7 @@ from koura.framework.priors import LogUniform, Prior
 
 @component()
 class OfValues(Likelihood):
-    """spread = sqrt(sd^2 + process_error^2) x sigma / data_weight"""
+    """spread = sqrt(sd^2 + process_error^2) x sd_multiplier / sd_divisor"""
 
     sd: Value | None = number(
         'The standard deviation, where the data bring none. "closed_form" is the root mean square error.',
@@ -28,8 +28,8 @@ class OfValues(Likelihood):
     process_error: Value = number(
         "Added to the sd in quadrature, so also a floor on it.", 0.0, valid=NON_NEGATIVE
     )
-    sigma: Value = number("Multiplies the sd; several data sets may share it.", 1.0, valid=POSITIVE)
-    data_weight: Value = number("Divides the sd.", 1.0, valid=POSITIVE)
+    sd_multiplier: Value = number("Multiplies the sd; several data sets may share it.", 1.0, valid=POSITIVE)
+    sd_divisor: Value = number("Divides the sd.", 1.0, valid=POSITIVE)
     sd_is: str = choice(
         '"cv": `sd`, `process_error` and what they come to are CVs about the prediction.', "sd", "cv"
     )
@@ -76,7 +76,9 @@ class OfValues(Likelihood):
             squares = jnp.where(sample.used > 0, self.errors(sample), 0.0) ** 2
             sd = jnp.sqrt(squares.sum() / sample.used.sum())
             derived = derived | {"sd": sd}
-        spread = jnp.sqrt(sd**2 + pick(self.process_error) ** 2) * pick(self.sigma) / pick(self.data_weight)
+        spread = (
+            jnp.sqrt(sd**2 + pick(self.process_error) ** 2) * pick(self.sd_multiplier) / pick(self.sd_divisor)
+        )
         if self.sd_is == "cv":
             spread = self.spread_of(spread, sample)
         return attrs.evolve(sample, spread=jnp.broadcast_to(spread, sample.observed.shape), derived=derived)
@@ -93,7 +95,7 @@ class OfValues(Likelihood):
 
 @component("normal")
 class Normal(OfValues):
-    """Normal errors, with s = sqrt(sd^2 + process_error^2) x sigma / data_weight.
+    """Normal errors, with s = sqrt(sd^2 + process_error^2) x sd_multiplier / sd_divisor.
 
     ln s + (observed - expected)^2 / (2 s^2)
 
@@ -106,7 +108,7 @@ class Normal(OfValues):
 
 @component("lognormal")
 class Lognormal(OfValues):
-    """Lognormal errors, with s = sqrt(sd^2 + process_error^2) x sigma / data_weight on the log scale.
+    """Lognormal errors, with s = sqrt(sd^2 + process_error^2) x sd_multiplier / sd_divisor on the log scale.
 
     ln s + (ln observed - ln expected + bias)^2 / (2 s^2)
 

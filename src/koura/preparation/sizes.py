@@ -54,7 +54,7 @@ def combine(
     seasons: Mapping[str, Iterable[int]] | None = None,
     regions: Mapping[str, Iterable[object]] | None = None,
     year_starts: int | None = None,
-    weight_limits: tuple[float, float] = (1.0, 10.0),
+    sample_size_bounds: tuple[float, float] = (1.0, 10.0),
     columns: Mapping[str, str] | None = None,
     drop_incomplete: bool = False,
 ) -> CombinedSizes:
@@ -67,7 +67,7 @@ def combine(
     fishing year starts: then they are calendar years, and earlier months go to the year before.
     """
     edges = np.round(np.asarray(bins, dtype=float), 9)
-    _check_options(edges, year_starts, weight_limits)
+    _check_options(edges, year_starts, sample_size_bounds)
     table, catch_table = open_records(samples), open_records(catches)
     names = name_columns(table, columns or {})
     table, warnings = screen(table, filter(table.has, names.values()), drop_incomplete)
@@ -95,9 +95,9 @@ def combine(
         catch_share=("catch_share", "sum"),
         raw_weight=("weight", "sum"),
     )
-    totals["weight"] = totals["raw_weight"].clip(*weight_limits)
+    totals["weight"] = totals["raw_weight"].clip(*sample_size_bounds)
     if held := int((totals["weight"] != totals["raw_weight"]).sum()):
-        low, high = weight_limits
+        low, high = sample_size_bounds
         warnings.append(
             f"{held} of {len(totals)} sample weights were moved to the limits, {low:g} to {high:g}."
         )
@@ -116,7 +116,7 @@ def _check_options(edges: np.ndarray, year_starts: int | None, limits: tuple[flo
     faults = {
         "bins": not rising and "give at least two edges, in rising order.",
         "year_starts": year_starts not in (None, *range(1, 13)) and "give a month from 1 to 12.",
-        "weight_limits": not (0 <= limits[0] <= limits[1] > 0)
+        "sample_size_bounds": not (0 <= limits[0] <= limits[1] > 0)
         and "give the lowest weight, then the highest.",
     }
     if any(faults.values()):

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 
 from koura.framework.component import Array, Value, component
-from koura.framework.errors import nearest
 from koura.framework.fleet import Fleet
 from koura.framework.grid import Grid
 from koura.framework.keys import NON_NEGATIVE, POSITIVE, Range, as_cells, choice, number, part, setting
@@ -59,15 +58,8 @@ class Fishing(Process):
     shortfall_weight: Value = number(
         "The weight on catch not taken.", 1000.0, valid=NON_NEGATIVE, varies_by=()
     )
-    fleet_shortfall_weight: dict[str, Value] | None = number(
-        "In its place, for some fleets, as in `{ trawl = 100 }`.",
-        None,
-        valid=NON_NEGATIVE,
-        varies_by=(),
-        named=True,
-    )
     shortfall_scale: str = choice("Whether ln(asked / taken) or asked - taken is squared.", "log", "linear")
-    halves: bool = setting(
+    two_passes: bool = setting(
         "Pope only: take half of each catch, find the rates afresh, and take the rest.", bool, False
     )
 
@@ -79,13 +71,8 @@ class Fishing(Process):
             raise builder.error(
                 f"{self.address}.natural_mortality", "must name a process of type natural_mortality"
             )
-        if self.halves and self.method != "pope":
-            raise builder.error(f"{self.address}.halves", 'needs `method = "pope"`')
-        names = [fleet.name for fleet in self.fleets]
-        for name in self.fleet_shortfall_weight or ():
-            if name not in names:
-                cause = f"is not one of this process's fleets. {nearest(name, names)}"
-                raise builder.error(f"{self.address}.fleet_shortfall_weight.{name}", cause)
+        if self.two_passes and self.method != "pope":
+            raise builder.error(f"{self.address}.two_passes", 'needs `method = "pope"`')
         return self
 
     def prepare(self, grid: Grid) -> Arrays:
@@ -109,7 +96,7 @@ class Fishing(Process):
         for fleet in self.fleets:
             sizes = grid.later(fleet.growth_elapsed)
             kept = fleet.profile(sizes, "kept")
-            landed.append((kept * sizes.weights() if fleet.catch_in == "weight" else kept).at_bin(sizes))
+            landed.append((kept * sizes.weights() if fleet.counted_in == "weight" else kept).at_bin(sizes))
             discards = (
                 0.0
                 if fleet.discard_mortality is None
@@ -141,7 +128,7 @@ class Fishing(Process):
         killed = _pressure(rate, prepared)
         middle = numbers * (1 - killed / 2)
         met, taken, left = _per_cell(rate) * numbers[None], rate * vulnerable, numbers * (1 - killed)
-        if self.halves:
+        if self.two_passes:
             remaining = _vulnerable(middle, prepared)
             second = taken / 2 / (remaining + _TINY)
             second = second * self._share_allowed(second, prepared)
@@ -156,10 +143,8 @@ class Fishing(Process):
         missed = (
             jnp.log((asked + floor) / (taken + floor)) if self.shortfall_scale == "log" else asked - taken
         )
-        own = {fleet.name: self.shortfall_weight for fleet in self.fleets} | (
-            self.fleet_shortfall_weight or {}
-        )
-        weights = jnp.array([own[fleet.name].reshape(()) for fleet in self.fleets])
+        own = [self.shortfall_weight if (w := fleet.shortfall_weight) is None else w for fleet in self.fleets]
+        weights = jnp.array([weight.reshape(()) for weight in own])
         return {f"shortfall.{self.name}": weights @ jnp.sum(missed**2, axis=(0, 1, 3))}
 
     def usual_measures(self) -> dict[str, dict[str, Any]]:
@@ -172,7 +157,7 @@ class Fishing(Process):
             }
             for fleet in self.fleets
         }
-        unit = "weight" if any(fleet.catch_in == "weight" for fleet in self.fleets) else "numbers"
+        unit = "weight" if any(fleet.counted_in == "weight" for fleet in self.fleets) else "numbers"
         titles = {"catch": "Catch", "catch_not_taken": "Catch not taken"}
         return {
             name: {"type": name, "counted_in": unit, "title": title} for name, title in titles.items()

@@ -30,17 +30,20 @@ class Growth(Process):
     mean increment = d, or e^2 / (2 e - d) where d is below e = 0.001 x size, so that it stays positive
     sd = (s + min_sd + sqrt((s - min_sd)^2 + (0.1 min_sd)^2)) / 2, with s = cv x mean increment
 
+    Each step draws its own increment. So where n steps share a year, the sd of that year's growth is about
+    1 / sqrt(n) of that for one step, which is what `tag_increments` fits.
+
     Haist et al. (2005), appendix A.8.
     """
 
     structures = ("size",)
 
     increment: Increment = part("The expected increment at each size.", "increment")
-    per: str = choice(
+    per: str = setting(
         "What the increment is for: one moult, at each step; or a year, which the steps share by the "
         "lengths of their seasons.",
-        "moult",
-        "year",
+        str,
+        choices=("moult", "year"),
     )
     cv: Value = number("The sd of an increment over its mean.", 0.0, valid=NON_NEGATIVE, varies_by=NOT_BY_BIN)
     min_sd: Value = number(

@@ -29,13 +29,17 @@ class NormalAtAge(LengthAtAge):
         varies_by=_NOT_BY_BIN,
     )
     cv_over: str = choice("What that line is straight against.", "mean_length", "age")
-    lognormal: bool = setting("Lengths are lognormal, with the same mean and cv.", bool, False)
+    distribution: str = choice("That of lengths, with this mean and cv.", "normal", "lognormal")
     truncate_at: float | None = setting(
         "Cut the normal off this many sds from its mean.", float, None, valid=POSITIVE
     )
     growth_elapsed: Value = number(
         "How far into the year's growth each season lies.", 0.0, unit="years", varies_by=_NOT_BY_BIN
     )
+
+    @property
+    def lognormal(self) -> bool:
+        return self.distribution == "lognormal"
 
     def mean(self, age: Value) -> Value:
         raise NotImplementedError
@@ -62,7 +66,7 @@ class NormalAtAge(LengthAtAge):
         variance = jnp.log1p(cv**2)
         return jnp.log(jnp.maximum(mean, _SMALLEST_SD)) - variance / 2, jnp.sqrt(variance)
 
-    def distribution(self, grid: Grid) -> Array:
+    def shares(self, grid: Grid) -> Array:
         centre, sd = self._centre_and_sd(grid)
         inner_edges = np.reshape(grid.lengths[1:-1], (1,) * 5 + (-1,))
         score = ((np.log(inner_edges) if self.lognormal else inner_edges) - centre[..., None]) / sd[..., None]
@@ -87,36 +91,11 @@ class VonBertalanffy(NormalAtAge):
     """Von Bertalanffy growth. Lengths are normal about the mean, and the end bins take the tails.
 
     mean = Linf (1 - exp(-k (age - t0))), sd = cv mean
-
-    The pivot rule changes Linf while keeping the growth rate at one length, such as that of most tagged
-    animals: k becomes k (pivot_Linf - pivot_length) / (Linf - pivot_length).
-    Johnston & Butterworth (2021), equations 16, 17 and 22.
     """
 
     Linf: Value = number("The asymptotic length.", unit="length", valid=POSITIVE)
     k: Value = number("The growth rate.", unit="per year", valid=POSITIVE)
     t0: Value = number("The age of zero length.", 0.0, unit="years")
-    pivot_length: Value | None = number(
-        "The length at which growth stays as `k` and `pivot_Linf` give it.",
-        None,
-        unit="length",
-        valid=POSITIVE,
-    )
-    pivot_Linf: Value | None = number(
-        "The asymptotic length that was estimated together with `k`.", None, unit="length", valid=POSITIVE
-    )
 
     def mean(self, age: Value) -> Value:
-        k = self.k
-        if self.pivot_length is not None and self.pivot_Linf is not None:
-            k = k * (self.pivot_Linf - self.pivot_length) / (self.Linf - self.pivot_length)
-        return jnp.maximum(-self.Linf * jnp.expm1(-k * (age - self.t0)), 0.0)
-
-    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
-        yield from super().check(grid)
-        if (self.pivot_length is None) != (self.pivot_Linf is None):
-            yield "", "the pivot rule needs both `pivot_length` and `pivot_Linf`"
-        elif self.pivot_length is not None:
-            for key in ("Linf", "pivot_Linf"):
-                if np.any(getattr(self, key) <= self.pivot_length):
-                    yield key, "must be above `pivot_length`"
+        return jnp.maximum(-self.Linf * jnp.expm1(-self.k * (age - self.t0)), 0.0)

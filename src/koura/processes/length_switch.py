@@ -43,9 +43,9 @@ class LengthSwitch(LengthAtAge):
     def at_score(self, grid: Grid, score: float) -> Value:
         return self._each(lambda form: form.mean_in(grid) if form.cv is None else form.at_score(grid, score))
 
-    def distribution(self, grid: Grid) -> Array:
+    def shares(self, grid: Grid) -> Array:
         pairs = zip(self.masks, self.forms, strict=True)
-        return sum(mask[..., None] * form.distribution(grid) for mask, form in pairs)
+        return sum(mask[..., None] * form.shares(grid) for mask, form in pairs)
 
     def _each(self, value_of: Callable[[NormalAtAge], Value]) -> Value:
         return sum(mask * value_of(form) for mask, form in zip(self.masks, self.forms, strict=True))

@@ -99,7 +99,7 @@ def _along_one_axis(profile: Profile, grid: Grid) -> dict[str, Array]:
 def _stock_recruit(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
     """By process. Each array is [year or point, area]."""
     found = {}
-    for name, process in evaluation.binder_for("start").bind(evaluation.system.processes).items():
+    for name, process in evaluation.binder_for("initial").bind(evaluation.system.processes).items():
         if not (isinstance(process, Recruitment) and process.stock_recruit and process.spawners):
             continue
         history, (season,) = evaluation.history, process.spawners.positions

@@ -15,13 +15,22 @@ from koura.reports.drawing import wrapped
 About = dict[str, Any]  # the "mse" part of a run's summary
 _SHORT = {
     "joint": "Joint probability",
-    "catch_low": "Share of years with low catch",
+    "catch_below_start": "Share of years with low catch",
     "tac_changes": "Share of years with a change",
     "aav": "Annual variation in TAC",
-    "cpue_low": "Share of years below the limit",
-    "large": "Share that are large",
+    "cpue_below_limit": "Share of years below the limit",
+    "large_share": "Share that are large",
 }
-_COMPARED = ("mean_catch", "catch_low", "mean_cpue", "aav", "tac_changes", "cpue_low", "large", "cpue_growth")
+_COMPARED = (
+    "mean_catch",
+    "catch_below_start",
+    "mean_cpue",
+    "aav",
+    "tac_changes",
+    "cpue_below_limit",
+    "large_share",
+    "cpue_growth",
+)
 _MOST_LABELLED_CELLS = 64
 
 
@@ -54,7 +63,7 @@ def draw_strategies(about: About, rows: pd.DataFrame) -> Figure:
 
 
 def draw_trade_offs(about: About, rows: pd.DataFrame) -> Figure:
-    names = present(rows, ("rebuild_years", "mean_cpue", "aav", "joint", "cpue_low"))[:4]
+    names = present(rows, ("rebuild_years", "mean_cpue", "aav", "joint", "cpue_below_limit"))[:4]
     figure, panels = style.panels(len(names), label(about, "mean_catch"), share_x=True)
     for axes, name in zip(panels, names, strict=True):
         for at, (strategy, title) in enumerate(about["strategies"].items()):
@@ -69,7 +78,9 @@ def draw_trade_offs(about: About, rows: pd.DataFrame) -> Figure:
 
 def draw_surfaces(about: About, rows: pd.DataFrame, keys: Sequence[str]) -> Figure:
     """One strategy's indicators over one or two keys, averaged over any others."""
-    names = present(rows, ("mean_catch", "aav", "rebuild_years", "joint", "mean_cpue", "cpue_low"))[:4]
+    names = present(rows, ("mean_catch", "aav", "rebuild_years", "joint", "mean_cpue", "cpue_below_limit"))[
+        :4
+    ]
     figure, panels = style.panels(len(names), *keys)
     for axes, name in zip(panels, names, strict=True):
         means = rows.groupby(list(keys))[name].mean()

@@ -79,7 +79,7 @@ class Rewriter:
                 for cells in classes:
                     cells += [(new, column) for row, column in cells for new in self._kin.get(row, ())]
             total = sum(self._value(cell, observation) for cells in classes for cell in cells)
-            if getattr(observation, "size_is", None) != "total":
+            if getattr(observation, "sample_size_is", None) != "total":
                 total = float(f"{total:.2g}")  # proportions that were rounded sum to 1 again
             for index, (cells, share) in enumerate(zip(classes, shares, strict=True)):
                 if not cells and share > 0:
@@ -118,8 +118,8 @@ class Rewriter:
         if isinstance(observation, Composition):
             bin_key = next(name for name in observation.bin_keys if source.has(name))
             table = table.replaced(source.column(bin_key), [row], wanted.bin)
-        if getattr(observation, "size_is", None) == "summed":
-            table = table.replaced(observation.size_column, [row], 0.0)  # type: ignore[attr-defined]
+        if getattr(observation, "sample_size_is", None) == "summed":
+            table = table.replaced(observation.sample_size_column, [row], 0.0)  # type: ignore[attr-defined]
         self.table = table
         self.added[row] = self.added.get(model_row, model_row)
         if alike:

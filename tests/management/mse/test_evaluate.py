@@ -149,7 +149,7 @@ def test_a_rule_from_a_plugin(model, tmp_path):
     strategies.write_text(
         'mse = { strategies = ["own"], draws = 2 }\nregion.east.cv = 0\n'
         "[strategy.own]\n"
-        'tac.all = { rule = { type = "proportional", k = 50 }, region = "both", cpue = "east" }'
+        'tac.all = { rule = { type = "proportional", k = 50 }, region = "both", cpue_region = "east" }'
     )
     plugin.write_text(PLUGIN.replace("FAULT", ""))
     koura.load(model, plugins=[plugin])
@@ -167,13 +167,13 @@ def test_a_rule_from_a_plugin(model, tmp_path):
 
 def test_draws_in_which_the_stock_dies_out_are_reported(model):
     # The sport fleet takes 1 - 0.88^2 = 0.2256 a year, which needs r above 0.2256 / 0.7744 = 0.2913.
-    changes = {"start.fleet.sport.harvest_rate": 0.12, "mse.strategies": ["east_only"]}
+    changes = {"initial.fleet.sport.harvest_rate": 0.12, "mse.strategies": ["east_only"]}
     found = koura.mse(model, set=changes)
     kept = koura.mse_runs(found)["parameters"]
     assert not found.converged and 0 < len(kept) < 12 and kept.min() > 0.2913
     assert f"{12 - len(kept)} of the 12 draws are left out" in found.summary["messages"][0]
     with pytest.raises(koura.InputError, match="no draw has a stock"):
-        koura.mse(model, set=changes | {"start.fleet.sport.harvest_rate": 0.3})
+        koura.mse(model, set=changes | {"initial.fleet.sport.harvest_rate": 0.3})
 
 
 @pytest.mark.parametrize(

@@ -25,13 +25,13 @@ def indicators(target=1.5, **changes):
 def test_every_indicator_by_hand():
     expected = {
         "mean_catch": 90,
-        "catch_low": 0.5,
+        "catch_below_start": 0.5,
         "mean_cpue": 4.7141 / 4,
         "tac_changes": 0.5,
         "aav": 60 / 380,
-        "cpue_low": 0.25,
+        "cpue_below_limit": 0.25,
         "cpue_below_start": 0.5,
-        "large": 0.1,
+        "large_share": 0.1,
         "cpue_growth": 0.1,
         "rebuilt": 1,
         "rebuild_years": 3,

@@ -22,8 +22,8 @@ def _read(**error):
         "measure": {"type": "numbers", "after": "recruitment"},
         "data": "read_ages.csv",
         "sample_size": 50,
-        "process_size": _free(80),
-        "floor": 0.2,
+        "process_sample_size": _free(80),
+        "expected_floor": 0.2,
         "ageing_error": error,
         "likelihood": {"type": "multinomial"},
     }
@@ -50,8 +50,8 @@ EXAMPLES = {
         at_middle=_free(0.4),
         at_last=2,
     ),
-    "curve.double_normal_plateau": _curve(
-        type="double_normal_plateau", peak=_free(2.2), plateau=_free(1.3), left=1, right=2
+    "curve.double_normal with a plateau": _curve(
+        type="double_normal", peak=_free(2.2), plateau=_free(1.3), left=1, right=2
     ),
     "curve.logistic_producing": _curve(type="logistic_producing", midpoint=_free(3), to_95=1, ages=[2, 5]),
     "curve.increasing": _curve(type="increasing", steps=_free(0.3)),

@@ -67,7 +67,7 @@ EXAMPLES = {
         SPAWNERS
         | {
             "process.recruitment.stock_recruit": {"type": "beverton_holt", "steepness": free(0.7)},
-            "start": {"fleet": {"pots": {"harvest_rate": free(0.1)}}, "scale": free(0.9)},
+            "initial": {"fleet": {"pots": {"harvest_rate": free(0.1)}}, "scale": free(0.9)},
         },
     ),
     "stock_recruit.ricker": (
@@ -98,7 +98,7 @@ EXAMPLES = {
         "size",
         {
             "fleet.pots.size_limit": 55,
-            "process.fishing.halves": True,
+            "process.fishing.two_passes": True,
             **{
                 f"observation.{name}": {"type": name, "fleet": "pots", **INDEX}
                 for name in ("catch_rate", "pre_recruit")
@@ -129,7 +129,7 @@ EXAMPLES = {
             | {
                 "type": "proportions_at_size",
                 "data": "core_sizes.csv",
-                "size_is": "total",
+                "sample_size_is": "total",
                 "likelihood": {"type": "multinomial"},
             }
         },

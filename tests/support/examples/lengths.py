@@ -30,8 +30,6 @@ EXAMPLES = {
         "age",
         {
             "population.lengths": {"from": 0, "to": 120, "width": 10},
-            "population.length_at_age.pivot_length": 60,
-            "population.length_at_age.pivot_Linf": 110,
         },
     ),
     "observation.discard_fraction": (

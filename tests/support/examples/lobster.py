@@ -22,7 +22,7 @@ _STAGES = {
         "type": "sex_ratio",
         "fleet": "pots",
         "data": "sexes.csv",
-        "size_is": "total",
+        "sample_size_is": "total",
         "likelihood": {"type": "multinomial"},
     },
 }
@@ -70,7 +70,7 @@ EXAMPLES = {
         },
     ),
     "likelihood.student_t": ("size", {"observation.cpue.likelihood": {"type": "student_t", "df": 5}}),
-    "likelihood.weighted_normal": _sizes(type="weighted_normal", data_weight=3),
+    "likelihood.weighted_normal": _sizes(type="weighted_normal", sd_divisor=3),
     "likelihood.robust_normal": _sizes(type="robust_normal"),
     "likelihood.dirichlet_multinomial": _sizes(
         type="dirichlet_multinomial", theta={"start": 2, "bounds": [0.1, 50]}

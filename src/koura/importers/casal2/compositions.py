@@ -75,7 +75,7 @@ def read_composition(draft: Draft, block: Block) -> None:
         scored = {
             "type": "lognormal_proportions",
             "process_error": process_error,
-            "sigma": unless_one(multiplier),
+            "sd_multiplier": unless_one(multiplier),
         }
     else:
         if likelihood == "multinomial" and np.ptp(errors, axis=1).any():
@@ -88,7 +88,7 @@ def read_composition(draft: Draft, block: Block) -> None:
             [*row, size, *values]
             for row, size, values in zip(keys, row_errors[:, 0], proportions, strict=True)
         ]
-        columns = {"size_column": "sample_size", "process_size": process_error}
+        columns = {"sample_size_column": "sample_size", "process_sample_size": process_error}
         scored = {"type": "multinomial", "data_weight": unless_one(multiplier)}
     table = {
         "type": "proportions_at_age" if by_age else "proportions_at_size",
@@ -97,7 +97,7 @@ def read_composition(draft: Draft, block: Block) -> None:
         **columns,
         **ends,
         "rescale": None if block.switch("sum_to_one", False) else False,
-        "floor": block.number("delta", DELTA),
+        "expected_floor": block.number("delta", DELTA),
         "weight": unless_one(block.number("likelihood_multiplier", 1)),
         "likelihood": scored,
     }

@@ -52,7 +52,7 @@ def read_age_length(draft: Draft, block: Block) -> None:
         and distribution != "none"
         and (cv.value or cv_last.value or is_addressed(draft, block, "cv_first"))
     ):
-        lengths |= {"cv": cv, "cv_last": cv_last, "lognormal": distribution == "lognormal"}
+        lengths |= {"cv": cv, "cv_last": cv_last, "distribution": distribution}
         lengths["cv_over"] = "age" if cv_last is not cv and not by_length else None
     draft.made[block] = lengths, weights
 
@@ -101,7 +101,7 @@ def _needless(lengths: list[dict[str, Any]]) -> dict[str, None]:
         "growth_elapsed": not any(
             cell.value for own in lengths for cell in own["growth_elapsed"].cells.values()
         ),
-        "lognormal": not lengths[0].get("lognormal"),
+        "distribution": lengths[0].get("distribution") != "lognormal",
     }
     return dict.fromkeys(filter(usual.get, usual))
 

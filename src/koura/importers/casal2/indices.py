@@ -61,7 +61,7 @@ def _likelihood(draft: Draft, block: Block) -> dict[str, Any]:
         "type": kind,
         "sd_is": "cv",
         "process_error": error if error.value or is_addressed(draft, block, "process_error") else None,
-        "sigma": unless_one(block.number("error_value_multiplier", 1)),
+        "sd_multiplier": unless_one(block.number("error_value_multiplier", 1)),
         "bias_correction": kind == "lognormal" or None,
     }
 

@@ -189,7 +189,7 @@ def _add_fishing(
     for fleet, method in fleets.items():
         table = {
             "harvest_rate" if method.is_rate else "catch": {"table": catches, "column": fleet},
-            "catch_in": "numbers" if method.unit == "numbers" else None,
+            "counted_in": "numbers" if method.unit == "numbers" else None,
             "selectivity": selectivity_of(draft, method.selectivities, exclusive=True),
             "seasons": [method.step.name] if len(draft.steps) > 1 else None,
         }
@@ -227,8 +227,7 @@ def _shortfall(draft: Draft, block: Block, fleets: dict[str, Method]) -> dict[st
     if len(scales) > 1:
         block.refuse("table method", "penalties with and without log_scale in one process are not supported")
     usual = max(weight for weight, _ in penalties.values())
-    return {
-        "shortfall_weight": usual,
-        "fleet_shortfall_weight": {name: own for name, (own, _) in penalties.items() if own != usual} or None,
-        "shortfall_scale": "linear" if "linear" in scales else None,
-    }
+    for name, (own, _) in penalties.items():
+        if own != usual:
+            draft.tree["fleet"][name]["shortfall_weight"] = own
+    return {"shortfall_weight": usual, "shortfall_scale": "linear" if "linear" in scales else None}

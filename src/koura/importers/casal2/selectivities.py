@@ -33,7 +33,7 @@ def read_selectivity(draft: Draft, block: Block) -> None:
     """Makes its curve, or None for a fixed 1."""
     kind = block.option("type", ("constant", "knife_edge", *_BY_AGE, *_SMOOTH))
     at_length, points = block.switch("length_based", False), block.integer("intervals", 5)
-    curve: dict[str, Any] = {"type": kind}
+    curve: dict[str, Any] = {"type": kind.removesuffix("_plateau")}
     if kind == "constant":
         curve = {"type": "values", "values": block.scalar("c", 1)}
         if block.number("a", 0) != 0:

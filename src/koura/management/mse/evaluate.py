@@ -156,7 +156,7 @@ def _usable(
 ) -> np.ndarray:
     """The results of the viable draws. A rule that gives no number is a fault, never a draw to leave out."""
     if not len(used):
-        cause = "no draw has a stock to manage: it dies out under [start], or has no catch to scale"
+        cause = "no draw has a stock to manage: it dies out under [initial], or has no catch to scale"
         raise model.document.error("mse", cause)
     for row, draw in enumerate(used):  # in place, since the table may be large
         results[row] = results[draw]
@@ -174,7 +174,9 @@ def _described(model: Model, study: Study, draws: int) -> dict[str, Any]:
         "situations": study.situations,
         "draws": draws,
         "years": [model.grid.last_year + 1, model.grid.years[-1]],
-        "catch_unit": model.system.population.weight_unit if study.fleet.catch_in == "weight" else "numbers",
+        "catch_unit": model.system.population.weight_unit
+        if study.fleet.counted_in == "weight"
+        else "numbers",
         "judged_on": study.judged_on,
         "region": study.region.name,
         "regions": {region.name: region.title or region.name for region in study.regions},

@@ -73,11 +73,11 @@ class Loop:
         sizes = self.grid.later(self.fleet.growth_elapsed)
         kept = self.fleet.profile(sizes, "kept")
         self.each["vulnerable"] = (
-            kept * sizes.weights() if self.fleet.catch_in == "weight" else kept
+            kept * sizes.weights() if self.fleet.counted_in == "weight" else kept
         ).at_bin(sizes)
-        if self.study.large is not None:
+        if self.study.large_weight is not None:
             self.each["landed"] = kept.at_bin(sizes)
-            self.each["large"] = (kept * _at_least(sizes.weights(), self.study.large)).at_bin(sizes)
+            self.each["large"] = (kept * _at_least(sizes.weights(), self.study.large_weight)).at_bin(sizes)
 
     def run(self) -> tuple[dict[str, Array], dict[str, Array], Array]:
         """The series and measures [year, situation, region], and the starting TAC [1, situation, region]."""
@@ -115,17 +115,17 @@ class Loop:
         return jax.lax.scan(one_year, first, (np.arange(self.grid.future_years), future))[1]
 
     def _first_tac(self, tac: Tac) -> Array:
-        return _or(tac.start, self.world.last_catch.sum(axis=0) @ self.world.inside(tac.region))
+        return _or(tac.current, self.world.last_catch.sum(axis=0) @ self.world.inside(tac.region))
 
     def _first_account(self, at: int) -> Account:
         tac, length = self.tacs[at], self.trial.years_read[at] + self.trial.longest_lag[at]
-        past = self.world.surveys[tac.cpue.name].past
+        past = self.world.surveys[tac.cpue_region.name].past
         # Years before the model's first are like it.
         cpue = past[np.maximum(np.arange(len(past) - length, len(past)), 0)]
         return Account(self._first_tac(tac), jnp.array(np.inf), cpue)
 
     def _decide(self, at: int, rule: Any, account: Account, state: State, ahead: Array) -> Account:
-        survey, read = self.world.surveys[self.tacs[at].cpue.name], self.trial.years_read[at]
+        survey, read = self.world.surveys[self.tacs[at].cpue_region.name], self.trial.years_read[at]
         region, year = survey.region, self.grid.last_year + 1 + ahead
         in_season = np.nan
         if rule.uses_in_season:
@@ -149,7 +149,7 @@ class Loop:
         """[season, area]: how a TAC is divided."""
         open_to_it = self.fished * self.world.inside(tac.region)[None]
         shares = _as_shares(self.world.last_catch * open_to_it, open_to_it)
-        if tac.share == "catch":
+        if tac.divided_by == "catch":
             return shares
         vulnerable = self._total(state.numbers, "vulnerable", ahead, self.seasons[0]) * self.world.scale
         return _as_shares(shares.sum(axis=1, keepdims=True) * vulnerable[None] * open_to_it, open_to_it)
@@ -186,7 +186,7 @@ class Loop:
         return found
 
     def _observe(self, tac: Tac, account: Account, found: dict[Any, Array], ahead: Array) -> Account:
-        survey = self.world.surveys[tac.cpue.name]
+        survey = self.world.surveys[tac.cpue_region.name]
         cpue = (
             survey.cpue(found[_label(survey.region.measure, survey.region.seasons)]) * survey.errors[ahead, 0]
         )

@@ -8,13 +8,13 @@ _ROUNDING = 1e-9  # a catch that equals another on paper is not below it
 
 _TITLES = {
     "mean_catch": "Mean catch",
-    "catch_low": "Share of years with catch below that of the model's last year",
+    "catch_below_start": "Share of years with catch below that of the model's last year",
     "mean_cpue": "Mean CPUE",
     "tac_changes": "Share of years in which the TAC changes",
     "aav": "Average annual variation in TAC",
-    "cpue_low": "Share of years with CPUE below the limit",
+    "cpue_below_limit": "Share of years with CPUE below the limit",
     "cpue_below_start": "Share of years with CPUE below that of the model's last year",
-    "large": "Share of the animals landed that are large",
+    "large_share": "Share of the animals landed that are large",
     "cpue_growth": "Mean annual increase in CPUE",
     "rebuilt": "Whether CPUE reaches the target",
     "rebuild_years": "Years to rebuild",
@@ -25,7 +25,7 @@ _OF_MEASURES = {"mean": "Mean", "lowest": "Lowest", "final": "Final"}
 
 
 def indicator_titles(measures: Sequence[str] = (), *, large: bool = True) -> dict[str, str]:
-    return {name: title for name, title in _TITLES.items() if large or name != "large"} | {
+    return {name: title for name, title in _TITLES.items() if large or name != "large_share"} | {
         f"{measure}_{name}": f"{title} {measure} over unfished"
         for measure in measures
         for name, title in _OF_MEASURES.items()
@@ -49,11 +49,11 @@ def performance(
     has_target = np.where(np.isnan(start["target"]), np.nan, 1.0)
     found = {
         "mean_catch": catch.mean(axis=0),
-        "catch_low": _share_below(catch, start["catch"]),
+        "catch_below_start": _share_below(catch, start["catch"]),
         "mean_cpue": cpue.mean(axis=0),
         "tac_changes": (change > _ROUNDING * tac).sum(axis=0) / years,
         "aav": _ratio(change.sum(axis=0), tac.sum(axis=0)),
-        "cpue_low": _share_below(cpue, start["limit"]),
+        "cpue_below_limit": _share_below(cpue, start["limit"]),
         "cpue_below_start": _share_below(cpue, start["cpue"]),
         "cpue_growth": _ratio(cpue[-1], start["cpue"]) ** (1 / years) - 1,
         "rebuilt": (waited < years) * has_target,
@@ -63,7 +63,7 @@ def performance(
         "shortfall": _share_below(catch, series["asked"]),
     }
     if "large" in series:
-        found["large"] = _ratio(series["large"].sum(axis=0), series["landed"].sum(axis=0))
+        found["large_share"] = _ratio(series["large"].sum(axis=0), series["landed"].sum(axis=0))
     for name, values in measures.items():
         summaries = values.mean(axis=0), values.min(axis=0), values[-1]
         found |= {f"{name}_{kind}": value for kind, value in zip(_OF_MEASURES, summaries, strict=True)}

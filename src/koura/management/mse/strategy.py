@@ -22,14 +22,14 @@ class Tac(Component):
 
     rule: Rule = part("The rule.", "rule")
     region: Region = part("Where it is caught.", "region")
-    cpue: Region = part("The region whose CPUE the rule reads. Default: `region`.", "region", None)
-    start: Value | None = number(
+    cpue_region: Region = part("The region whose CPUE the rule reads. Default: `region`.", "region", None)
+    current: Value | None = number(
         "The TAC in force in the model's last year. Default: that year's catch.",
         None,
         valid=NON_NEGATIVE,
         varies_by=(),
     )
-    share: str = choice(
+    divided_by: str = choice(
         "How it is divided between areas: as the catch was in the model's last year, or as the vulnerable "
         "biomass is at the start of each year. Seasons keep their shares of the last year's catch.",
         "catch",
@@ -37,10 +37,10 @@ class Tac(Component):
     )
 
     def resolve(self, builder: "Builder") -> Self:
-        for key, region in (("region", self.region), ("cpue", self.cpue)):
+        for key, region in (("region", self.region), ("cpue_region", self.cpue_region)):
             if region and region.address != f"region.{region.name}":
                 raise builder.error(f"{self.address}.{key}", "declare it as [region.NAME] and give its name")
-        return attrs.evolve(self, cpue=self.cpue or self.region)
+        return attrs.evolve(self, cpue_region=self.cpue_region or self.region)
 
 
 @component("", family="strategy")

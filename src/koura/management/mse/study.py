@@ -51,7 +51,7 @@ class Study(Component):
     judged_on: str = choice(
         "Whether indicators use CPUE without or with observation error.", "expected", "observed"
     )
-    large: float | None = setting(
+    large_weight: float | None = setting(
         "The weight from which an animal counts as large.", float, None, valid=POSITIVE
     )
     measures: tuple[Standing, ...] = part(
@@ -107,7 +107,9 @@ class Study(Component):
     @property
     def indicators(self) -> dict[str, str]:
         """Each performance indicator's name and title."""
-        return indicator_titles([measure.name for measure in self.measures], large=self.large is not None)
+        return indicator_titles(
+            [measure.name for measure in self.measures], large=self.large_weight is not None
+        )
 
     def locate(self, name: str) -> tuple[int, int]:
         """The positions of the region and indicator that a criterion names. Raises ValueError."""
@@ -127,8 +129,8 @@ class Study(Component):
             yield "catch", 'is for each area, not for all together: give it `by = "area"`'
         if self.catch is not None and any(region.observation for region in self.regions):
             yield "catch", "would rescale a stock whose CPUE was fitted; leave it out"
-        if self.large is not None and grid.weight is None:
-            yield "large", "needs [population.weight]"
+        if self.large_weight is not None and grid.weight is None:
+            yield "large_weight", "needs [population.weight]"
 
     def _check_parts(self, builder: "Builder") -> None:
         for measure in self.measures:

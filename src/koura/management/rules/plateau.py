@@ -12,7 +12,7 @@ from koura.management.rule import ROUNDING, YEARS, Evidence, Rule, Steps, Tuning
 class Plateau(Rule):
     """A TAC that stays level over a range of CPUE, falls to zero below it and may rise above it.
 
-    With I the mean CPUE over N years:
+    With I the mean CPUE over `years_averaged`:
     TAC = catch (I - closed_at) / (plateau_from - closed_at) below the plateau, and at least 0
     TAC = catch from plateau_from to plateau_to
     TAC = catch (1 + step_height)^ceil((I - plateau_to) / step_width) + slope (I - plateau_to) above it
@@ -25,10 +25,10 @@ class Plateau(Rule):
     slope: Tuning = tuning("Above it, the rise in TAC for each unit of CPUE.", 0.0, valid=NON_NEGATIVE)
     step_width: Tuning = tuning("Above it, the range of CPUE that one step spans.", None, valid=POSITIVE)
     step_height: Tuning = tuning("The rise at each step, as a share.", None, valid=NON_NEGATIVE)
-    N: Tuning = tuning("The number of years averaged.", 1, valid=YEARS, kind=int)
+    years_averaged: Tuning = tuning("The number of years averaged.", 1, valid=YEARS, kind=int)
 
     def years_needed(self) -> Tuning:
-        return self.N
+        return self.years_averaged
 
     def faults(self) -> Iterator[tuple[str, Any, str]]:
         yield from super().faults()
@@ -37,7 +37,7 @@ class Plateau(Rule):
         yield "step_width", (self.step_width is None) != (self.step_height is None), "goes with `step_height`"
 
     def propose(self, seen: Evidence) -> Steps:
-        cpue = recent_mean(seen.cpue, self.N)
+        cpue = recent_mean(seen.cpue, self.years_averaged)
         share = jnp.clip((cpue - self.closed_at) / (self.plateau_from - self.closed_at), 0, 1)
         above = jnp.maximum(cpue - self.plateau_to, 0)
         if self.step_width is not None:

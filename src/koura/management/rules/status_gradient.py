@@ -11,23 +11,28 @@ class StatusGradient(FollowsTarget):
 
     status = CPUE / target - 1
     gradient = CPUE / last year's CPUE - target / last year's target
-    TAC' = TAC (1 + S (W mean status + (1 - W) mean gradient)), with means over N years
+    TAC' = TAC (1 + S (W mean status + (1 - W) mean gradient))
+
+    S is `sensitivity`, W is `status_weight`, and the means are over `years_averaged`.
 
     Bentley, Breen & Starr (2003), section 4.3.
     """
 
-    W: Tuning = tuning("The weight on status; the gradient has the rest.", valid=FRACTION)
-    S: Tuning = tuning("The sensitivity, which scales the response.", valid=NON_NEGATIVE)
+    status_weight: Tuning = tuning("The weight on status; the gradient has the rest.", valid=FRACTION)
+    sensitivity: Tuning = tuning("The sensitivity, which scales the response.", valid=NON_NEGATIVE)
 
     def years_needed(self) -> Tuning:
-        return self.N + 1
+        return self.years_averaged + 1
 
     def propose(self, seen: Evidence) -> Steps:
         cpue, target = jnp.asarray(seen.cpue), self.target_in(seen.years)
         status = cpue[1:] / target[1:] - 1
         gradient = cpue[1:] / cpue[:-1] - target[1:] / target[:-1]
-        mean_status, mean_gradient = recent_mean(status, self.N), recent_mean(gradient, self.N)
-        combined = self.W * mean_status + (1 - self.W) * mean_gradient
+        mean_status, mean_gradient = (
+            recent_mean(status, self.years_averaged),
+            recent_mean(gradient, self.years_averaged),
+        )
+        combined = self.status_weight * mean_status + (1 - self.status_weight) * mean_gradient
         return {
             "target CPUE": target,
             "status": status,
@@ -35,6 +40,6 @@ class StatusGradient(FollowsTarget):
             "mean status": mean_status,
             "mean gradient": mean_gradient,
             "combined": combined,
-            "response": self.S * combined,
-            "proposed TAC": seen.tac * (1 + self.S * combined),
+            "response": self.sensitivity * combined,
+            "proposed TAC": seen.tac * (1 + self.sensitivity * combined),
         }

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 
 from koura.framework.component import Value, component
 from koura.framework.curve import Curve
-from koura.framework.keys import POSITIVE, number
+from koura.framework.keys import NON_NEGATIVE, POSITIVE, number
 
 
 @component("double_normal")
@@ -21,12 +21,17 @@ class DoubleNormal(Curve):
     peak: Value = number("Where it is 1.", unit="age or length")
     left: Value = number("How far below the peak it is 0.5.", unit="age or length", valid=POSITIVE)
     right: Value = number("How far above the peak it is 0.5.", unit="age or length", valid=POSITIVE)
+    plateau: Value | None = number(
+        "The width of a flat top that begins at `peak`.", None, unit="age or length", valid=NON_NEGATIVE
+    )
     mixing: Value | None = number(
         "How sharply one half gives way to the other. Default: at once.", None, valid=POSITIVE
     )
 
     def shape(self, x: Value) -> Value:
         past = x - self.peak
+        if self.plateau is not None:
+            past = past - jnp.clip(past, 0.0, self.plateau)
         if self.mixing is None:
             return _half(past, jnp.where(past < 0, self.left, self.right))
         weight = jax.nn.sigmoid(self.mixing * past)

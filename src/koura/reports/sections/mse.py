@@ -12,7 +12,15 @@ from koura.runs.run import Run
 
 ORDER = 80
 _SAMPLES_DRAWN = 6
-_IN_EFFECTS = ("mean_catch", "catch_low", "mean_cpue", "aav", "cpue_low", "rebuild_years", "large")
+_IN_EFFECTS = (
+    "mean_catch",
+    "catch_below_start",
+    "mean_cpue",
+    "aav",
+    "cpue_below_limit",
+    "rebuild_years",
+    "large_share",
+)
 
 
 def evaluation_report(run: Run) -> Page:
