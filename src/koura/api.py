@@ -9,7 +9,7 @@ from koura.diagnostics.profiling import profile
 from koura.diagnostics.residual_checks import residuals
 from koura.diagnostics.retrospective import retro
 from koura.diagnostics.self_testing import selftest
-from koura.diagnostics.sensitivity import compare
+from koura.diagnostics.sensitivities import sensitivity
 from koura.diagnostics.weighting import reweight
 from koura.framework.errors import nearest
 from koura.framework.model import Model
@@ -32,7 +32,9 @@ def _sampled(run: Run, *, seed: int, progress: Progress | None) -> Run:
 
 # What `run = [...]` in a model file may ask for: each takes the run so far, and returns it with more.
 STEPS: dict[str, Callable[..., Run]] = {"sample": _sampled, "mse": with_evaluation}
-STEPS |= {step.__name__: step for step in (profile, retro, jitter, reweight, selftest, residuals, compare)}
+STEPS |= {
+    step.__name__: step for step in (profile, retro, jitter, reweight, selftest, residuals, sensitivity)
+}
 
 
 def as_model(model: Model | str | Path) -> Model:

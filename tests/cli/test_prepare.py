@@ -51,7 +51,9 @@ def test_zeros_under_a_lognormal_are_bad_input(koura, tmp_path):
 
 
 def test_too_short_a_sample_is_saved_and_marked(koura, tmp_path):
-    status, out, _ = koura(*STANDARDISE, "--where", "target=CRA", "--nuts", "--draws", "20", "--out", "short")
+    status, out, _ = koura(
+        *STANDARDISE, "--where", "target=CRA", "--sample", "--draws", "20", "--out", "short"
+    )
     assert status == 1
     assert "NOT CONVERGED" in out
     assert (tmp_path / "short" / "index.csv").read_text().startswith("# The fit did not converge.")

@@ -20,7 +20,7 @@ from koura.diagnostics.jittering import jitter
 from koura.diagnostics.profiling import profile
 from koura.diagnostics.retrospective import retro
 from koura.diagnostics.self_testing import bias_and_coverage, draw_process_errors, selftest
-from koura.diagnostics.sensitivity import compare
+from koura.diagnostics.sensitivities import sensitivity
 from koura.diagnostics.variants import variant
 from koura.diagnostics.weighting import francis_multiplier, reweight
 from koura.estimators.loo import left_out_densities
@@ -204,8 +204,8 @@ def test_new_process_errors_have_their_distribution(tmp_path):
 
 
 def test_scenarios_and_left_out_data_side_by_side(base):
-    run = compare(base)
-    row = run.table("compare").set_index("name").loc["B0"]
+    run = sensitivity(base)
+    row = run.table("sensitivity").set_index("name").loc["B0"]
     expected = {
         "base": MEAN,
         "even": 110,
@@ -214,7 +214,7 @@ def test_scenarios_and_left_out_data_side_by_side(base):
         "without second": 100,
     }
     assert row.to_dict() == pytest.approx(expected, nan_ok=True)
-    assert "process.production.r" in run.summary["compare"]["runs"]["broken"]["message"]
+    assert "process.production.r" in run.summary["sensitivity"]["runs"]["broken"]["message"]
 
 
 @pytest.mark.parametrize("weight", [1.0, 0.5])
@@ -235,8 +235,8 @@ def test_loo_of_sampled_runs_matches_the_exact_answer_and_refuses_other_data(bas
         mean = (np.sum(data / sd**2) - data / sd**2) / precision
         return stats.norm.logpdf(data, mean, np.sqrt(sd**2 + 1 / precision)).sum()
 
-    run = compare(base, only=["even"], sample=True)
-    elpd = {label: found["elpd"] for label, found in run.summary["compare"]["loo"].items()}
+    run = sensitivity(base, only=["even"], sample=True)
+    elpd = {label: found["elpd"] for label, found in run.summary["sensitivity"]["loo"].items()}
     assert elpd == pytest.approx({"base": exact(20), "even": exact(10)}, abs=0.3)
     run.save(tmp_path / "a")
     printed = json.loads(koura_command("loo", tmp_path / "a", "--json").out)
@@ -258,8 +258,8 @@ def test_all_that_a_cluster_is_sent_or_returns_survives_the_journey(base, monkey
     run = profile(base, K, values=[100], scheduler="elsewhere")
     for function, options in ((jitter, {"starts": 1}), (retro, {"peels": 1}), (selftest, {"replicates": 2})):
         run = function(run, **options, scheduler="elsewhere")
-    run = compare(run, only=["even"], leave_out=False, scheduler="elsewhere")
-    for table in ("profile_points", "jitter_fits", "retro_peels", "selftest_fits", "compare_runs"):
+    run = sensitivity(run, only=["even"], leave_out=False, scheduler="elsewhere")
+    for table in ("profile_points", "jitter_fits", "retro_peels", "selftest_fits", "sensitivity_runs"):
         assert set(run.table(table)["status"]) == {"converged"}
 
 
@@ -287,7 +287,7 @@ def test_a_model_file_can_ask_for_diagnostics(base):
         (["reweight"], "[scenario.reweighted]"),
         (["selftest", "--replicates", 3], "coverage"),
         (["residuals"], "expected_runs"),
-        (["compare"], "without first"),
+        (["sensitivity"], "without first"),
     ],
 )
 def test_each_command_prints_saves_and_has_a_section(base, command, printed, tmp_path, monkeypatch):
@@ -305,7 +305,7 @@ def test_each_command_prints_saves_and_has_a_section(base, command, printed, tmp
         "retro": "retrospective",
         "reweight": "reweighting",
         "selftest": "self_test",
-        "compare": "scenarios",
+        "sensitivity": "scenarios",
     }
     sections = importlib.import_module(f"koura.reports.sections.{module.get(name, name)}").sections(reopened)
     assert any(file.endswith(".png") for file in page.Page("", sections=sections).files())

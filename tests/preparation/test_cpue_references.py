@@ -167,7 +167,7 @@ def test_nuts_and_loo_match_the_exact_posterior_of_a_normal_regression(positive,
 
     # Two families are enough to compare, and each costs a compilation.
     monkeypatch.setattr(cpue, "POSITIVE", {name: cpue.POSITIVE[name] for name in ("lognormal", "weibull")})
-    result = standardise(positive, f"cpue ~ {TERMS}", nuts=True, compare=True, seed=1)
+    result = standardise(positive, f"cpue ~ {TERMS}", sample=True, compare=True, seed=1)
     assert result.converged
     assert result.warnings == ("These records are simulated.",)
     fit = smf.ols("np.log(cpue) ~ C(year, Sum) + C(vessel)", positive).fit()

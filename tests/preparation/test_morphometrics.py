@@ -78,7 +78,9 @@ def test_without_measurement_error_it_is_statsmodels_student_regression():
 
 def test_nuts_agrees_with_the_mode():
     animals, options = simulate(150, 0), {"by": "sex", "limit": {"Male": 216}}
-    mode, sampled = (convert(animals, "length", "width", nuts=nuts, **options) for nuts in (False, True))
+    mode, sampled = (
+        convert(animals, "length", "width", sample=sample, **options) for sample in (False, True)
+    )
     assert sampled.converged
     assert list(sampled.limits.index) == ["male"]
     columns, se = ["lower", "value", "upper"], mode.limits.loc["male", "se"]

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 Draws = Annotated[int | None, typer.Option("--draws", min=4, help="With --sample: the draws of each chain.")]
 # The tables of refits, and how many of their first rows are the base fit's.
-_REFITS = {"profile_points": 0, "retro_peels": 0, "selftest_fits": 0, "jitter_fits": 1, "compare_runs": 1}
+_REFITS = {"profile_points": 0, "retro_peels": 0, "selftest_fits": 0, "jitter_fits": 1, "sensitivity_runs": 1}
 _RUNS_ACROSS = 5  # in one printed table
 
 
@@ -282,7 +282,7 @@ def residuals(
     _diagnose(residual_checks.residuals, loaded, out, as_json, shown, seed=seed)
 
 
-def compare(
+def sensitivity(
     model: ModelArgument,
     only: Annotated[
         list[str] | None, typer.Option("--only", metavar="NAME", help="Just this scenario. Repeatable.")
@@ -303,18 +303,25 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Fit all of a model's scenarios, and leave out each data set, side by side."""
-    from koura.diagnostics import sensitivity
+    from koura.diagnostics import sensitivities
     from koura.reports.drawing import in_figures
 
     def shown(run: "Run") -> list["pd.DataFrame | str"]:
-        table = run.table("compare")
+        table = run.table("sensitivity")
         parts = [table[["name", *labels]] for _, labels in in_figures("", table.columns[1:], _RUNS_ACROSS)]
-        return [*parts, *_tables("compare_loo")(run)]
+        return [*parts, *_tables("sensitivity_loo")(run)]
 
     loaded = load_model(model, scenario, set_, data, plugin)
     options = {"only": only or (), "leave_out": leave_out, "sample": sample, "draws": draws, "seed": seed}
     _diagnose(
-        sensitivity.compare, loaded, out, as_json, shown, **options, workers=workers, scheduler=scheduler
+        sensitivities.sensitivity,
+        loaded,
+        out,
+        as_json,
+        shown,
+        **options,
+        workers=workers,
+        scheduler=scheduler,
     )
 
 
@@ -342,4 +349,4 @@ def loo(
     raise typer.Exit(0 if converged else NOT_CONVERGED)
 
 
-COMMANDS = (profile, retro, jitter, reweight, selftest, residuals, compare, loo)
+COMMANDS = (profile, retro, jitter, reweight, selftest, residuals, sensitivity, loo)

@@ -31,7 +31,7 @@ Decimal = Annotated[str | None, _option("MARK", "The decimal mark, where the fil
 Encoding = Annotated[str | None, _option("NAME", "The text encoding, such as cp1252.")]
 Missing = Annotated[list[str] | None, _option("MARKER", "Also means missing, such as -999. Repeatable.")]
 Drop = Annotated[bool, typer.Option("--drop-incomplete", help="Leave out records with a missing value.")]
-Nuts = Annotated[bool, typer.Option("--nuts", help="Sample the posterior with NUTS.")]
+Sample = Annotated[bool, typer.Option("--sample", help="Sample the posterior with NUTS.")]
 Draws = Annotated[int | None, _option("N", "Draws a chain. Default: until the chains converge.")]
 
 
@@ -57,7 +57,7 @@ def standardise(
     catch: Annotated[
         str | None, _option("COLUMN", "The catch, to report the share that --core keeps.")
     ] = None,
-    nuts: Nuts = False,
+    sample: Sample = False,
     draws: Draws = None,
     where: Where = None,
     drop_incomplete: Drop = False,
@@ -87,7 +87,7 @@ def standardise(
             compare=compare,
             core=preparation.CoreFleet(*core, vessel, trip, catch) if core else None,
             drop_incomplete=drop_incomplete,
-            nuts=nuts,
+            sample=sample,
             draws=draws,
             seed=seed,
             progress=progress,
@@ -104,7 +104,7 @@ def convert(
     limit: Annotated[
         list[str] | None, _option("[GROUP=]SIZE", "A size limit to convert: 216, or male=216. Repeatable.")
     ] = None,
-    nuts: Nuts = False,
+    sample: Sample = False,
     draws: Draws = None,
     where: Where = None,
     drop_incomplete: Drop = False,
@@ -135,7 +135,7 @@ def convert(
             measurement_sd=measurement_sd,
             limit=limits,
             drop_incomplete=drop_incomplete,
-            nuts=nuts,
+            sample=sample,
             draws=draws,
             seed=seed,
             progress=progress,

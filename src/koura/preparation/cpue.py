@@ -34,7 +34,7 @@ def standardise(
     compare: bool = False,
     core: CoreFleet | None = None,
     drop_incomplete: bool = False,
-    nuts: bool = False,
+    sample: bool = False,
     draws: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
@@ -43,7 +43,7 @@ def standardise(
 
     `records` is a path or a data frame. `index` names the index's column, or columns (year, season).
     `presence` gives a hurdle its own terms. `select` keeps only the terms that each explain at least that
-    share of the deviance. `compare` also fits the other positive families. `nuts` samples the posterior
+    share of the deviance. `compare` also fits the other positive families. `sample` samples the posterior
     under flat priors, for `draws` a chain or else until it converges.
     """
     families = split_family(family)
@@ -51,7 +51,7 @@ def standardise(
     offered = dict.fromkeys(families, terms)
     if presence is not None:
         offered["presence"] = parse_terms(presence)
-    _check_options(family, presence, select, compare, nuts, draws)
+    _check_options(family, presence, select, compare, sample, draws)
     columns = [index] if isinstance(index, str) else list(index)
 
     every_term = [term for own in offered.values() for term in own]
@@ -67,7 +67,7 @@ def standardise(
             )
     _check_catches(table, book, response.name, family)
 
-    fitter = _Fitter(book, Sampling(draws, seed) if nuts else None, progress, warnings)
+    fitter = _Fitter(book, Sampling(draws, seed) if sample else None, progress, warnings)
     parts, steps = {}, {}
     for name, own in offered.items():
         _check_index_terms(book, own)
@@ -162,7 +162,7 @@ def _compare(fitter: _Fitter, parts: Mapping[str, Part]) -> pd.DataFrame:
 
 
 def _check_options(
-    family: str, presence: str | None, select: float | None, compare: bool, nuts: bool, draws: int | None
+    family: str, presence: str | None, select: float | None, compare: bool, sample: bool, draws: int | None
 ) -> None:
     faults = {
         "presence": presence is not None and not family.startswith(HURDLE) and "it needs a hurdle family.",
@@ -170,7 +170,7 @@ def _check_options(
         and not 0 <= select < 1
         and "give a share of the deviance, such as 0.01.",
         "compare": compare and family == BINOMIAL.name and "no other family describes presence alone.",
-        "draws": draws is not None and not nuts and "only NUTS makes draws; ask for it too.",
+        "draws": draws is not None and not sample and "only NUTS makes draws; ask for it too.",
     }
     if any(faults.values()):
         raise InputError(*(Problem("", option, cause) for option, cause in faults.items() if cause))

@@ -119,7 +119,7 @@ def convert(
     measurement_sd: float = 0.0,
     limit: float | Mapping[str, float] | None = None,
     drop_incomplete: bool = False,
-    nuts: bool = False,
+    sample: bool = False,
     draws: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
@@ -131,7 +131,7 @@ def convert(
     """
     if not 0 <= measurement_sd < np.inf:
         raise InputError(Problem("", "measurement_sd", "it must be zero or more, such as 0.02 for 2%."))
-    if draws is not None and not nuts:
+    if draws is not None and not sample:
         raise InputError(Problem("", "draws", "only NUTS makes draws; ask for it too."))
     table, warnings = screen(open_records(records), [x, y, *([by] if by else [])], drop_incomplete)
     frame = _read_animals(table, x, y, by, measurement_sd)
@@ -152,7 +152,7 @@ def convert(
         log_x, log_y, frame["group"].cat.codes.to_numpy(int), groups, measurement_sd
     )
     mode = find_mode(target, progress=progress)
-    posterior = Sampling(draws, seed).run(target, mode, progress) if nuts else None
+    posterior = Sampling(draws, seed).run(target, mode, progress) if sample else None
     warnings += [*mode.messages, *(posterior.messages if posterior else ())]
     if measurement_sd and (mode.values[2 * len(groups) : -1] < measurement_sd / 100).any():
         warnings.append(

@@ -27,13 +27,13 @@ _MOST_MEASURES_DRAWN = 4
 
 
 def sections(run: Run) -> list[Section]:
-    if "compare" not in run.tables:
+    if "sensitivity" not in run.tables:
         return []
     runs, quantities = (
-        run.table("compare_runs").fillna({"about": "", "message": ""}),
-        run.table("compare_quantities"),
+        run.table("sensitivity_runs").fillna({"about": "", "message": ""}),
+        run.table("sensitivity_quantities"),
     )
-    wide, words = run.table("compare").set_index("name").rename_axis("Result"), interval_words(quantities)
+    wide, words = run.table("sensitivity").set_index("name").rename_axis("Result"), interval_words(quantities)
     good = list(runs["run"][runs["status"] == "converged"])
     blocks: list[Block] = [Table(runs.rename(columns=str.capitalize).set_index("Run"), "The runs.", 5)]
     caption = (
@@ -56,12 +56,12 @@ def sections(run: Run) -> list[Section]:
         blocks.append(
             Plot(name, caption, partial(_draw_trajectories, run, [runs["run"][0], *labels], series))
         )
-    if "compare_loo" in run.tables:
+    if "sensitivity_loo" in run.tables:
         caption = (
             "Leave-one-out cross-validation of the runs on the base run's data, the best first. A difference "
             "in elpd under 4, or twice its SE, is weak evidence. Unreliable rows have a Pareto k over 0.7."
         )
-        table = run.table("compare_loo").rename(columns=lambda name: name.replace("_", " "))
+        table = run.table("sensitivity_loo").rename(columns=lambda name: name.replace("_", " "))
         blocks.append(Table(table.set_index("run"), caption, 3))
     return [Section("Scenarios", blocks)]
 
@@ -88,7 +88,7 @@ def _draw_indicators(table: pd.DataFrame, labels: list[str], names: list[str]) -
 
 def _draw_trajectories(run: Run, labels: Sequence[str], series: list[SeriesName]) -> Figure:
     figure, made = style.panels(len(series), "Year", columns=2)
-    table = run.table("compare_trajectories")
+    table = run.table("sensitivity_trajectories")
     table = table[table["measure"].isin([name.measure for name in series])]
     table = trajectory_estimates(run.adding(tables={"trajectories": table}))
     for axes, name in zip(made, series, strict=True):

@@ -21,9 +21,9 @@ from koura.runs.sampling import sample_model
 
 BASE = "base"
 _GATHERED = {
-    "quantities": "compare_quantities",
-    "objective": "compare_terms",
-    "trajectories": "compare_trajectories",
+    "quantities": "sensitivity_quantities",
+    "objective": "sensitivity_terms",
+    "trajectories": "sensitivity_trajectories",
 }
 
 
@@ -34,7 +34,7 @@ class _Result:
     pointwise: Pointwise | None = None
 
 
-def compare(
+def sensitivity(
     model: Subject,
     *,
     only: Sequence[str] = (),
@@ -49,8 +49,8 @@ def compare(
     """Fits each scenario on top of the model as given, and the model without each data set.
 
     `only` names the scenarios; the default is all. With `sample`, each is sampled, and those on the base
-    run's data are ranked in `compare_loo`. Adds the tables `compare` (side by side), `compare_runs`,
-    `compare_quantities`, `compare_terms` and `compare_trajectories`.
+    run's data are ranked in `sensitivity_loo`. Adds the tables `sensitivity` (side by side),
+    `sensitivity_runs`, `sensitivity_quantities`, `sensitivity_terms` and `sensitivity_trajectories`.
     """
     loaded = refits.model_of(model)
     require(sample or draws is None, "--draws", "needs --sample")
@@ -74,21 +74,21 @@ def compare(
     runs = pd.DataFrame(
         [{"run": label, "about": about[label], **one.record} for label, one in results.items()]
     )
-    tables = {"compare_runs": runs}
+    tables = {"sensitivity_runs": runs}
     for own, name in _GATHERED.items():
         parts = {label: one.tables[own] for label, one in results.items() if one.tables}
         tables[name] = pd.concat(parts, names=["run"]).reset_index("run").reset_index(drop=True)
-    tables["compare"] = _side_by_side(results)
+    tables["sensitivity"] = _side_by_side(results)
     summary = {"runs": {label: {"about": about[label]} | _entry(one) for label, one in results.items()}}
     messages = refits.left_out(runs, "runs of the comparison", "are marked so")
     if base := results[BASE].pointwise:
         sampled = {label: one.pointwise for label, one in results.items() if one.pointwise}
-        tables["compare_loo"] = ranked(
+        tables["sensitivity_loo"] = ranked(
             {label: one for label, one in sampled.items() if not one.differs_from(base)}
         )
-        summary["loo"] = tables["compare_loo"].set_index("run").to_dict("index")
-        messages += cautions(tables["compare_loo"])
-    return refits.with_results(run, "compare", summary, tables, messages)
+        summary["loo"] = tables["sensitivity_loo"].set_index("run").to_dict("index")
+        messages += cautions(tables["sensitivity_loo"])
+    return refits.with_results(run, "sensitivity", summary, tables, messages)
 
 
 def _variants(
