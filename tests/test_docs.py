@@ -12,6 +12,7 @@ import jsonschema
 import pytest
 
 import koura
+from koura import plugin
 from koura.cli import app
 from koura.framework.library import BUNDLED
 
@@ -61,7 +62,8 @@ def test_a_plugin_can_be_written_tested_and_fitted(tmp_path):
 def test_the_python_page_runs_and_lists_every_public_name(tmp_path):
     page = ROOT / "docs/python.md"
     assert "depletion" in follow(page, tmp_path)
-    assert [name for name in koura.__all__ if not re.search(rf"`(koura\.)?{name}\b", text_of(page))] == []
+    public = [*koura.__all__, *plugin.__all__]
+    assert [name for name in public if not re.search(rf"`(koura\.)?{name}\b", text_of(page))] == []
     assert all(getattr(koura, name) is not None for name in koura.__all__)
 
 

@@ -1,6 +1,6 @@
 """Koura: fisheries stock assessment models declared in TOML.
 
-The names in `__all__` are the public API; everything else may change. Each is imported when first used,
+The names in `__all__`, and those of `koura.plugin`, are the public API. Each is imported when first used,
 so that the command line starts at once.
 """
 
@@ -29,15 +29,6 @@ _PUBLIC = {
     "koura.runs.run": ("Run", "open_run"),
     "koura.framework.errors": ("InputError",),
     "koura.framework.model": ("Model",),
-    # For writing components.
-    "koura.framework.component": ("component", "Value"),
-    "koura.framework.keys": ("number", "setting", "choice", "labels", "part", "Range"),
-    "koura.framework.grid": ("Grid",),
-    "koura.framework.curve": ("Curve",),
-    "koura.framework.process": ("Process",),
-    "koura.framework.observation": ("Likelihood", "Sample"),
-    "koura.management.rule": ("Rule", "Evidence", "tuning", "recent_mean"),
-    "koura.framework.priors": ("Prior",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = list(_HOMES)

@@ -1,48 +1,20 @@
-"""The main jobs, each from a model or run to results. The command line calls these and nothing else."""
+"""The main jobs, each from a model or run to results. Each imports only what it needs, to start sooner."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from koura.diagnostics.jittering import jitter
-from koura.diagnostics.profiling import profile
-from koura.diagnostics.residual_checks import residuals
-from koura.diagnostics.retrospective import retro
-from koura.diagnostics.self_testing import selftest
-from koura.diagnostics.sensitivities import sensitivity
-from koura.diagnostics.weighting import reweight
+import koura
 from koura.framework.errors import nearest
 from koura.framework.model import Model
 from koura.framework.progress import Progress
-from koura.management.mse.chunks import chunks_beside
-from koura.management.mse.evaluate import evaluate, with_evaluation
-from koura.management.mse.plan import study_of
-from koura.management.projections import project_run
-from koura.runs.amending import amend
 from koura.runs.fitting import fit_model
-from koura.runs.loading import load
-from koura.runs.posterior import has_posterior
-from koura.runs.run import Run, open_run
-from koura.runs.sampling import sample_model
+from koura.runs.loading import as_model
+from koura.runs.run import Run, as_run
 
-
-def _sampled(run: Run, *, seed: int, progress: Progress | None) -> Run:
-    return run if has_posterior(run) else sample_model(run.model, seed=seed, progress=progress)
-
-
-# What `run = [...]` in a model file may ask for: each takes the run so far, and returns it with more.
-STEPS: dict[str, Callable[..., Run]] = {"sample": _sampled, "mse": with_evaluation}
-STEPS |= {
-    step.__name__: step for step in (profile, retro, jitter, reweight, selftest, residuals, sensitivity)
-}
-
-
-def as_model(model: Model | str | Path) -> Model:
-    return model if isinstance(model, Model) else load(model)
-
-
-def as_run(run: Run | str | Path) -> Run:
-    return run if isinstance(run, Run) else open_run(run)
+# What `run = [...]` in a model file may ask for.
+_DIAGNOSTICS = ("profile", "retro", "jitter", "reweight", "selftest", "residuals", "sensitivity")
+STEPS = ("sample", "mse", *_DIAGNOSTICS)
 
 
 def check_asked(model: Model) -> None:
@@ -75,6 +47,8 @@ def sample(
     convergence needs them. Progress is saved in the file `checkpoint`, and resumed from it if the model,
     data and settings are unchanged. `prior_only` leaves the data out.
     """
+    from koura.runs.sampling import sample_model
+
     return sample_model(
         as_model(model),
         chains=chains,
@@ -97,6 +71,10 @@ def run(
     progress: Progress | None = None,
 ) -> Run:
     """Fits the model, then does what its `run` key lists, then projects it. `checkpoint` is for sampling."""
+    from koura.management.mse.chunks import chunks_beside
+    from koura.management.mse.evaluate import evaluate, with_evaluation
+    from koura.management.mse.plan import study_of
+
     model = as_model(model)
     check_asked(model)
     if "mse" in model.asked:
@@ -108,8 +86,10 @@ def run(
     else:
         result = fit(model, seed=seed, progress=progress)
     for step in model.asked:
-        result = STEPS[step](result, seed=seed, progress=progress)
-    return project_run(result, progress=progress) if model.system.has_dynamics else result
+        if step != "sample":
+            add_results = with_evaluation if step == "mse" else getattr(koura, step)
+            result = add_results(result, seed=seed, progress=progress)
+    return project(result, progress=progress) if model.system.has_dynamics else result
 
 
 def project(
@@ -131,6 +111,9 @@ def project(
 
     `scenario`, `set` and `data` are as for `load`, but raise InputError if they would change the fit.
     """
+    from koura.management.projections import project_run
+    from koura.runs.amending import amend
+
     run = as_run(run)
     if scenario or set or data:
         run = amend(run, scenario=scenario, set=set, data=data, progress=progress)

@@ -14,14 +14,14 @@ import koura
 
 PLUGIN = '''
 import jax.numpy as jnp
-import koura
+from koura.plugin import Curve, Value, component, number
 
 
-@koura.component("gompertz")
-class Gompertz(koura.Curve):
+@component("gompertz")
+class Gompertz(Curve):
     """Rises from 0 to 1."""
 
-    midpoint: koura.Value = koura.number("Where it is 1/e.")
+    midpoint: Value = number("Where it is 1/e.")
 
     def shape(self, x):
         return jnp.exp(-jnp.exp(self.midpoint - x))

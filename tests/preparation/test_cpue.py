@@ -105,7 +105,7 @@ def test_fishing_years_and_untidy_labels_give_the_same_index(small):
 def test_a_hurdle_with_no_zeros_is_the_positive_model(small):
     result = standardise(small, "cpue ~ C(year) + vessel", family="hurdle-lognormal")
     np.testing.assert_allclose(result.index["value"], [0.5, 1, 2])
-    assert "taken as 1" in result.warnings[0]
+    assert "taken as 1" in result.messages[0]
     assert "presence_residuals" not in result.report().plots
 
 
@@ -114,15 +114,15 @@ def test_a_year_with_no_zeros_and_a_vessel_with_no_catch(small):
     result = standardise(pd.concat([small, zeros]), "cpue ~ C(year) + vessel", family="hurdle-lognormal")
     expected = np.array([0.5 * 0.5, 1, 2])
     np.testing.assert_allclose(result.index["value"], expected / stats.gmean(expected))
-    assert "vessel has no positive catch at C" in result.warnings[0]
-    assert "year 2002, 2003" in result.warnings[1]
+    assert "vessel has no positive catch at C" in result.messages[0]
+    assert "year 2002, 2003" in result.messages[1]
 
 
 def test_a_term_may_be_left_with_one_level_in_a_part(small):
     zeros = small[small["vessel"] == "A"].assign(cpue=0.0)
     result = standardise(pd.concat([small, zeros]), "cpue ~ C(year) + vessel", family="hurdle-lognormal")
     np.testing.assert_allclose(result.index["value"], [0.5, 1, 2])
-    assert "vessel has no zero catch at B" in result.warnings[0]
+    assert "vessel has no zero catch at B" in result.messages[0]
     assert list(result.steps.loc["presence", "coefficients"]) == [3, 3]
 
 
@@ -142,21 +142,21 @@ def test_incomplete_records_are_dropped_only_on_request(small):
     with pytest.raises(InputError, match="row 12, column vessel: a label is needed"):
         standardise(records, "cpue ~ C(year) + vessel")
     result = standardise(records, "cpue ~ C(year) + vessel", drop_incomplete=True)
-    assert result.warnings == ("Left out 1 of 13 records with no value for vessel.",)
+    assert result.messages == ("Left out 1 of 13 records with no value for vessel.",)
     np.testing.assert_allclose(result.index["value"], [0.5, 1, 2])
 
 
 def test_aliasing_that_spares_the_index_is_a_warning(small):
     records = small.assign(skipper=["p", "q", "r", "r"] * 3, cpue=small["cpue"] * ([1, 1, 1, 3] * 3))
     result = standardise(records, "cpue ~ C(year) + vessel + skipper")
-    assert "skipper is partly aliased with vessel" in result.warnings[0]
+    assert "skipper is partly aliased with vessel" in result.messages[0]
     np.testing.assert_allclose(result.index["value"], [0.5, 1, 2])
 
 
 def test_selection_passes_over_an_aliased_term(small):
     result = standardise(small.assign(port=small["vessel"]), "cpue ~ C(year) + vessel + port", select=0.01)
     assert result.formulas == {"positive": "cpue ~ C(year) + vessel"}
-    assert "port was not tried further" in result.warnings[0]
+    assert "port was not tried further" in result.messages[0]
 
 
 @pytest.mark.parametrize(

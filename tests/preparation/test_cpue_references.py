@@ -159,7 +159,7 @@ def test_a_vessel_that_never_fails_gives_the_limit_of_the_logistic_fit(trips):
     years = result.coefficients.loc["presence"].filter(like="year", axis=0)
     np.testing.assert_allclose(years["value"], limit.params[years.index], atol=1e-6)
     np.testing.assert_allclose(years["se"], limit.bse[years.index], rtol=1e-4)
-    assert any("no zero catch at V001" in warning for warning in result.warnings)
+    assert any("no zero catch at V001" in warning for warning in result.messages)
 
 
 def test_nuts_and_loo_match_the_exact_posterior_of_a_normal_regression(positive, monkeypatch):
@@ -169,7 +169,7 @@ def test_nuts_and_loo_match_the_exact_posterior_of_a_normal_regression(positive,
     monkeypatch.setattr(cpue, "POSITIVE", {name: cpue.POSITIVE[name] for name in ("lognormal", "weibull")})
     result = standardise(positive, f"cpue ~ {TERMS}", sample=True, compare=True, seed=1)
     assert result.converged
-    assert result.warnings == ("These records are simulated.",)
+    assert result.messages == ("These records are simulated.",)
     fit = smf.ols("np.log(cpue) ~ C(year, Sum) + C(vessel)", positive).fit()
     index = result.index.iloc[:3]
     assert (np.abs(np.log(index["value"]) - fit.params.values[1:4]) < 0.1 * fit.bse.values[1:4]).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from koura.framework.errors import InputError
-from koura.preparation.formula import parse_formula, term_name
+from koura.preparation.terms import parse_formula, term_name
 
 pytestmark = pytest.mark.quick
 

@@ -90,7 +90,7 @@ def test_nuts_agrees_with_the_mode():
 def test_results_are_saved_with_a_report(fitted, tmp_path):
     fitted.save(tmp_path)
     limits = pd.read_csv(tmp_path / "limits.csv", index_col="sex")
-    assert limits.loc["male", "value"] == pytest.approx(fitted.summary()["limits"]["male"]["value"])
+    assert limits.loc["male", "value"] == pytest.approx(fitted.summary["limits"]["male"]["value"])
     assert "assumed to have an sd of 0.03" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

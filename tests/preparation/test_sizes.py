@@ -44,7 +44,7 @@ def test_proportions_and_weights_by_hand(samples, catches):
     assert list(result.proportions.index) == list(expected)
     np.testing.assert_allclose(result.proportions, list(expected.values()))
     assert list(result.samples["raw_weight"]) == [total, 0.5]
-    assert result.warnings == ("1 of 2 sample weights were moved to the limits, 1 to 10.",)
+    assert result.messages == ("1 of 2 sample weights were moved to the limits, 1 to 10.",)
 
 
 def test_single_animals_with_dates_give_the_same_as_counts(samples, catches):
@@ -71,7 +71,7 @@ def test_calendar_years_become_fishing_years(samples, catches):
 
 def test_sizes_outside_the_bins_are_reported(samples, catches):
     result = combine(samples, catches, [51, 52, 53])
-    assert result.warnings[:2] == (
+    assert result.messages[:2] == (
         "Left out 6 animals below the first bin, which starts at 51.",
         "The last bin also holds 19 animals of 53 to 53.",
     )

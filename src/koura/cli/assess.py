@@ -50,13 +50,13 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Find the posterior mode, with standard errors."""
+    from koura import api
     from koura.framework.progress import show_progress
-    from koura.runs.fitting import fit_model
 
     loaded = load_model(model, scenario, set_, data, plugin)
     folder = out_folder(out, loaded, "fit")
     with show_progress() as progress:
-        result = fit_model(loaded, seed=seed, progress=progress)
+        result = api.fit(loaded, seed=seed, progress=progress)
     finish(result, folder, as_json, report=False)
 
 

@@ -44,10 +44,12 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a model and show it resolved, with every default, constant and penalty."""
+    from koura.api import check_asked
     from koura.cli.printing import print_rows, say
     from koura.framework.describing import resolved_keys, written
 
     loaded = load_model(model, scenario, set_, data, plugin)
+    check_asked(loaded)
     keys = resolved_keys(loaded)
     header = ("start", "lower", "upper", "phase", "prior")
     estimates = {

@@ -21,6 +21,7 @@ from koura.cli.options import (
     print_json,
     tell,
 )
+from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, read_rows
 from koura.framework.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -103,30 +104,28 @@ def tac(
     ] = None,
     in_season: Annotated[float | None, typer.Option(help="CPUE so far in the new year.")] = None,
     column: Annotated[str, typer.Option(help="The column of CPUE.")] = "cpue",
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep the rows that match. Repeatable.")
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    where: Where = None,
+    missing: Missing = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     scenario: Scenario = None,
     set_: Set = None,
     plugin: Plugin = None,
     as_json: Json = False,
 ) -> None:
     """Apply a harvest rule to real CPUE, and show each step on the way to the new TAC."""
-    from koura.framework.document import parse_override
     from koura.management.tac import tac as advise
 
     advice = advise(
         rules,
-        cpue,
+        cpue and read_rows(cpue, where, missing, sheet, decimal, encoding),
         current=current,
         rule=rule,
         year=year,
         last_change=last_change,
         in_season=in_season,
         column=column,
-        where=dict(map(parse_override, where or ())),
-        sheet=sheet,
         scenario=scenario or (),
         set=set_ or (),
         plugins=plugin or (),

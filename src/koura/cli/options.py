@@ -67,7 +67,7 @@ def tell(message: str) -> None:
 
 
 def print_json(summary: Mapping[str, Any]) -> None:
-    from koura.runs.run import to_json
+    from koura.framework.json_text import to_json
 
     sys.stdout.write(to_json(summary))
 

@@ -1,61 +1,51 @@
 """Commands that turn raw records into model inputs."""
 
-import json
 import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from koura.cli.options import NOT_CONVERGED, Json, Out, Seed, tell
+from koura.cli.options import NOT_CONVERGED, Json, Out, Seed, print_json, tell
+from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, items, option, pairs, read_rows
 from koura.framework.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from koura.framework.tables import Table
     from koura.preparation.result import Prepared
 
 MOST_BINS = 2000
 _LEFT_TO_THE_FILE = ["geometric_mean", "share_positive"]  # so that the index fits a terminal
 
 
-def _option(metavar: str, help_text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text)
-
-
 Records = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook of records.")]
-Where = Annotated[list[str] | None, _option("COLUMN=A,B", "Use only rows with these values. Repeatable.")]
-Sheet = Annotated[str | None, _option("NAME", "The workbook's sheet.")]
-Decimal = Annotated[str | None, _option("MARK", "The decimal mark, where the file leaves it in doubt.")]
-Encoding = Annotated[str | None, _option("NAME", "The text encoding, such as cp1252.")]
-Missing = Annotated[list[str] | None, _option("MARKER", "Also means missing, such as -999. Repeatable.")]
 Drop = Annotated[bool, typer.Option("--drop-incomplete", help="Leave out records with a missing value.")]
 Sample = Annotated[bool, typer.Option("--sample", help="Sample the posterior with NUTS.")]
-Draws = Annotated[int | None, _option("N", "Draws a chain. Default: until the chains converge.")]
+Draws = Annotated[int | None, option("N", "Draws a chain. Default: until the chains converge.")]
 
 
 def standardise(
     table: Records,
-    formula: Annotated[str, _option("TEXT", 'Such as "cpue ~ C(year) + C(month) + C(vessel)".')],
-    index: Annotated[str, _option("COLUMNS", "The index's column, or columns: year,season.")] = "year",
+    formula: Annotated[str, option("TEXT", 'Such as "cpue ~ C(year) + C(month) + C(vessel)".')],
+    index: Annotated[str, option("COLUMNS", "The index's column, or columns: year,season.")] = "year",
     family: Annotated[
-        str, _option("NAME", "lognormal, gamma, weibull, frechet, each also as hurdle-NAME; or binomial.")
+        str, option("NAME", "lognormal, gamma, weibull, frechet, each also as hurdle-NAME; or binomial.")
     ] = "lognormal",
     presence: Annotated[
-        str | None, _option("TERMS", "The hurdle's own terms. Default: the formula's.")
+        str | None, option("TERMS", "The hurdle's own terms. Default: the formula's.")
     ] = None,
     select: Annotated[
-        float | None, _option("SHARE", "Keep terms that explain this share of the deviance, such as 0.01.")
+        float | None, option("SHARE", "Keep terms that explain this share of the deviance, such as 0.01.")
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Rank the families by AIC, or by LOO.")] = False,
     core: Annotated[
-        tuple[int, int] | None, _option("TRIPS YEARS", "Keep vessels with so many trips in so many years.")
+        tuple[int, int] | None, option("TRIPS YEARS", "Keep vessels with so many trips in so many years.")
     ] = None,
-    vessel: Annotated[str, _option("COLUMN", "The vessel, for --core.")] = "vessel",
-    trip: Annotated[str | None, _option("COLUMN", "The trip, for --core. Default: each record.")] = None,
+    vessel: Annotated[str, option("COLUMN", "The vessel, for --core.")] = "vessel",
+    trip: Annotated[str | None, option("COLUMN", "The trip, for --core. Default: each record.")] = None,
     catch: Annotated[
-        str | None, _option("COLUMN", "The catch, to report the share that --core keeps.")
+        str | None, option("COLUMN", "The catch, to report the share that --core keeps.")
     ] = None,
     sample: Sample = False,
     draws: Draws = None,
@@ -78,9 +68,9 @@ def standardise(
     folder = _folder(out, table, "standardise")
     with show_progress() as progress:
         result = preparation.standardise(
-            _read(table, where, missing, sheet, decimal, encoding),
+            read_rows(table, where, missing, sheet, decimal, encoding),
             formula,
-            index=_items(index),
+            index=items(index),
             family=family,
             presence=presence,
             select=select,
@@ -97,12 +87,12 @@ def standardise(
 
 def convert(
     table: Records,
-    x: Annotated[str, _option("COLUMN", "The measurement to convert from.", "--x")],
-    y: Annotated[str, _option("COLUMN", "The measurement to convert to.", "--y")],
-    by: Annotated[str | None, _option("COLUMN", "Fit a law for each level of this, such as sex.")] = None,
-    measurement_sd: Annotated[float, _option("SD", "The assumed error in log x, such as 0.02.")] = 0.0,
+    x: Annotated[str, option("COLUMN", "The measurement to convert from.", "--x")],
+    y: Annotated[str, option("COLUMN", "The measurement to convert to.", "--y")],
+    by: Annotated[str | None, option("COLUMN", "Fit a law for each level of this, such as sex.")] = None,
+    measurement_sd: Annotated[float, option("SD", "The assumed error in log x, such as 0.02.")] = 0.0,
     limit: Annotated[
-        list[str] | None, _option("[GROUP=]SIZE", "A size limit to convert: 216, or male=216. Repeatable.")
+        list[str] | None, option("[GROUP=]SIZE", "A size limit to convert: 216, or male=216. Repeatable.")
     ] = None,
     sample: Sample = False,
     draws: Draws = None,
@@ -124,11 +114,11 @@ def convert(
     if limit and len(limit) == 1 and "=" not in limit[0]:
         limits = _number("--limit", limit[0])
     else:
-        limits = {group: _number("--limit", size) for group, size in _pairs("--limit", limit).items()}
+        limits = {group: _number("--limit", size) for group, size in pairs("--limit", limit).items()}
     folder = _folder(out, table, "convert")
     with show_progress() as progress:
         result = preparation.convert(
-            _read(table, where, missing, sheet, decimal, encoding),
+            read_rows(table, where, missing, sheet, decimal, encoding),
             x,
             y,
             by=by,
@@ -145,25 +135,23 @@ def convert(
 
 def combine(
     table: Records,
-    catches: Annotated[Path, _option("TABLE", "The catch by year, month and area.")],
-    bins: Annotated[str, _option("FROM:TO:WIDTH", "The size bins, such as 30:92:2.")],
+    catches: Annotated[Path, option("TABLE", "The catch by year, month and area.")],
+    bins: Annotated[str, option("FROM:TO:WIDTH", "The size bins, such as 30:92:2.")],
     season: Annotated[
-        list[str] | None, _option("NAME=MONTHS", "Such as AW=4-9 or SS=10-3. Repeatable.")
+        list[str] | None, option("NAME=MONTHS", "Such as AW=4-9 or SS=10-3. Repeatable.")
     ] = None,
     region: Annotated[
-        list[str] | None, _option("NAME=AREAS", "A model area: north=909,910. Repeatable.")
+        list[str] | None, option("NAME=AREAS", "A model area: north=909,910. Repeatable.")
     ] = None,
     year_starts: Annotated[
         int | None,
-        _option("MONTH", "The years are calendar years, and the fishing year starts in this month."),
+        option("MONTH", "The years are calendar years, and the fishing year starts in this month."),
     ] = None,
-    sample_size_bounds: Annotated[tuple[float, float], _option("LOW HIGH", "Of a sample's weight.")] = (
+    sample_size_bounds: Annotated[tuple[float, float], option("LOW HIGH", "Of a sample's weight.")] = (
         1.0,
         10.0,
     ),
-    column: Annotated[
-        list[str] | None, _option("ROLE=HEADER", "Such as size=tail_width. Repeatable.")
-    ] = None,
+    column: Annotated[list[str] | None, option("ROLE=HEADER", "Such as size=tail_width. Repeatable.")] = None,
     where: Where = None,
     drop_incomplete: Drop = False,
     missing: Missing = None,
@@ -178,31 +166,17 @@ def combine(
 
     folder = _folder(out, table, "combine")
     result = preparation.combine(
-        _read(table, where, missing, sheet, decimal, encoding),
-        _read(catches, None, missing, None, decimal, encoding),
+        read_rows(table, where, missing, sheet, decimal, encoding),
+        read_rows(catches, None, missing, None, decimal, encoding),
         _edges(bins),
-        seasons={name: _months(text) for name, text in _pairs("--season", season).items()},
-        regions={name: _items(text) for name, text in _pairs("--region", region).items()},
+        seasons={name: _months(text) for name, text in pairs("--season", season).items()},
+        regions={name: items(text) for name, text in pairs("--region", region).items()},
         year_starts=year_starts,
         sample_size_bounds=sample_size_bounds,
-        columns=_pairs("--column", column),
+        columns=pairs("--column", column),
         drop_incomplete=drop_incomplete,
     )
     _finish(result, folder, as_json, ["samples"])
-
-
-def _read(
-    path: Path,
-    where: list[str] | None,
-    missing: list[str] | None,
-    sheet: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> "Table":
-    from koura.framework.tables import read_table
-
-    table = read_table(path, sheet=sheet, missing=missing or (), decimal=decimal, encoding=encoding)
-    return table.where({column: _items(text) for column, text in _pairs("--where", where).items()})
 
 
 def _folder(out: Path | None, table: Path, command: str) -> Path:
@@ -218,33 +192,19 @@ def _finish(result: "Prepared", folder: Path, as_json: bool, show: Iterable[str]
 
     result.save(folder, report=False)  # first, so that a fault in a figure loses nothing
     result.save(folder)
-    for warning in result.warnings:
-        tell(f"Warning: {warning}")
+    for message in result.messages:
+        tell(f"Warning: {message}")
     if as_json:
-        print(json.dumps(result.summary(), indent=1))
+        print_json(result.summary)
     else:
         if not result.converged:
             say("NOT CONVERGED", "bold red")
-        tables = result.tables()
+        tables = result.tables
         for name in filter(tables.__contains__, show):
             print_frame(tables[name].drop(columns=_LEFT_TO_THE_FILE, errors="ignore").reset_index())
             say()
     tell(f"Report: {folder / 'report.html'}")
     raise typer.Exit(0 if result.converged else NOT_CONVERGED)
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given or ():
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value) or name in pairs:
-            raise InputError(Problem("", f"{option} {text}", "write NAME=VALUE, once for each name."))
-        pairs[name] = value
-    return pairs
 
 
 def _number(option: str, text: str) -> float:
@@ -268,7 +228,7 @@ def _edges(text: str) -> list[float]:
 def _months(text: str) -> list[int]:
     """A range may run past December."""
     months = []
-    for item in _items(text):
+    for item in items(text):
         ends = re.fullmatch(r"0?([1-9]|1[0-2])(?: *- *0?([1-9]|1[0-2]))?", item)
         if not ends:
             raise InputError(Problem("", "--season", f"{item!r} is not a month or a range such as 10-3."))

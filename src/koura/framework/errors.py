@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 import attrs
 
+MOST_LISTED = 8
+
 MOST_SHOWN = 40
 
 
@@ -54,6 +56,13 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found)
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few, and how many more there are."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
+    return ", ".join(texts[:MOST_LISTED]) + more
 
 
 def nearest(name: object, valid: Iterable[object]) -> str:

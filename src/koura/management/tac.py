@@ -14,7 +14,8 @@ from koura.framework.document import read_document
 from koura.framework.errors import InputError, Problem, Problems, nearest
 from koura.framework.inputs import Inputs
 from koura.framework.library import find_model
-from koura.framework.tables import Table, parse_table, read_table
+from koura.framework.tables import Table
+from koura.framework.tables.given import Source, as_table
 from koura.management.rule import TAC, Evidence, Rule
 from koura.runs.loading import overrides_of, register_components
 
@@ -39,7 +40,7 @@ class Advice:
 
 def tac(
     rules: str | Path,
-    cpue: pd.DataFrame | str | Path | None = None,
+    cpue: Source | None = None,
     *,
     current: float,
     rule: str | None = None,
@@ -47,8 +48,6 @@ def tac(
     last_change: int | None = None,
     in_season: float | None = None,
     column: str = "cpue",
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
     scenario: str | Sequence[str] = (),
     set: Mapping[str, Any] | Sequence[str] = (),
     plugins: Iterable[str | Path] = (),
@@ -76,7 +75,7 @@ def tac(
     values, years = np.zeros(0), np.zeros(0, dtype=int)
     messages: tuple[str, ...] = ()
     if cpue is not None:
-        table = _table(cpue, sheet, where)
+        table = as_table(cpue)
         series = _series(table, column)
         year = year or int(series.index.max()) + 1 + (0 if found.uses_in_season else int(found.lag))
         years = year - int(found.lag) - np.arange(needed, 0, -1)
@@ -137,16 +136,6 @@ def _read_rule(
         )
         raise builder.error(rule.address, cause)
     return attrs.evolve(rule, **{key: levels.item() for key, levels in rule.levels().items()})
-
-
-def _table(cpue: pd.DataFrame | str | Path, sheet: str | None, where: Mapping[str, Any] | None) -> Table:
-    if isinstance(cpue, pd.DataFrame):
-        table = parse_table(
-            cpue.to_csv(index="year" in cpue.index.names).encode(), "the CPUE table", decimal="."
-        )
-    else:
-        table = read_table(cpue, sheet=sheet)
-    return table.where(where) if where else table
 
 
 def _series(table: Table, column: str) -> pd.Series:

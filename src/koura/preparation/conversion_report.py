@@ -45,7 +45,7 @@ def conversion_page(result: Conversion) -> Page:
     return Page(
         f"From {result.x} to {result.y}",
         f"{PurePath(result.file).name}: {len(result.records):,} animals, by {method}",
-        [verdict, *map(Notice, result.warnings)],
+        [verdict, *map(Notice, result.messages)],
         [
             Section("Size limit", limits if headlines else []),
             Section("Conversion", fit),

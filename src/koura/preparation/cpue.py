@@ -11,16 +11,17 @@ from koura.estimators.mode import find_mode
 from koura.framework.errors import InputError, Problem
 from koura.framework.progress import Progress, silent
 from koura.framework.tables import Table
+from koura.framework.tables.given import Source
 from koura.preparation.families import BINOMIAL, HURDLE, POSITIVE, Family, split_family
 from koura.preparation.fleet import CoreFleet, select_core
-from koura.preparation.formula import Term, parse_formula, parse_terms
 from koura.preparation.inference import Sampling
 from koura.preparation.logbook import Logbook, read_logbook
 from koura.preparation.loo import leave_one_out
 from koura.preparation.part import Part, fit_part
-from koura.preparation.records import Source, open_records, screen
+from koura.preparation.records import open_records, screen
 from koura.preparation.standardised import Standardisation
 from koura.preparation.stepwise import walk
+from koura.preparation.terms import Term, parse_formula, parse_terms
 
 
 def standardise(
@@ -37,7 +38,7 @@ def standardise(
     sample: bool = False,
     draws: int | None = None,
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = None,
 ) -> Standardisation:
     """An abundance index from catch rates, with the other terms of the formula held at their average.
 
@@ -52,6 +53,7 @@ def standardise(
     if presence is not None:
         offered["presence"] = parse_terms(presence)
     _check_options(family, presence, select, compare, sample, draws)
+    progress = progress or silent
     columns = [index] if isinstance(index, str) else list(index)
 
     every_term = [term for own in offered.values() for term in own]
@@ -83,7 +85,7 @@ def standardise(
     comparison = _compare(fitter, parts) if compare else None
     return Standardisation(
         file=table.file,
-        warnings=tuple(dict.fromkeys(warnings)),
+        messages=tuple(dict.fromkeys(warnings)),
         converged=fitter.converged,
         response=response.name,
         family=family,

@@ -33,7 +33,7 @@ def cpue_page(result: Standardisation, influences: Influences) -> Page:
         ),
     ]
     subtitle = f"{PurePath(result.file).name}: {result.family}, by {method}"
-    return Page("CPUE standardisation", subtitle, [verdict, *map(Notice, result.warnings)], sections)
+    return Page("CPUE standardisation", subtitle, [verdict, *map(Notice, result.messages)], sections)
 
 
 def _index(result: Standardisation) -> list[Block]:

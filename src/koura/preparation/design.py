@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from koura.framework.errors import InputError, Problem
-from koura.preparation.formula import Term, term_name
+from koura.framework.errors import InputError, Problem, listed
 from koura.preparation.logbook import Logbook
-from koura.preparation.records import listed
+from koura.preparation.terms import Term, term_name
 
 ALIAS_TOLERANCE = 1e-11  # the share of a column's sum of squares that must be its own
 MOST_COEFFICIENTS = 5000  # their covariance is dense

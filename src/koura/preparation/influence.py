@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 
 from koura.preparation.design import group_means
-from koura.preparation.formula import Factor, Term
 from koura.preparation.logbook import Logbook
 from koura.preparation.part import Part
 from koura.preparation.result import Z95
+from koura.preparation.terms import Factor, Term
 
 BINS = 12
 

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem, Problems
+from koura.framework.errors import InputError, Problem, Problems, listed
 from koura.framework.tables import Table, fold
-from koura.preparation.formula import Factor, Term
-from koura.preparation.records import listed, read_labels, refuse_rows
+from koura.preparation.records import read_labels, refuse_rows
 from koura.preparation.result import level_names
+from koura.preparation.terms import Factor, Term
 
 _YEAR_HEADER = re.compile(r"(.*_)?(f?year|f?yr|fishingyear)")
 

@@ -1,4 +1,4 @@
-"""Leave-one-out predictive density by Pareto-smoothed importance sampling (Vehtari et al. 2017)."""
+"""Ranks a sampled regression by its records' leave-one-out predictive density."""
 
 from functools import partial
 from typing import Any

@@ -13,9 +13,10 @@ from koura.estimators.mode import find_mode
 from koura.framework.errors import InputError, Problem, Problems, nearest
 from koura.framework.progress import Progress, silent
 from koura.framework.tables import Table, fold
+from koura.framework.tables.given import Source
 from koura.preparation.inference import Sampling
 from koura.preparation.power_law import build_target
-from koura.preparation.records import Source, open_records, read_labels, screen
+from koura.preparation.records import open_records, read_labels, screen
 from koura.preparation.result import Z95, Prepared
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ class Conversion(Prepared):
         spread = np.exp(special.stdtrit(self._values[-1], 0.975) * sigma @ self._values)
         return table.assign(animal_lower=table["value"] / spread, animal_upper=table["value"] * spread)
 
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"parameters": self.parameters} | ({"limits": self.limits} if self._limits else {})
 
@@ -122,7 +124,7 @@ def convert(
     sample: bool = False,
     draws: int | None = None,
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = None,
 ) -> Conversion:
     """Fit y = a x^b for each level of `by` (such as sex), with Student-t errors on the log scale.
 
@@ -152,7 +154,7 @@ def convert(
         log_x, log_y, frame["group"].cat.codes.to_numpy(int), groups, measurement_sd
     )
     mode = find_mode(target, progress=progress)
-    posterior = Sampling(draws, seed).run(target, mode, progress) if sample else None
+    posterior = Sampling(draws, seed).run(target, mode, progress or silent) if sample else None
     warnings += [*mode.messages, *(posterior.messages if posterior else ())]
     if measurement_sd and (mode.values[2 * len(groups) : -1] < measurement_sd / 100).any():
         warnings.append(
@@ -160,7 +162,7 @@ def convert(
         )
     return Conversion(
         file=table.file,
-        warnings=tuple(warnings),
+        messages=tuple(warnings),
         converged=mode.converged and (posterior is None or posterior.converged),
         x=table.find(x),
         y=table.find(y),

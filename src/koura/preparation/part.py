@@ -13,10 +13,10 @@ from koura.framework.errors import InputError, Problem
 from koura.framework.target import Target
 from koura.preparation.design import Design, build_design
 from koura.preparation.families import Family
-from koura.preparation.formula import Term, term_name
 from koura.preparation.logbook import Logbook
-from koura.preparation.newton import NoMaximumError, maximise
+from koura.preparation.regression import NoMaximumError, maximise
 from koura.preparation.separation import informative_records
+from koura.preparation.terms import Term, term_name
 
 
 @attrs.frozen(eq=False)

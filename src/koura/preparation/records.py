@@ -1,29 +1,20 @@
 """Raw records, from a file or a data frame, through the one table reader."""
 
-import os
 import re
 from collections.abc import Iterable
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem
-from koura.framework.tables import Table, fold, read_table
-from koura.framework.tables.cells import Cell, Markers
-from koura.framework.tables.column import Column
-from koura.framework.tables.notation import Notation
+from koura.framework.errors import MOST_LISTED, InputError, Problem, listed
+from koura.framework.tables import Table, fold
+from koura.framework.tables.given import Source, as_table
 from koura.preparation.result import SIMULATED
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
-MOST_LISTED = 8
 
 
 def open_records(source: Source) -> Table:
-    """The records as a table with at least one row. Messages count a data frame's rows from 0."""
-    if isinstance(source, pd.DataFrame):
-        source = _from_frame(source)
-    table = source if isinstance(source, Table) else read_table(source)
+    """The records as a table with at least one row."""
+    table = as_table(source)
     if not len(table):
         raise InputError(Problem(table.file, "", "there are no records."))
     return table
@@ -73,32 +64,5 @@ def refuse_rows(table: Table, faulty: np.ndarray, column: str | None, cause: str
         raise InputError(*problems)
 
 
-def listed(items: Iterable[object]) -> str:
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
-    return ", ".join(texts[:MOST_LISTED]) + more
-
-
 def _natural_order(label: str) -> list[str | int]:
     return [int(piece) if n % 2 else piece for n, piece in enumerate(re.split(r"([0-9]+)", label.casefold()))]
-
-
-def _from_frame(frame: pd.DataFrame) -> Table:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    if frame.columns.has_duplicates:
-        twice = listed(frame.columns[frame.columns.duplicated()])
-        raise InputError(Problem("data frame", "", f"more than one column is named {twice}."))
-    columns = []
-    for name, values in frame.items():
-        codes, distinct = pd.factorize(values)
-        cells = tuple(map(_cell, distinct.tolist()))
-        if (codes < 0).any():
-            codes, cells = np.where(codes < 0, len(cells), codes), (*cells, "")
-        columns.append(Column(str(name), cells, codes.astype(np.int32)))
-    notation = Notation(tuple(columns), Markers(), ".", semicolons=False)
-    return Table("data frame", np.arange(len(frame)), tuple(columns), notation, 0, None)
-
-
-def _cell(value: object) -> Cell:
-    return float(value) if isinstance(value, int | float | np.number) else str(value).strip()

@@ -1,7 +1,6 @@
 """What every preparation gives: tables, a summary, a report, and one way to save them."""
 
-import json
-import math
+import html
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
+from koura.framework.json_text import plain, to_json
 from koura.framework.storage import save_files
 from koura.framework.tables import frame_to_csv
 
@@ -23,9 +23,10 @@ SIMULATED = "These records are simulated."
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
 class Prepared(ABC):
     file: str
-    warnings: tuple[str, ...]
+    messages: tuple[str, ...]
     converged: bool = True
 
+    @property
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that `save` writes, by name."""
@@ -37,24 +38,27 @@ class Prepared(ABC):
     @abstractmethod
     def _findings(self) -> dict[str, Any]: ...
 
+    @property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         head = {"format": 1, "converged": self.converged}
-        return _plain(head | self._findings() | {"warnings": list(self.warnings)})
+        return plain(_with_rows(head | self._findings() | {"messages": self.messages}))
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write each table as NAME.csv, summary.json, and report.html with its figures."""
-        label = f"# {SIMULATED}\n" if SIMULATED in self.warnings else ""
+        label = f"# {SIMULATED}\n" if SIMULATED in self.messages else ""
         if not self.converged:
             label += "# The fit did not converge.\n"
-        files: dict[str, bytes | str] = {
-            f"{n}.csv": label + frame_to_csv(t) for n, t in self.tables().items()
-        }
-        files["summary.json"] = json.dumps(self.summary(), indent=1) + "\n"
+        files: dict[str, bytes | str] = {f"{n}.csv": label + frame_to_csv(t) for n, t in self.tables.items()}
+        files["summary.json"] = to_json(self.summary)
         save_files(Path(folder), files | (self.report().files() if report else {}))
 
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(message)}</p>" for message in self.messages)
+        return notes + next(iter(self.tables.values())).to_html()
+
     def __repr__(self) -> str:
-        return "\n".join([repr(next(iter(self.tables().values()))), *self.warnings])
+        return "\n".join([repr(next(iter(self.tables.values()))), *self.messages])
 
 
 def level_names(index: pd.Index) -> list[str]:
@@ -62,12 +66,10 @@ def level_names(index: pd.Index) -> list[str]:
     return [" ".join(map(str, level)) if isinstance(level, tuple) else str(level) for level in index]
 
 
-def _plain(value: Any) -> Any:
-    """Strict JSON: a frame becomes an object of its rows, and a number that is not finite becomes null."""
+def _with_rows(value: Any) -> Any:
+    """Each frame becomes an object of its rows."""
     if isinstance(value, pd.DataFrame):
-        value = dict(zip(level_names(value.index), value.to_dict("records"), strict=True))
+        return dict(zip(level_names(value.index), value.to_dict("records"), strict=True))
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return {key: _with_rows(item) for key, item in value.items()}
+    return list(map(_with_rows, value)) if isinstance(value, list) else value

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koura.framework.errors import InputError, Problem
-from koura.preparation.formula import Term, term_name
+from koura.framework.errors import InputError, Problem, listed
 from koura.preparation.logbook import Logbook
-from koura.preparation.records import listed
+from koura.preparation.terms import Term, term_name
 
 
 def informative_records(book: Logbook, terms: Sequence[Term]) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -15,8 +15,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem
-from koura.preparation.records import Source, listed, open_records, refuse_rows, screen
+from koura.framework.errors import InputError, Problem, listed
+from koura.framework.tables.given import Source
+from koura.preparation.records import open_records, refuse_rows, screen
 from koura.preparation.result import Prepared, level_names
 from koura.preparation.size_records import CELL, name_columns, read_catches, read_samples
 
@@ -32,6 +33,7 @@ class CombinedSizes(Prepared):
     samples: pd.DataFrame  # by sample: what lies behind its weight
     cells: pd.DataFrame  # by year, month and area
 
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"proportions": self.proportions, "samples": self.samples, "cells": self.cells}
 
@@ -104,7 +106,7 @@ def combine(
     proportions = _proportions(animals.merge(used.drop(columns="days"), on=CELL), totals, edges)
     return CombinedSizes(
         file=table.file,
-        warnings=tuple(warnings),
+        messages=tuple(warnings),
         proportions=proportions.rename_axis(index={"region": "area"}),
         samples=totals.rename_axis([name.replace("region", "area") for name in key]),
         cells=cells.set_index(CELL),

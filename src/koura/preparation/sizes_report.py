@@ -31,7 +31,7 @@ def sizes_page(result: CombinedSizes) -> Page:
         Section("Weights", weights),
     ]
     return Page(
-        "Combined size samples", PurePath(result.file).name, list(map(Notice, result.warnings)), sections
+        "Combined size samples", PurePath(result.file).name, list(map(Notice, result.messages)), sections
     )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.progress import silent
-from koura.preparation.formula import term_name
 from koura.preparation.influence import Influence, influential_terms, measure_influence
 from koura.preparation.logbook import Logbook
 from koura.preparation.part import Part
 from koura.preparation.result import Z95, Prepared
 from koura.preparation.stepwise import Step, walk
+from koura.preparation.terms import term_name
 
 if TYPE_CHECKING:
     from koura.reports.page import Page
@@ -127,6 +127,7 @@ class Standardisation(Prepared):
             tables[name] = table.set_axis(part.rows).assign(predictor=part.eta, residual=part.residuals())
         return pd.concat(tables, names=["part", "record"])
 
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         influence = self.influence.set_axis([" ".join(key) for key in self.influence.columns], axis=1)
         tables = {

@@ -9,10 +9,10 @@ from scipy import sparse
 from koura.framework.progress import Progress
 from koura.preparation.design import AliasError
 from koura.preparation.families import Family
-from koura.preparation.formula import Term, term_name
 from koura.preparation.logbook import Logbook
-from koura.preparation.newton import maximise
 from koura.preparation.part import Part, fit_part
+from koura.preparation.regression import maximise
+from koura.preparation.terms import Term, term_name
 
 
 @attrs.frozen(eq=False)

@@ -46,18 +46,22 @@ def load(
     return assemble(document, name, scenarios, None if data is None else Path(data))
 
 
+def as_model(model: Model | str | Path) -> Model:
+    return model if isinstance(model, Model) else load(model)
+
+
 def overrides_of(set: Mapping[str, Any] | Sequence[str]) -> list[tuple[str, Any]]:
     listed = [set] if isinstance(set, str) else set
     overrides = listed.items() if isinstance(listed, Mapping) else map(parse_override, listed)
-    return [(address, _plain(value)) for address, value in overrides]
+    return [(address, _as_toml(value)) for address, value in overrides]
 
 
-def _plain(value: Any) -> Any:
+def _as_toml(value: Any) -> Any:
     """As TOML would hold it: lists for tuples and arrays, and Python's own numbers."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_toml(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_toml(item) for item in value]
     if isinstance(value, Path):
         return value.as_posix()
     return value.tolist() if hasattr(value, "tolist") else value

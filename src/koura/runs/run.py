@@ -1,7 +1,6 @@
 """The results of fitting or sampling a model, and the folder that they are saved in."""
 
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.errors import InputError, Problem, nearest
+from koura.framework.json_text import plain, to_json
 from koura.framework.model import Model
 from koura.framework.storage import load_files, safe_name, save_files
 from koura.framework.tables import csv_to_frame, frame_to_csv
@@ -87,7 +87,7 @@ class Run:
             extras=self.extras | dict(extras or {}),
         )
 
-    def save(self, folder: str | Path, report: Mapping[str, bytes] | None = None) -> None:
+    def save(self, folder: str | Path, _report: Mapping[str, bytes] | None = None) -> None:
         """Replaces the results that Koura last wrote in the folder, all at once, and touches nothing else."""
         tables = {name: f"{_TABLES}{safe_name(name)}.csv" for name in self.tables}
         index = {"tables": tables, "extras": list(self.extras)}
@@ -97,7 +97,7 @@ class Run:
             **{file: frame_to_csv(self.tables[name]) for name, file in tables.items()},
             **{_INPUTS + name: content for name, content in self.inputs.items()},
             **self.extras,
-            **(report or {}),
+            **(_report or {}),
         }
         save_files(Path(folder), files)
         self.folder = Path(folder)
@@ -131,16 +131,5 @@ def open_run(folder: str | Path) -> Run:
     )
 
 
-def plain(value: Any) -> Any:
-    """As JSON holds it: Python's own types, and None for a number that is not finite."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def to_json(summary: Mapping[str, Any]) -> str:
-    return json.dumps(plain(summary), indent=1, allow_nan=False) + "\n"
+def as_run(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

@@ -113,14 +113,14 @@ def test_finished_chunks_survive_an_interruption_and_stale_ones_are_not_used(mod
             raise KeyboardInterrupt
 
     def reused(**options):
-        return koura.mse(model, chunks=tmp_path, **options).summary["mse"]["draws_reused"]
+        return koura.mse(model, checkpoint=tmp_path, **options).summary["mse"]["draws_reused"]
 
     with pytest.raises(KeyboardInterrupt):
-        koura.mse(model, chunks=tmp_path, chunk_size=2, workers=1, progress=interrupt)
+        koura.mse(model, checkpoint=tmp_path, chunk_size=2, workers=1, progress=interrupt)
     saved = sorted(tmp_path.iterdir())
     assert len(saved) == 3
     saved[1].write_bytes(saved[1].read_bytes()[:200])
-    resumed = koura.mse(model, chunks=tmp_path, chunk_size=5)
+    resumed = koura.mse(model, checkpoint=tmp_path, chunk_size=5)
     assert resumed.summary["mse"]["draws_reused"] == 4
     assert_same(run, resumed)
     assert reused(set={"mse.draws": 15}) == 12
@@ -131,16 +131,16 @@ def test_finished_chunks_survive_an_interruption_and_stale_ones_are_not_used(mod
 
 
 PLUGIN = '''
-import koura
+from koura.plugin import Rule, component, recent_mean, tuning
 
-@koura.component("proportional")
-class Proportional(koura.Rule):
+@component("proportional")
+class Proportional(Rule):
     """A TAC in proportion to recent CPUE."""
 
-    k: float = koura.tuning("The TAC for each unit of CPUE.")
+    k: float = tuning("The TAC for each unit of CPUE.")
 
     def propose(self, seen):
-        return {"proposed TAC": self.k * koura.recent_mean(seen.cpue, 1) FAULT}
+        return {"proposed TAC": self.k * recent_mean(seen.cpue, 1) FAULT}
 '''
 
 
@@ -153,7 +153,7 @@ def test_a_rule_from_a_plugin(model, tmp_path):
     )
     plugin.write_text(PLUGIN.replace("FAULT", ""))
     koura.load(model, plugins=[plugin])
-    runs = koura.mse_runs(koura.mse(model, strategies, chunks=tmp_path / "chunks"))
+    runs = koura.mse_runs(koura.mse(model, strategies, checkpoint=tmp_path / "chunks"))
     tac, *_ = by_hand(float(runs["parameters"][0, 0]), lambda year, cpue: 50 * (cpue | {2001: 1.2})[year - 2])
     assert runs["mean_catch"][0, 0, 0] == pytest.approx(tac.mean(), rel=1e-6)
 
@@ -162,7 +162,7 @@ def test_a_rule_from_a_plugin(model, tmp_path):
     with pytest.raises(
         koura.InputError, match=r"strategy\.own: proportional gives a catch that is not a number"
     ):
-        koura.mse(model, strategies, chunks=tmp_path / "chunks")
+        koura.mse(model, strategies, checkpoint=tmp_path / "chunks")
 
 
 def test_draws_in_which_the_stock_dies_out_are_reported(model):

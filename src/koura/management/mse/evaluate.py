@@ -11,6 +11,7 @@ import pandas as pd
 from koura.estimators.mode import list_names
 from koura.framework.errors import InputError, Problem
 from koura.framework.executor import one_blas_thread
+from koura.framework.json_text import plain
 from koura.framework.model import Model
 from koura.framework.progress import Progress, silent
 from koura.management.mse import tables
@@ -22,7 +23,7 @@ from koura.management.mse.study import Study
 from koura.runs.fitting import fit_model
 from koura.runs.posterior import has_posterior
 from koura.runs.provenance import provenance
-from koura.runs.run import Run, open_run, plain
+from koura.runs.run import Run, as_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,9 +39,10 @@ def mse(
     *,
     scenario: str | Sequence[str] = (),
     set: Mapping[str, Any] | Sequence[str] = (),
+    data: str | Path | None = None,
     posterior: Run | str | Path | None = None,
     seed: int = 0,
-    chunks: str | Path | None = None,
+    checkpoint: str | Path | None = None,
     chunk_size: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -52,17 +54,17 @@ def mse(
     A model with observations is first fitted, or sampled if its `run` key says so. Any other is drawn from
     its priors. `posterior` is a run of another model, which gives those in `mse.from_posterior`.
 
-    Finished chunks of `chunk_size` draws are kept in the folder `chunks`, and reused while the inputs are
+    Finished chunks of `chunk_size` draws are kept in the folder `checkpoint`, and reused while the inputs are
     unchanged. `scheduler` is the address of a Dask cluster. None of these changes the results.
     """
-    operating, own = operating_model(model, strategies, scenario, set)
-    other = posterior if posterior is None or isinstance(posterior, Run) else open_run(posterior)
+    operating, own = operating_model(model, strategies, scenario, set, None if data is None else Path(data))
+    other = None if posterior is None else as_run(posterior)
     return evaluate(
         operating,
         own,
         other,
         seed=seed,
-        chunks=None if chunks is None else Path(chunks),
+        chunks=None if checkpoint is None else Path(checkpoint),
         chunk_size=chunk_size,
         workers=workers,
         scheduler=scheduler,
@@ -70,10 +72,11 @@ def mse(
     )
 
 
-def mse_runs(run: Run) -> "xr.Dataset":
+def mse_runs(run: Run | str | Path) -> "xr.Dataset":
     """Every run's performance indicators [draw, situation, region], and every draw's parameters."""
     import xarray as xr
 
+    run = as_run(run)
     if RUNS_FILE not in run.extras:
         raise InputError(Problem(str(run.folder or ""), "", "holds no evaluation; `koura mse` makes one"))
     with xr.open_dataset(io.BytesIO(run.extras[RUNS_FILE]), engine="h5netcdf") as dataset:
@@ -122,7 +125,7 @@ def evaluate(
         progress=progress or silent,
     )
     used = np.flatnonzero(viable)
-    results = _usable(model, study, situations, results, used)
+    results = _usable(model, situations, results, used)
     performance = tables.performance_table(study, situations, results)
     ranking = tables.ranking_table(study, situations, results)
     best = list(ranking.drop_duplicates("strategy").sort_values("situation")["situation"])
@@ -151,9 +154,7 @@ def evaluate(
     return Run(summary=plain(summary), tables=frames, inputs=model.files, extras=extras, model=model)
 
 
-def _usable(
-    model: Model, study: Study, situations: pd.DataFrame, results: np.ndarray, used: np.ndarray
-) -> np.ndarray:
+def _usable(model: Model, situations: pd.DataFrame, results: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The results of the viable draws. A rule that gives no number is a fault, never a draw to leave out."""
     if not len(used):
         cause = "no draw has a stock to manage: it dies out under [initial], or has no catch to scale"
