@@ -1,6 +1,7 @@
 """Each diagnostic on the model of support.linear, where K is a weighted mean."""
 
 import importlib
+import inspect
 import json
 import pickle
 import tomllib
@@ -8,18 +9,20 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 from scipy import stats
 from support.command import koura_command
 from support.linear import FIRST, SECOND, linear_model
 from support.models import tiny_model
 
 import koura
+from koura.cli import app
 from koura.diagnostics import jittering, refits, self_testing
 from koura.diagnostics.cross_validation import loo
 from koura.diagnostics.jittering import jitter
 from koura.diagnostics.profiling import profile
 from koura.diagnostics.retrospective import retro
-from koura.diagnostics.self_testing import bias_and_coverage, draw_process_errors, selftest
+from koura.diagnostics.self_testing import bias_and_coverage, selftest
 from koura.diagnostics.sensitivities import sensitivity
 from koura.diagnostics.variants import variant
 from koura.diagnostics.weighting import francis_multiplier, reweight
@@ -152,7 +155,8 @@ def test_the_francis_weight_by_hand(tmp_path):
     fit = pd.DataFrame(
         {"row": np.repeat([0, 1, 2], 3), "observed": observed, "expected": [0.25, 0.5, 0.25] * 3}
     )
-    residuals = mean_residuals(model, "ages", fit.assign(spread=np.repeat([50, 50, 200], 3)))["residual"]
+    fit = fit.assign(spread=np.repeat([50, 50, 200], 3))
+    residuals = mean_residuals(model, "ages", fit, model.start)["residual"]
     assert residuals.tolist() == pytest.approx([2, -1, 2])
     assert francis_multiplier(residuals.to_numpy()) == pytest.approx(1 / 3)
 
@@ -190,17 +194,6 @@ def test_the_self_test_of_a_weighted_mean_is_unbiased_and_covers(base):
     assert abs(found["mean_bias"]) < 3 * SE / MEAN / 200**0.5
     assert found["rmse"] == pytest.approx(SE / MEAN, rel=0.15)
     assert found["coverage"] == pytest.approx(0.9, abs=3 * (0.09 / 200) ** 0.5)
-
-
-def test_new_process_errors_have_their_distribution(tmp_path):
-    changes = {
-        "season.year.steps": ["error", "production", "fishing"],
-        "process.error": {"type": "process_error", "sd": 0.2},
-    }
-    model = tiny_model(tmp_path, "biomass", changes)
-    values = draw_process_errors(model, model.start, np.random.default_rng(5))
-    errors = model.compiled(self_testing._process_errors)(values)["error"]
-    np.testing.assert_allclose(errors, 0.2 * np.random.default_rng(5).standard_normal((6, 1)), atol=1e-12)
 
 
 def test_scenarios_and_left_out_data_side_by_side(base):
@@ -309,3 +302,78 @@ def test_each_command_prints_saves_and_has_a_section(base, command, printed, tmp
     }
     sections = importlib.import_module(f"koura.reports.sections.{module.get(name, name)}").sections(reopened)
     assert any(file.endswith(".png") for file in page.Page("", sections=sections).files())
+
+
+def test_a_saved_runs_folder_will_do(base, tmp_path):
+    base.save(tmp_path)
+    even = sensitivity(tmp_path, only="even", leave_out=False).table("sensitivity").set_index("name")
+    assert even.loc["B0", "even"] == pytest.approx(110)
+    for name, options in {
+        "profile": {"values": [100]},
+        "retro": {"peels": 1},
+        "jitter": {"starts": 1},
+        "reweight": {},
+        "selftest": {"replicates": 2},
+        "residuals": {},
+    }.items():
+        run = getattr(koura, name)(str(tmp_path), **options)
+        assert name in run.summary and run.quantities.loc["B0", "value"] == pytest.approx(MEAN)
+
+
+@pytest.mark.parametrize(
+    "name", ["profile", "retro", "jitter", "reweight", "selftest", "residuals", "sensitivity", "simulate"]
+)
+def test_keywords_are_the_commands_flags(name):
+    command = typer.main.get_command(app).commands[name]
+    flags = {one.opts[0].removeprefix("--").replace("-", "_"): one.default for one in command.params}
+    keywords = inspect.signature(getattr(koura, name)).parameters
+    assert flags.keys() - keywords.keys() == {"scenario", "set", "data", "plugin", "out", "json"}
+    assert keywords.keys() - flags.keys() <= {"progress", "values"}
+    for key in flags.keys() & keywords.keys() - {"model"}:
+        assert flags[key] == keywords[key].default or (flags[key], keywords[key].default) == (None, ())
+
+
+def test_a_function_names_its_argument_and_a_command_its_flag(base, tmp_path):
+    with pytest.raises(koura.InputError, match=r"^draws: needs `sample`$"):
+        retro(base, peels=1, draws=10)
+    linear_model(tmp_path)
+    result = koura_command("retro", tmp_path, "--peels", 1, "--draws", 10, "--out", tmp_path / "out")
+    assert (result.status, result.err.strip()) == (2, "--draws: needs --sample")
+
+
+def test_reweighting_says_that_a_weight_still_applies(base):
+    run = reweight(variant(base.model, {"observation.first.weight": 0.5}))
+    (message,) = [message for message in run.summary["messages"] if "`weight`" in message]
+    assert message.startswith("first is tuned") and "0.5" in message
+
+
+def with_cvs(folder):
+    rows = [f"{year},{age},{share},0.2" for year, shares in SHARES.items() for age, share in shares.items()]
+    ages = {"type": "proportions_at_age", "fleet": "pots", "data": "ages.csv", "error_column": "cv"}
+    changes = {"observation.ages": ages | {"above": "pool", "likelihood": {"type": "lognormal_proportions"}}}
+    return tiny_model(
+        folder, "age", changes, tables={"ages.csv": "\n".join(["year,age,proportion,cv", *rows])}
+    )
+
+
+SHARES = {2003: {1: 0.15, 2: 0.5, 3: 0.35}, 2004: {1: 0.3, 2: 0.5, 3: 0.2}, 2005: {1: 0.2, 2: 0.5, 3: 0.3}}
+
+
+def test_lognormal_proportions_have_the_error_of_their_cvs(tmp_path):
+    # The youngest and oldest classes lie 1 from the mean and have an sd of 0.25 x 0.2 each.
+    model, observed = with_cvs(tmp_path), [share for shares in SHARES.values() for share in shares.values()]
+    fit = pd.DataFrame(
+        {"row": np.repeat([0, 1, 2], 3), "observed": observed, "expected": [0.25, 0.5, 0.25] * 3}
+    )
+    residuals = mean_residuals(model, "ages", fit.assign(spread=0.198), model.start)["residual"]
+    assert residuals.tolist() == pytest.approx(np.array([0.2, -0.1, 0.1]) / (0.05 * 2**0.5))
+
+
+def test_lognormal_proportions_are_tuned_to_an_sdnr_of_one(tmp_path):
+    model = with_cvs(tmp_path)
+    found = reweight(model, only=["ages"], tolerance=0.002).summary["reweight"]
+    (divisor,) = found["weights"].values()
+    fit = koura.fit(variant(model, found["weights"])).table("fit_ages")
+    sd = np.log1p((0.2 / divisor) ** 2) ** 0.5
+    assert found["settled"]
+    assert (np.log(fit["observed"] / fit["expected"]) / sd).std() == pytest.approx(1, abs=0.003)

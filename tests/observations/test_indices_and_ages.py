@@ -10,7 +10,8 @@ from support.models import tiny_model
 
 import koura
 from koura.framework.observation import Sample
-from koura.observations.proportion_likelihoods import AdjustedLognormal, Multinomial
+from koura.observations.lognormal_proportions import AdjustedLognormal
+from koura.observations.proportion_likelihoods import Multinomial
 from koura.observations.value_likelihoods import Lognormal, Normal
 from koura.runs.fitting import evaluate
 

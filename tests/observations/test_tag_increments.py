@@ -134,3 +134,15 @@ def test_rig_growth_matches_francis_and_francis(external):
     female, male = section.blocks[0].draw().axes
     for axes, published in ((female, 5.87), (male, 3.67)):
         assert np.interp(70, *axes.lines[0].get_data()) == pytest.approx(published, rel=0.02)
+
+
+@pytest.mark.parametrize("likelihood", [{"type": "lognormal"}, {"type": "normal", "sd_is": "cv"}])
+def test_a_likelihood_on_another_scale_needs_its_own_sd(tmp_path, likelihood):
+    with pytest.raises(InputError, match=r"tags\.likelihood: would read the sd that growth predicts"):
+        tagged(tmp_path, DATED, {"observation.tags.likelihood": likelihood})
+    assert tagged(tmp_path, DATED, {"observation.tags.likelihood": likelihood | {"sd": 0.1}})
+
+
+def test_seasons_that_the_model_lacks_give_no_time_at_liberty(tmp_path):
+    with pytest.raises(InputError, match="needs a column years_at_liberty"):
+        tagged(tmp_path, SEASONAL + "45,50,2001,winter,2002,autumn\n", {"process.growth.per": "year"})

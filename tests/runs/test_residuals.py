@@ -10,7 +10,8 @@ from support.models import tiny_model
 
 from koura.reports.sections import residuals as section
 from koura.runs.fitting import evaluate
-from koura.runs.residuals import quantile_residuals, residual_tables, runs_test
+from koura.runs.residual_statistics import quantile_residuals, runs_test
+from koura.runs.residuals import residual_tables
 from koura.runs.run import Run
 from koura.runs.simulation import simulate_observations
 from koura.runs.tables import fit_table

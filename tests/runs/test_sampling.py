@@ -1,3 +1,4 @@
+import copy
 import io
 import json
 
@@ -200,3 +201,9 @@ def test_a_truncated_posterior_is_recovered_through_a_model_file(tmp_path):
     assert run.parameters["at_bound"].all()
     exact = stats.truncnorm(0.5, np.inf, mean, variance**0.5)
     assert stats.kstest(np.log(draws_of(run).ravel()), exact.cdf).statistic < 0.04
+
+
+def test_the_posterior_of_a_folder(tmp_path):
+    run = sampled_run()
+    copy.copy(run).save(tmp_path)
+    assert koura.posterior(str(tmp_path))["posterior"].equals(koura.posterior(run)["posterior"])

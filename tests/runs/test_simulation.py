@@ -2,12 +2,15 @@ import json
 
 import numpy as np
 import pytest
+from support.command import koura_command
+from support.linear import linear_model
 from support.models import tiny_model, write_model
 from typer.testing import CliRunner
 
 import koura
 from koura.cli import app
 from koura.framework.errors import InputError
+from koura.runs import simulation
 from koura.runs.simulated_data import simulate
 from koura.runs.simulation import draw_deviations, predict, simulate_observations
 
@@ -76,7 +79,7 @@ def test_noise_free_data_leave_no_residual(model):
 
 @pytest.mark.parametrize("noise", [True, False])
 def test_tables_read_back_to_what_was_drawn(model, folder, tmp_path, noise):
-    simulate(model, seed=5, noise=noise).save(tmp_path)
+    simulate(model, seed=5, noise_free=not noise).save(tmp_path)
     drawn = simulate_observations(model, model.start, np.random.default_rng(5), noise)
     loaded = koura.load(folder, set=CHANGES, data=tmp_path)
     for name in ("cpue", "sizes", "sexes"):
@@ -149,3 +152,59 @@ def test_the_command(tmp_path):
     lines = (tmp_path / "out/cpue.csv").read_text().splitlines()
     assert lines[0].startswith("# Simulated")
     assert all(len(line.split(",")[1].replace(".", "").strip("0")) <= 2 for line in lines[2:])
+
+
+K = "process.production.K"
+
+
+def test_the_parameters_come_from_a_run_a_fit_or_names(tmp_path):
+    """Nothing is fished, so each survey is K: 150 at the start, and their weighted mean at the mode."""
+    model = linear_model(tmp_path / "model")
+    run = koura.fit(model)
+    run.save(tmp_path / "run")
+    for given, options, wanted in [
+        (model, {}, 150),
+        (model, {"fitted": True}, 104),
+        (run, {}, 104),
+        (tmp_path / "run", {}, 104),
+        (run, {"values": {K: 70}}, 70),
+    ]:
+        result = koura.simulate(given, noise_free=True, **options)
+        assert observed(result.model, "first") == pytest.approx([wanted] * 6)
+        assert result.parameters.loc[K, "value"] == pytest.approx(wanted)
+    assert run.parameters.loc[K, "value"] == pytest.approx(104)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"values": {"process.production.k": 500}}, "Did you mean 'process.production.K'"),
+        ({"values": {K: 5}}, "from 100 to 10000, not 5"),
+        ({"values": {K: "500"}}, "must be a number"),
+        ({"values": np.array([500, 0.3])}, "must map the names"),
+        ({"digits": 0}, "^digits: must be"),
+        ({"only": "cpeu"}, "^only: there is no"),
+    ],
+)
+def test_bad_arguments_are_refused(tmp_path, options, cause):
+    with pytest.raises(InputError, match=cause):
+        koura.simulate(write_model(tmp_path, "biomass"), **options)
+
+
+def test_the_function_agrees_with_the_command(tmp_path):
+    path = write_model(tmp_path, "biomass")
+    result = koura_command("simulate", path, "--fitted", "--seed", 3, "--out", tmp_path / "out", "--json")
+    assert result.status == 0 and json.loads(result.out)["converged"]
+    made = koura.simulate(str(path), fitted=True, seed=3)
+    assert made.files["cpue.csv"] == (tmp_path / "out/cpue.csv").read_bytes()
+
+
+def test_new_deviations_draw_process_errors_too(tmp_path):
+    changes = {
+        "season.year.steps": ["error", "production", "fishing"],
+        "process.error": {"type": "process_error", "sd": 0.2},
+    }
+    model = tiny_model(tmp_path, "biomass", changes)
+    values = simulate(model, new_deviations=True, seed=5).parameters["value"].to_numpy()
+    errors = model.compiled(simulation._process_errors)(values)["error"]
+    np.testing.assert_allclose(errors, 0.2 * np.random.default_rng(5).standard_normal((6, 1)), atol=1e-12)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from koura.cli.flags import naming_flags
 from koura.cli.options import (
     NOT_CONVERGED,
     Data,
@@ -49,7 +50,7 @@ def _diagnose(
     from koura.framework.progress import show_progress
 
     folder = out_folder(out, model, function.__name__)
-    with show_progress() as progress:
+    with naming_flags(options), show_progress() as progress:
         run = function(model, progress=progress, **options)
     try:
         finish(run, folder, as_json, show=())
@@ -64,8 +65,10 @@ def _diagnose(
 
 def _came_to_nothing(run: "Run") -> bool:
     """Whether no refit converged, or the weights did not settle."""
+    from koura.diagnostics.refits import CONVERGED
+
     for name, base_rows in _REFITS.items():
-        if name in run.tables and not (run.tables[name]["status"][base_rows:] == "converged").any():
+        if name in run.tables and not (run.tables[name]["status"][base_rows:] == CONVERGED).any():
             return True
     return not run.summary.get("reweight", {}).get("settled", True)
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from koura.cli.flags import naming_flags
 from koura.cli.options import (
     NOT_CONVERGED,
     Data,
@@ -29,8 +30,8 @@ def simulate(
     noise_free: Annotated[
         bool, typer.Option("--noise-free", help="Write the values that fit perfectly.")
     ] = False,
-    deviations: Annotated[
-        bool, typer.Option("--new-deviations", help="Draw the yearly deviations afresh first.")
+    new_deviations: Annotated[
+        bool, typer.Option("--new-deviations", help="Draw the deviations and process errors afresh first.")
     ] = False,
     only: Annotated[
         list[str] | None,
@@ -50,27 +51,20 @@ def simulate(
     """Write a model's tables with simulated observations, for --data to read."""
     from koura.framework.progress import show_progress
     from koura.runs import simulated_data
-    from koura.runs.fitting import model_mode
-    from koura.runs.simulation import chosen_observations
 
     loaded = load_model(model, scenario, set_, data, plugin)
-    chosen_observations(loaded, only or ())
-    folder, mode = out_folder(out, loaded, "simulate"), None
-    if fitted:
-        with show_progress() as progress:
-            mode = model_mode(loaded, progress=progress)
-    result = simulated_data.simulate(
-        loaded,
-        mode.values if mode else None,
-        seed=seed,
-        noise=not noise_free,
-        deviations=deviations,
-        only=only or (),
-        digits=digits,
-    )
-    if mode:
-        result.summary["converged"] = bool(mode.converged)
-        result.summary["messages"][:0] = mode.messages
+    folder = out_folder(out, loaded, "simulate")
+    with naming_flags(["only"]), show_progress() as progress:
+        result = simulated_data.simulate(
+            loaded,
+            fitted=fitted,
+            noise_free=noise_free,
+            new_deviations=new_deviations,
+            only=only or (),
+            digits=digits,
+            seed=seed,
+            progress=progress,
+        )
     result.save(folder)
     for message in result.summary["messages"]:
         tell(message)
@@ -79,7 +73,7 @@ def simulate(
     else:
         print("\n".join(str(folder / name) for name in result.summary["tables"]))
     tell(f"To use these tables, add --data {folder}")
-    raise typer.Exit(NOT_CONVERGED if mode and not mode.converged else 0)
+    raise typer.Exit(NOT_CONVERGED if result.summary.get("converged") is False else 0)
 
 
 COMMANDS = (simulate,)

@@ -11,8 +11,6 @@ from scipy.special import logsumexp
 from koura.diagnostics.refits import require
 from koura.diagnostics.variants import fixed_numbers
 from koura.estimators.loo import UNRELIABLE_K, left_out_densities
-from koura.observations.dirichlet_multinomial import DirichletMultinomial
-from koura.observations.proportion_likelihoods import Multinomial
 from koura.reports.writing import open_runs
 from koura.runs.posterior import has_posterior, read_group
 from koura.runs.residuals import sample_sizes
@@ -28,8 +26,9 @@ class Pointwise:
     density: np.ndarray  # the log predictive density, with the row left out
     within: np.ndarray  # and with it in
     k: np.ndarray
-    # By data set, what the densities are of: values, or the counts of a multinomial.
+    # By data set, what the densities are of: values, counts, or proportions as one likelihood scores them.
     data: dict[str, tuple[str, np.ndarray]]
+    closed_forms: int  # how many data sets have a q or an sd in closed form
 
     def differs_from(self, other: "Pointwise") -> list[str]:
         """The data sets that are not the same in both."""
@@ -51,8 +50,8 @@ def loo(runs: Sequence[Given] | Mapping[str, Given]) -> pd.DataFrame:
     """A row for each sampled run, the best predictor first. A mapping gives the runs their labels.
 
     `elpd` is the expected log predictive density of a row left out, summed over rows, and `difference` is
-    from the best run. `unreliable` counts rows whose Pareto k is over 0.7. Raises InputError if the
-    runs' data differ.
+    from the best run. `unreliable` counts rows whose Pareto k is over 0.7, and `closed_forms` the data sets
+    with a q or an sd in closed form. Raises InputError if the runs' densities are not of the same data.
     """
     opened = open_runs(runs)
     found = {label: pointwise(run, label) for label, run in opened.items()}
@@ -60,7 +59,8 @@ def loo(runs: Sequence[Given] | Mapping[str, Given]) -> pd.DataFrame:
     for label, own in found.items():
         differing = own.differs_from(found[first])
         cause = (
-            f"cannot be compared with {first}: their data or sample sizes differ in {', '.join(differing)}"
+            f"cannot be compared with {first}: their data, sample sizes or likelihoods of proportions "
+            f"differ in {', '.join(differing)}"
         )
         require(not differing, label, cause)
     table = ranked(found)
@@ -73,6 +73,11 @@ def cautions(table: pd.DataFrame) -> list[str]:
         "unreliable and probably too high."
         for row in table.itertuples()
         if row.unreliable
+    ] + [
+        f"{row.run}: a row that is left out still helps to set a closed-form q or sd, so its elpd is too "
+        "high. Estimate those keys for a fair comparison."
+        for row in table.itertuples()
+        if row.closed_forms
     ]
 
 
@@ -93,13 +98,15 @@ def pointwise(run: Run, label: str) -> Pointwise:
         density, k = left_out_densities(log_density, weights[address])
         parts.append(np.stack([density, logsumexp(log_density, axis=0) - np.log(len(log_density)), k]))
         observed = observation.observed[observation.used > 0]
-        data[name] = "values", observed
-        if isinstance(observation.likelihood, Multinomial | DirichletMultinomial):
+        # Other scores of proportions are not densities, and differ in the cells that they count.
+        data[name] = observation.likelihood.type_name if observation.of_proportions else "values", observed
+        if observation.likelihood.of_counts:
             sizes, _ = sample_sizes(run.model, name, run.table(f"fit_{name}"), run.values)
             data[name] = "counts", observed * sizes[:, None]
     require(parts, label, "was sampled without data")
     density, within, k = np.hstack(parts)
-    return Pointwise(density, within, k, data)
+    closed = sum(not {"q", "sd"}.isdisjoint(run.summary["data_sets"][name]) for name in data)
+    return Pointwise(density, within, k, data, closed)
 
 
 def ranked(found: Mapping[str, Pointwise]) -> pd.DataFrame:
@@ -118,6 +125,7 @@ def ranked(found: Mapping[str, Pointwise]) -> pd.DataFrame:
             "effective_parameters": (own.within - own.density).sum(),
             "rows": len(own.k),
             "unreliable": int((own.k > UNRELIABLE_K).sum()),
+            "closed_forms": own.closed_forms,
         }
         for label, own in ((label, found[label]) for label in order)
     ]

@@ -112,7 +112,7 @@ class _Cutter:
     def _moved(self, written: Any) -> Any:
         """A numbered time, `peel` years earlier. One written from "last" moves by itself."""
         year, season = self.model.grid.parse_time(written)
-        if not _is_number(written):
+        if not _is_dated(written):
             return written
         return f"{self._earlier(year)} {season}" if season else self._earlier(year)
 
@@ -265,11 +265,11 @@ class _Cutter:
     def _reading_time(self, indicator: MeasureAt) -> Any:
         """The last year and later ones mean "now" and "ahead", and so move. Earlier years are history."""
         times = as_list(indicator.at)
-        if self._year(times[-1]) >= self.last and _is_number(times[-1]):
+        if self._year(times[-1]) >= self.last and _is_dated(times[-1]):
             times = [self._moved(time) for time in times]
         elif len(times) > 1:
             times = [self._moved(time) if self._year(time) >= self.last else time for time in times]
-            if _is_number(times[-1]) and self._year(times[-1]) > self.end:
+            if _is_dated(times[-1]) and self._year(times[-1]) > self.end:
                 season = self.model.grid.parse_time(times[-1])[1]
                 times[-1] = f"{self.end} {season}" if season else self.end
         return times if isinstance(indicator.at, list) else times[0]
@@ -278,8 +278,8 @@ class _Cutter:
         """Whether it reads a past year that is cut away, or a key that has gone."""
         if isinstance(indicator, MeasureAt) and indicator.rows:
             times = as_list(indicator.at)
-            moves = self._year(times[-1]) >= self.last and _is_number(times[-1])
-            if _is_number(times[0]) and not moves and self.end < self._year(times[0]) < self.last:
+            moves = self._year(times[-1]) >= self.last and _is_dated(times[-1])
+            if _is_dated(times[0]) and not moves and self.end < self._year(times[0]) < self.last:
                 return True
         if isinstance(indicator, Calculated):
             for name in indicator.parsed.names:
@@ -288,5 +288,5 @@ class _Cutter:
         return any(map(self._is_lost, indicator.inputs()))
 
 
-def _is_number(time: Any) -> bool:
+def _is_dated(time: Any) -> bool:
     return str(time).strip()[:1].isdigit()

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.diagnostics.refits import NOT_CONVERGED, holding, portable, require, status_of
+from koura.diagnostics.refits import NOT_CONVERGED, portable, require, status_of, with_held
 from koura.diagnostics.variants import variant, with_numbers
 from koura.estimators.mode import Mode, find_mode
 from koura.framework.errors import InputError, Problem, nearest
@@ -73,7 +73,7 @@ def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
     """`shared` has a typical change in the quantity; the job has its value, and the fit to start from."""
     (held, scale), (value, mode) = shared, job
     if held.position is not None:
-        target = holding(held.model.target(), {held.position: value})
+        target = with_held(held.model.target(), {held.position: value})
         return held.point(find_mode(target, warm_start=mode, covariance=False), value)
     assert held.penalised is not None
     # The method of multipliers: aim past the value by as much as the last fit fell short of it.

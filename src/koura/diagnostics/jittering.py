@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from koura.diagnostics import refits
-from koura.diagnostics.refits import CONVERGED, FAILED, Cores, Subject, require
+from koura.diagnostics.refits import CONVERGED, FAILED, Cores, require
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.framework.deviations import Deviations
@@ -16,6 +16,7 @@ from koura.framework.model import Model
 from koura.framework.progress import Progress
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run
+from koura.runs.subjects import Subject, model_of, opened
 
 SAME_OPTIMUM = 0.01  # in the objective
 _DRAWS = 20  # tries for a start at which the objective is finite
@@ -37,11 +38,12 @@ def jitter(
     `spread` is their sd on the logit or log scale of each parameter's bounds. Adds the tables
     `jitter_fits`, `jitter_quantities` and `jitter_parameters`, in which fit 0 is the base.
     """
-    loaded = refits.model_of(model)
-    require(starts >= 1, "--starts", f"must be at least 1, not {starts}")
-    require(0 < spread < np.inf, "--spread", f"must be above 0, not {spread:g}")
+    model = opened(model)
+    loaded = model_of(model)
+    require(starts >= 1, "starts", f"must be at least 1, not {starts}")
+    require(0 < spread < np.inf, "spread", f"must be above 0, not {spread:g}")
     require(loaded.target().phase.any(), loaded.name, "estimates nothing")
-    run, mode = refits.base_fit(model, loaded, seed, progress)
+    run, mode = refits.base_fit(model, seed, progress)
     seeds, shared = np.random.SeedSequence(seed).spawn(starts), (refits.portable(loaded), mode.values, spread)
     outcomes = Cores(workers, scheduler, progress).map("Jitter", _fit_scattered, seeds, shared)
     found = [

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.diagnostics.refits import holding
+from koura.diagnostics.refits import with_held
 from koura.diagnostics.variants import with_numbers
 from koura.framework.model import Model
 from koura.framework.observation import Observation
@@ -40,7 +40,7 @@ class Masked:
                 parameters[catch.address] = attrs.evolve(catch, fixed=fixed)
         target = self.model.with_system(parameters=parameters).target()
         later = np.setdiff1d(np.arange(len(target.names)), self.positions)
-        return holding(target, {int(at): target.start[at] for at in later})
+        return with_held(target, {int(at): target.start[at] for at in later})
 
     def widened(self, values: np.ndarray) -> np.ndarray:
         """The whole model's parameters, from those of the cut one."""

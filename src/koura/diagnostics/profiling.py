@@ -10,12 +10,13 @@ import pandas as pd
 
 from koura.diagnostics import refits
 from koura.diagnostics.holding import Held, Point, fit_held, held_in
-from koura.diagnostics.refits import CONVERGED, Cores, Subject, require
+from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.estimators.mode import Mode
 from koura.estimators.uncertainty import delta_se
 from koura.framework.model import Model
 from koura.framework.progress import Progress
 from koura.runs.run import Run
+from koura.runs.subjects import Subject, model_of, opened
 
 _REACH = 3.0  # standard errors on each side, by default
 _EXTENSIONS = 4  # further steps, each twice the last, towards a limit of the interval
@@ -41,22 +42,25 @@ def profile(
     The default is the size of the stock, over a range that takes in its interval. Adds the tables
     `profile_intervals`, `profile_points`, `profile_terms` and `profile_quantities`.
     """
-    loaded = refits.model_of(model)
+    model = opened(model)
+    loaded = model_of(model)
     names = [parameter] if isinstance(parameter, str) else list(dict.fromkeys(parameter))
-    require(points >= 3, "--points", f"must be at least 3, not {points}")
-    require(0 < level < 1, "--level", f"must be between 0 and 1, as in 0.95, not {level:g}")
-    require(values is None or between is None, "--values", "cannot be given together with --between")
+    require(points >= 3, "points", f"must be at least 3, not {points}")
+    require(0 < level < 1, "level", f"must be between 0 and 1, as in 0.95, not {level:g}")
+    require(values is None or between is None, "values", "cannot be given together with `between`")
     if between is not None:
-        require(between[0] < between[1], "--between", "must run from low to high")
+        require(between[0] < between[1], "between", "must run from low to high")
         values = np.linspace(*between, points).tolist()
     subjects = [held_in(loaded, name) for name in names or [_size_of_stock(loaded)]]
     if values is not None:
-        require(len(subjects) == 1, "--parameter", "a range of values belongs to one parameter at a time")
-        require(len(values) and np.isfinite(values).all(), "--values", "needs finite numbers")
+        require(len(subjects) == 1, "parameter", "a range of values belongs to one parameter at a time")
+        require(len(values) and np.isfinite(values).all(), "values", "needs finite numbers")
         low, high = subjects[0].bounds
-        cause = f"the values must lie within its bounds, {low:g} to {high:g}; `--set` can widen those"
+        cause = (
+            f"the values must lie within its bounds, {low:g} to {high:g}; change its `bounds` to go further"
+        )
         require(low <= min(values) and max(values) <= high, subjects[0].name, cause)
-    run, mode = refits.base_fit(model, loaded, seed, progress)
+    run, mode = refits.base_fit(model, seed, progress)
     cores, rise = Cores(workers, scheduler, progress), NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
     profiles = [_Profile.around(held, mode, cores, rise) for held in subjects]
     for one in profiles:
@@ -78,7 +82,7 @@ def profile(
 
 def _size_of_stock(model: Model) -> str:
     estimated = [estimate for estimate in model.estimates if estimate.phase > 0]
-    require(estimated, "--parameter", "is needed, since the model estimates nothing")
+    require(estimated, "parameter", "is needed, since the model estimates nothing")
     scales = [one for one in estimated if one.owner.rpartition(".")[2] in ("B0", "R0", "K")]
     return (scales or estimated)[0].name
 

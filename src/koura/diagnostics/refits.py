@@ -1,7 +1,6 @@
 """What the diagnostics share: the base fit, and many refits through the executor."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -15,10 +14,9 @@ from koura.framework.model import Model
 from koura.framework.progress import Progress, silent
 from koura.framework.target import Target
 from koura.runs.fitting import model_mode, run_at
-from koura.runs.loading import load
 from koura.runs.run import Run
+from koura.runs.subjects import model_of
 
-Subject = Model | Run | str | Path
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
 
@@ -45,14 +43,9 @@ class Cores:
         return sorted(outcomes, key=lambda outcome: outcome.index)
 
 
-def model_of(subject: Subject) -> Model:
-    if isinstance(subject, Run):
-        return subject.model
-    return subject if isinstance(subject, Model) else load(subject)
-
-
-def base_fit(subject: Subject, model: Model, seed: int, progress: Progress | None) -> tuple[Run, Mode]:
-    """The run that results are added to, and its mode. `model` is `model_of(subject)`."""
+def base_fit(subject: Model | Run, seed: int, progress: Progress | None) -> tuple[Run, Mode]:
+    """The run that results are added to, and its mode."""
+    model = model_of(subject)
     if not isinstance(subject, Run):
         mode = model_mode(model, progress=progress)
         return run_at(model, mode, seed=seed), mode
@@ -66,7 +59,7 @@ def portable(model: Model) -> Model:
     return attrs.evolve(model)
 
 
-def holding(target: Target, values: Mapping[int, float]) -> Target:
+def with_held(target: Target, values: Mapping[int, float]) -> Target:
     """The target with the parameters at these positions held."""
     start, phase = target.start.copy(), target.phase.copy()
     start[list(values)], phase[list(values)] = list(values.values()), 0
@@ -105,6 +98,6 @@ def with_results(
     return run.adding({key: summary, "messages": told}, tables, extras)
 
 
-def require(condition: object, option: str, cause: str) -> None:
+def require(condition: object, argument: str, cause: str) -> None:
     if not condition:
-        raise InputError(Problem("", option, cause))
+        raise InputError(Problem("", argument, cause))

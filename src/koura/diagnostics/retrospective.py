@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from koura.diagnostics import refits
 from koura.diagnostics.cutting import cut_model, dated
 from koura.diagnostics.peels import Peel, Peeling, fit_peel
-from koura.diagnostics.refits import CONVERGED, Cores, Subject, require
+from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.framework.errors import InputError
 from koura.framework.indicator import MeasureAt
 from koura.framework.model import Model
@@ -20,6 +20,7 @@ from koura.runs.outputs import series_names
 from koura.runs.posterior import has_posterior
 from koura.runs.run import Run
 from koura.runs.sampling import sample_model
+from koura.runs.subjects import Subject, model_of, opened
 
 _SERIES = ["measure", "season", "area"]
 _GIVEN = ("catch", "catch_not_taken")  # measures that repeat the input
@@ -53,11 +54,12 @@ def retro(
     Adds the tables `retro_peels`, `retro_rho`, `retro_mase`, `retro_trajectories`, `retro_quantities`
     and `retro_hindcasts`. `draws` is for each chain.
     """
-    whole = refits.model_of(model)
+    model = opened(model)
+    whole = model_of(model)
     most = whole.grid.year_count - 2
     require(whole.system.has_dynamics, whole.name, "has no population, and so no years to peel")
-    require(1 <= peels <= most, "--peels", f"must be from 1 to {most} for this model, not {peels}")
-    require(sample or draws is None, "--draws", "needs --sample")
+    require(1 <= peels <= most, "peels", f"must be from 1 to {most} for this model, not {peels}")
+    require(sample or draws is None, "draws", "needs `sample`")
     cuts, records = {}, {}
     for peel in range(1, peels + 1):
         try:
@@ -66,7 +68,7 @@ def retro(
             records[peel] = refits.failure(error)
     if sample and not (isinstance(model, Run) and has_posterior(model)):
         model = sample_model(whole, draws=draws, seed=seed, workers=workers, progress=progress)
-    run, mode = refits.base_fit(model, whole, seed, progress)
+    run, mode = refits.base_fit(model, seed, progress)
     peeling = Peeling(refits.portable(whole), mode, sample, draws, seed)
     cores = Cores(1 if sample and not scheduler else workers, scheduler, progress)  # chains use the cores
     fitted: dict[int, Peel] = {}

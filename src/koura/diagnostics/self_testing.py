@@ -8,22 +8,19 @@ import numpy as np
 import pandas as pd
 
 from koura.diagnostics import refits
-from koura.diagnostics.refits import CONVERGED, Cores, Subject, require
+from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.diagnostics.variants import fixed_numbers, with_numbers
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
-from koura.framework.component import Array
 from koura.framework.errors import InputError, Problem
-from koura.framework.evaluation import Evaluation
 from koura.framework.indicator import Hold
 from koura.framework.model import Model
 from koura.framework.progress import Progress
-from koura.framework.system import System
-from koura.processes.process_error import ProcessError
 from koura.reports.intervals import indicator_estimates
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run
-from koura.runs.simulation import chosen_observations, draw_deviations, simulate_observations
+from koura.runs.simulation import chosen_observations, draw_history, simulate_observations
+from koura.runs.subjects import Subject, model_of, opened
 
 LEVEL = 0.9  # of the intervals that reports show
 _MOST_HISTORIES = 200  # tried for one that can supply the catches
@@ -44,11 +41,12 @@ def selftest(
     With `new_deviations`, each has its own history of deviations and process errors too. Adds the tables
     `selftest`, `selftest_fits` and `selftest_estimates`.
     """
-    loaded = refits.model_of(model)
-    require(replicates >= 2, "--replicates", f"must be at least 2, not {replicates}")
+    model = opened(model)
+    loaded = model_of(model)
+    require(replicates >= 2, "replicates", f"must be at least 2, not {replicates}")
     require(loaded.system.indicators, loaded.name, "has no indicators to test")
     chosen_observations(loaded, ())
-    run, mode = refits.base_fit(model, loaded, seed, progress)
+    run, mode = refits.base_fit(model, seed, progress)
     seeds, shared = (
         np.random.SeedSequence(seed).spawn(replicates),
         (refits.portable(loaded), mode, new_deviations),
@@ -132,38 +130,11 @@ def _possible_history(
 
     allowed = shortfall(values) + 1e-6
     for count in range(1, _MOST_HISTORIES + 1):
-        drawn = draw_process_errors(model, draw_deviations(model, values, random), random)
+        drawn = draw_history(model, values, random)
         if shortfall(drawn) <= allowed:
             return drawn, count
     cause = f"none of {_MOST_HISTORIES} new histories could supply the catches; test with the fitted one"
-    raise InputError(Problem("", "--new-deviations", cause))
-
-
-def draw_process_errors(model: Model, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """The values, with the states that follow from fresh process errors."""
-    values = values.copy()
-    for name, process in model.system.processes.items():
-        if not isinstance(process, ProcessError):
-            continue
-        index, years = model.system.parameters[f"{process.address}.state"].index, model.grid.year_count
-        if isinstance(index, np.ndarray):
-            index, errors = index[:years, 0, :, 0, 0], model.compiled(_process_errors)
-            sd = model.binder(values).bind(process).sd[:, 0, :, 0, 0]
-            wanted = sd * random.standard_normal(index.shape)
-            for year, own in enumerate(index):  # a year's error depends on the states before it
-                change = wanted[year] - np.asarray(errors(values)[name])[year]
-                values[own[own >= 0]] += change[own >= 0]
-    return values
-
-
-def _process_errors(system: System, values: Array) -> dict[str, Array]:
-    """By process, [year, area]."""
-    history = Evaluation(system, values).history
-    return {
-        name: history.output(name, "error").sum(axis=1)
-        for name, process in system.processes.items()
-        if isinstance(process, ProcessError)
-    }
+    raise InputError(Problem("", "new_deviations", cause))
 
 
 def _with_new_holds(model: Model, values: np.ndarray, random: np.random.Generator) -> Model:

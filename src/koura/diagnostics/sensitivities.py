@@ -1,5 +1,6 @@
 """A model's scenarios side by side, with each data set left out in turn."""
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from koura.diagnostics import refits
 from koura.diagnostics.cross_validation import Pointwise, cautions, pointwise, ranked
-from koura.diagnostics.refits import CONVERGED, NOT_CONVERGED, Cores, Subject, require
+from koura.diagnostics.refits import CONVERGED, NOT_CONVERGED, Cores, require
 from koura.diagnostics.variants import fixed_numbers, variant, with_numbers
 from koura.framework.errors import InputError, nearest
 from koura.framework.model import Model
@@ -16,8 +17,9 @@ from koura.framework.progress import Progress
 from koura.reports.intervals import indicator_estimates
 from koura.runs.fitting import fit_model
 from koura.runs.posterior import has_posterior
-from koura.runs.run import Run
+from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.sampling import sample_model
+from koura.runs.subjects import Subject, opened
 
 BASE = "base"
 _GATHERED = {
@@ -52,8 +54,9 @@ def sensitivity(
     run's data are ranked in `sensitivity_loo`. Adds the tables `sensitivity` (side by side),
     `sensitivity_runs`, `sensitivity_quantities`, `sensitivity_terms` and `sensitivity_trajectories`.
     """
-    loaded = refits.model_of(model)
-    require(sample or draws is None, "--draws", "needs --sample")
+    model = opened(model)
+    loaded = _with_its_scenarios(model) if isinstance(model, Run) else model
+    require(sample or draws is None, "draws", "needs `sample`")
     wanted = _variants(loaded, [only] if isinstance(only, str) else only, leave_out)
     require(wanted, loaded.name, "has no scenario, nor a second data set, so there is nothing to compare")
     settings = sample, draws, seed, workers
@@ -91,13 +94,22 @@ def sensitivity(
     return refits.with_results(run, "sensitivity", summary, tables, messages)
 
 
+def _with_its_scenarios(run: Run) -> Model:
+    """A saved run keeps them apart from its model."""
+    model = run.model
+    if model.declared_scenarios or SCENARIOS_FILE not in run.extras:
+        return model
+    tree = model.document.tree | tomllib.loads(run.extras[SCENARIOS_FILE].decode())
+    return attrs.evolve(model, document=attrs.evolve(model.document, tree=tree))
+
+
 def _variants(
     model: Model, only: Sequence[str], leave_out: bool
 ) -> dict[str, tuple[str, dict[str, Any], list[str]]]:
     """By label: what it is about, its changes and its scenarios."""
     declared, observations = model.declared_scenarios, model.system.observations
     for name in only:
-        require(name in declared, "--only", f"there is no scenario {name!r}. {nearest(name, declared)}")
+        require(name in declared, "only", f"there is no scenario {name!r}. {nearest(name, declared)}")
     names = only or [name for name in declared if name not in model.scenarios]
     found: dict[str, tuple[str, dict[str, Any], list[str]]] = {
         f"scenario {name}" if name == BASE else name: (declared[name], {}, [name]) for name in names

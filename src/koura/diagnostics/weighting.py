@@ -1,13 +1,13 @@
 """Iterated data weights: Francis's for compositions, and SDNR tuning for indices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from koura.diagnostics import refits
-from koura.diagnostics.refits import Subject, require
+from koura.diagnostics.refits import require
 from koura.diagnostics.variants import fixed_numbers, variant
 from koura.estimators.mode import find_mode
 from koura.framework.errors import nearest
@@ -17,11 +17,11 @@ from koura.framework.progress import Progress, silent
 from koura.observations.composition import Composition
 from koura.observations.dirichlet_multinomial import DirichletMultinomial
 from koura.observations.index import Index
-from koura.observations.normal_proportions import WeightedNormal
-from koura.observations.proportion_likelihoods import AdjustedLognormal
+from koura.observations.lognormal_proportions import AdjustedLognormal
 from koura.runs.fitting import evaluate, standard_errors
 from koura.runs.residuals import mean_residuals
 from koura.runs.run import Run
+from koura.runs.subjects import Subject, model_of, opened
 from koura.runs.tables import fit_table
 
 SCENARIO = "reweighted"
@@ -44,10 +44,10 @@ class _Tuning:
     method: str  # "francis" or "sdnr"
     address: str  # of the key that is tuned
 
-    def multiplier(self, model: Model, fit: pd.DataFrame) -> float:
+    def multiplier(self, model: Model, fit: pd.DataFrame, values: np.ndarray) -> float:
         if self.method == "sdnr":  # this weight divides the sd
             return float(1 / fit["residual"].std())
-        return francis_multiplier(mean_residuals(model, self.name, fit)["residual"].to_numpy())
+        return francis_multiplier(mean_residuals(model, self.name, fit, values)["residual"].to_numpy())
 
 
 def reweight(
@@ -64,13 +64,15 @@ def reweight(
     `only` names the data sets; the default is every index and composition. Adds the tables
     `reweight_weights`, `reweight_steps` and `reweight_quantities`, and the file reweighted.toml.
     """
-    loaded, progress = refits.model_of(model), progress or silent
-    require(iterations >= 1, "--iterations", f"must be at least 1, not {iterations}")
-    require(tolerance > 0, "--tolerance", f"must be above 0, not {tolerance:g}")
+    model = opened(model)
+    loaded = model_of(model)
+    require(iterations >= 1, "iterations", f"must be at least 1, not {iterations}")
+    require(tolerance > 0, "tolerance", f"must be above 0, not {tolerance:g}")
     tunings, skipped = _tunings(loaded, [only] if isinstance(only, str) else only)
     reasons = [f"{name} is not reweighted: {reason}." for name, reason in skipped.items()]
     require(tunings, loaded.name, " ".join(["has no data set to reweight.", *reasons]))
-    run, mode = refits.base_fit(model, loaded, seed, progress)
+    progress = progress or silent
+    run, mode = refits.base_fit(model, seed, progress)
     first = weights = fixed_numbers(loaded, [tuning.address for tuning in tunings])
     current, steps, trouble = loaded, [], f"{iterations} iterations were not enough"
     for iteration in range(iterations + 1):
@@ -78,7 +80,8 @@ def reweight(
         fits = evaluate(current, mode.values)["fits"]
         with np.errstate(divide="ignore"):
             factors = [
-                one.multiplier(current, fit_table(current, one.name, fits[one.name])) for one in tunings
+                one.multiplier(current, fit_table(current, one.name, fits[one.name]), mode.values)
+                for one in tunings
             ]
         steps += [
             (iteration, one.name, one.method, one.address, weights[one.address], factor)
@@ -121,6 +124,7 @@ def reweight(
     }
     tables = {"reweight_weights": final, "reweight_steps": history, "reweight_quantities": quantities}
     messages = reasons + [f"The weights did not settle: {trouble}."] * bool(trouble)
+    messages += _further_weights(loaded, tunings)
     messages += [
         f"The Francis weight of {row.data_set} rose {row.weight / row.before:.0f}-fold. If deviations can "
         "follow each sample's mean, that shows their freedom and not the data's precision."
@@ -135,16 +139,16 @@ def _tunings(model: Model, only: Sequence[str]) -> tuple[list[_Tuning], dict[str
     observations, tunings, skipped = model.system.observations, [], {}
     for name in only:
         require(
-            name in observations, "--only", f"there is no observation {name!r}. {nearest(name, observations)}"
+            name in observations, "only", f"there is no observation {name!r}. {nearest(name, observations)}"
         )
     for name, observation in observations.items():
         if name in only if only else isinstance(observation, Index | Composition):
             likelihood = observation.likelihood
             # A closed-form sd would undo this likelihood's own `data_weight`.
             by_weight = isinstance(likelihood, AdjustedLognormal)
-            key = "sd_divisor" if hasattr(likelihood, "sd_divisor") else "data_weight"
+            by_means = by_weight or likelihood.needs_size
+            key = "data_weight" if by_means else "sd_divisor"
             address = f"{observation.address}.weight" if by_weight else f"{likelihood.address}.{key}"
-            by_means = observation.of_proportions and not isinstance(likelihood, WeightedNormal)
             if reason := _obstacle(model, observation, address, by_means):
                 skipped[name] = reason
             else:
@@ -166,6 +170,17 @@ def _obstacle(model: Model, observation: Observation, address: str, by_means: bo
     if 0 in fixed_numbers(model, [f"{observation.address}.weight"]).values():
         return "its weight is 0"
     return "" if fixed_numbers(model, [address]) else f"{address} is not a single fixed number"
+
+
+def _further_weights(model: Model, tunings: Sequence[_Tuning]) -> Iterator[str]:
+    for tuning in tunings:
+        address = f"observation.{tuning.name}.weight"
+        weight = fixed_numbers(model, [address]).get(address, 1)
+        if weight != 1 and address != tuning.address:
+            yield (
+                f"{tuning.name} is tuned as if its `weight` were 1, and its weight of {weight:g} then "
+                "multiplies the result."
+            )
 
 
 def _scenario(model: Model, weights: Mapping[str, float], trouble: str) -> str:

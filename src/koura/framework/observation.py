@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import attrs
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from koura.framework.component import Array, Component, Value, component
 from koura.framework.errors import InputError, Problem, Problems
 from koura.framework.grid import Grid
-from koura.framework.keys import NON_NEGATIVE, derived, labels, number, part, setting
+from koura.framework.keys import NON_NEGATIVE, Number, derived, keys_of, labels, number, part, setting
 from koura.framework.measure import Measure
 from koura.framework.source import Source
+from koura.framework.tables import Table
 
 if TYPE_CHECKING:
     from koura.framework.builder import Builder
@@ -47,9 +49,10 @@ class Sample:
     expected: Array
     used: Array = None  # [row] 1, or 0 for a row that is predicted but not fitted
     places: Places = attrs.field(factory=Places)
-    sd: Array = None  # [row] as the table or the observation gives it
-    size: Array = None  # [row] sample size or weight
-    spread: Array = None  # the likelihood's own sd or effective size, once it has settled it
+    sd: Array = None  # in the shape of the data, as the table or the observation gives it
+    size: Array = None  # [row] sample size or weight (1 if none), times any row sum that is not rescaled
+    # [row] once the likelihood has settled it: an effective sample size if it `needs_size`, or else an sd.
+    spread: Array = None
     derived: dict[str, Array] = attrs.field(factory=dict)  # closed-form values such as q, by key
 
     def __attrs_post_init__(self) -> None:
@@ -62,7 +65,15 @@ class Likelihood(Component):
     """Scores are negative log-likelihoods less the constants that no parameter can change."""
 
     of_proportions: ClassVar[bool] = False
+    of_counts: ClassVar[bool] = False  # its density is that of the counts, proportions x sample size
     needs_positive: ClassVar[bool] = False
+    needs_size: ClassVar[bool] = False
+    needs_errors: ClassVar[bool] = False  # a CV for each proportion
+
+    def closed_forms(self) -> tuple[str, ...]:
+        """The keys that are written as "closed_form", which `settle` puts in `Sample.derived`."""
+        numeric = [name for name, key, _ in keys_of(type(self)) if isinstance(key, Number)]
+        return tuple(name for name in numeric if isinstance(getattr(self, name), str))
 
     def settle(self, sample: Sample) -> Sample:
         """The sample with its `spread` filled in. The other methods take a settled sample."""
@@ -83,6 +94,10 @@ class Likelihood(Component):
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         """New data. Called with numpy arrays, outside compiled code."""
         raise NotImplementedError
+
+    def cell_variance(self, sample: Sample) -> Array:
+        """[row, class]: what each proportion adds to the variance of a sample's mean; NaN if not known."""
+        return sample.expected / (sample.spread[:, None] if self.needs_size else np.nan)
 
 
 @component(family="observation")
@@ -120,7 +135,7 @@ class Observation(Component):
 
     def closed_forms(self) -> tuple[str, ...]:
         """The keys of `Sample.derived`."""
-        return ()
+        return self.likelihood.closed_forms()
 
     def penalties(self, evaluation: "Evaluation") -> dict[str, Array]:
         """Further terms of the objective that follow from the data, by label."""
@@ -212,3 +227,9 @@ class OfMeasure(Observation):
         return jnp.asarray(array)[
             places.year, *(0 if at is None else at for at in (places.season, places.area))
         ]
+
+
+def refuse_rows(rows: Table, wrong: ArrayLike, cause: str, column: str | None = None) -> None:
+    """Raises a fault for each row that `wrong`, a mask or positions, picks out."""
+    if len(positions := np.arange(len(rows))[np.asarray(wrong)]):
+        raise InputError(*(rows.problem(position, column, cause) for position in positions))

@@ -16,8 +16,8 @@ from koura.framework.keys import FRACTION, NON_NEGATIVE, derived, number, part, 
 from koura.framework.observation import Sample
 from koura.observations.ageing_error import AgeingError
 from koura.observations.composition_bins import Class, match_bins, pool_classes
-from koura.observations.composition_samples import add_up, group_rows, read_errors, read_levels, read_sizes
-from koura.observations.composition_table import read_entries
+from koura.observations.composition_samples import add_up, read_errors, read_levels, read_sizes, samples_of
+from koura.observations.composition_table import SUM_ROUNDING, read_entries
 from koura.observations.sampled import OfSamples
 
 if TYPE_CHECKING:
@@ -91,6 +91,7 @@ class Composition(OfSamples):
         measure, problems = self.sampled_measure(builder), Problems()
         if self.sample_size_is == "total" and not self.rescale:
             raise builder.error(f"{self.address}.rescale", "is for proportions, and this table holds counts")
+        self.refuse_estimated_sizes(builder, self.process_sample_size)
         edges = np.array(self.model_edges(builder))
         with problems.catching():
             places = self.place_rows(builder, measure)
@@ -100,7 +101,7 @@ class Composition(OfSamples):
         with problems.catching():
             levels = read_levels(self, builder)
         problems.raise_any()
-        samples = group_rows(self, places, levels, entries, bins.of_entry)
+        samples = samples_of(self, places, levels, entries, bins.of_entry)
         sample_level = levels.of_row[samples.first_rows]
         if self.separate:  # every sample has the same classes, and counts its own categories
             classes = pool_classes(self, builder, bins, {"": np.ones(len(builder.grid.categories))})
@@ -109,6 +110,8 @@ class Composition(OfSamples):
             classes = pool_classes(self, builder, bins, dict(zip(levels.names, levels.members, strict=True)))
             entry_class = classes.of_bin[levels.of_row[entries.position], bins.of_entry]
         totals, cells = add_up(self.data, samples, entries, entry_class, len(classes.listed))
+        if not self.rescale:
+            self._warn_of_sums(builder, totals.sum(axis=1), samples.first_rows)
         return attrs.evolve(
             self,
             measure=measure,
@@ -130,7 +133,7 @@ class Composition(OfSamples):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         yield from self.unplaced(self, names=("process_sample_size",))
-        if (needs_errors := getattr(self.likelihood, "needs_errors", False)) != bool(self.error_column):
+        if (needs_errors := self.likelihood.needs_errors) != bool(self.error_column):
             yield "likelihood", "needs `error_column`" if needs_errors else "has no use for `error_column`"
         sized = any(key is not None for key in (self.size, self.sample_size, self.process_sample_size))
         if needs_errors and (sized or self.sample_size_bounds != (0, math.inf)):
@@ -166,6 +169,16 @@ class Composition(OfSamples):
             small = jnp.minimum(expected, floor)
             expected = jnp.where(expected < floor, floor / (2 - small / floor), expected)
         return Sample(self.observed, expected, self.used, self.places, self.errors, self._sample_sizes())
+
+    def _warn_of_sums(self, builder: "Builder", sums: np.ndarray, first_rows: np.ndarray) -> None:
+        """Not a fault, since Casal2 scores such samples in this way."""
+        worst, rows = np.abs(sums - 1).argmax(), self.data.rows
+        if abs(sums[worst] - 1) > SUM_ROUNDING:
+            cause = (
+                f"is false, so the sample at row {rows.rows[first_rows[worst]]} of {rows.file} is scaled by "
+                f"its sum, {sums[worst]:g}; for percentages or counts, set it to true"
+            )
+            builder.warn(f"{self.address}.rescale", cause)
 
     def _sample_sizes(self) -> Array:
         size = self.given_sizes()

@@ -1,12 +1,12 @@
 """Gathers the rows of a composition table into samples, and finds the size of each."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from koura.framework.errors import InputError, Problems
-from koura.framework.observation import Places
+from koura.framework.observation import Places, refuse_rows
 from koura.framework.source import Source
 from koura.observations.composition_table import Entries
 from koura.observations.sampled import OfSamples
@@ -32,7 +32,7 @@ class Samples:
     first_rows: np.ndarray  # [sample]
 
 
-def read_levels(owner: "Composition", builder: "Builder") -> Levels:
+def read_levels(owner: OfSamples, builder: "Builder") -> Levels:
     source, grid = owner.data, builder.grid
     everything = np.ones(len(grid.categories))
     if not (key := source.key_for("category", grid)):
@@ -43,16 +43,21 @@ def read_levels(owner: "Composition", builder: "Builder") -> Levels:
     return Levels(key, names, np.array([masks[at][1].ravel() * everything for at in present]), of_row)
 
 
-def group_rows(
+def group_rows(source: Source, keys: dict[str, Any], within: dict[str, Any]) -> Samples:
+    """By column, `keys` tell samples apart, and `within` the rows of one sample."""
+    source.rows.require_unique(keys | within)
+    identity = np.column_stack(list(keys.values()))
+    _, first_rows, of_row = np.unique(identity, axis=0, return_index=True, return_inverse=True)
+    return Samples(of_row.ravel(), first_rows)
+
+
+def samples_of(
     owner: "Composition", places: Places, levels: Levels, entries: Entries, entry_bin: np.ndarray
 ) -> Samples:
-    source, rows, keys = owner.data, owner.data.rows, owner.sample_keys(places)
+    source, keys = owner.data, owner.sample_keys(places)
     level = {source.column(levels.key): levels.of_row} if levels.key else {}
     bins = {source.column(next(filter(source.has, owner.bin_keys))): entry_bin} if entries.long else {}
-    rows.require_unique(keys | level | bins)
-    identity = np.column_stack([*keys.values(), *(level.values() if owner.separate else ())])
-    _, first_rows, of_row = np.unique(identity, axis=0, return_index=True, return_inverse=True)
-    samples = Samples(of_row.ravel(), first_rows)
+    samples = group_rows(source, keys | level if owner.separate else keys, level | bins)
     if not entries.long and not owner.separate:
         _require_all_levels(source, samples, levels)
     return samples
@@ -62,12 +67,11 @@ def add_up(
     source: Source, samples: Samples, entries: Entries, entry_class: np.ndarray, class_count: int
 ) -> tuple[np.ndarray, tuple[tuple[tuple[int, str], ...], ...]]:
     """The totals [sample, class], and for each of them the (table row, column) cells that it came from."""
-    where, problems = (samples.of_row[entries.position], entry_class), Problems()
+    where = samples.of_row[entries.position], entry_class
     totals = np.zeros((len(samples.first_rows), class_count))
     np.add.at(totals, where, entries.value)
-    for row in samples.first_rows[totals.sum(axis=1) == 0]:
-        problems.add(source.rows.problem(row, None, "the sample holds no animals; remove it"))
-    problems.raise_any()
+    empty = samples.first_rows[totals.sum(axis=1) == 0]
+    refuse_rows(source.rows, empty, "the sample holds no animals; remove it")
     cells: list[list[tuple[int, str]]] = [[] for _ in range(totals.size)]
     flat = np.ravel_multi_index(where, totals.shape)
     for at, position, column in zip(flat, entries.position, entries.column, strict=True):
@@ -78,18 +82,15 @@ def add_up(
 def read_sizes(owner: OfSamples, samples: Samples, totals: np.ndarray) -> np.ndarray | None:
     if not (column := owner.sample_size_column):
         return totals.sum(axis=1) if owner.sample_size_is == "total" else None
-    rows, problems = owner.data.rows, Problems()
+    rows = owner.data.rows
     given = rows.numbers(column, minimum=0)
     if owner.sample_size_is == "summed":
         sizes = np.bincount(samples.of_row, given)
     else:
         sizes = given[samples.first_rows]
-        for row in np.flatnonzero(given != sizes[samples.of_row]):
-            cause = 'differs within one sample; if the rows\' sizes add up, say `sample_size_is = "summed"`'
-            problems.add(rows.problem(row, column, cause))
-    for row in samples.first_rows[sizes == 0]:
-        problems.add(rows.problem(row, column, "a sample's size must be above zero"))
-    problems.raise_any()
+        cause = 'differs within one sample; if the rows\' sizes add up, say `sample_size_is = "summed"`'
+        refuse_rows(rows, given != sizes[samples.of_row], cause, column)
+    refuse_rows(rows, samples.first_rows[sizes == 0], "a sample's size must be above zero", column)
     return sizes
 
 

@@ -7,6 +7,9 @@ import numpy as np
 
 from koura.framework.errors import InputError, Problems
 from koura.framework.source import Source
+from koura.framework.tables import Table
+
+SUM_ROUNDING = 0.05  # how far from 1 rounded proportions may sum
 
 
 @attrs.frozen(eq=False)
@@ -21,11 +24,28 @@ class Entries:
     long: bool
 
 
-def read_entries(source: Source, bin_keys: Sequence[str], value_column: str | None, prefix: str) -> Entries:
+def value_column(rows: Table, named: str | None) -> str:
+    """The header of a long table's counts or proportions."""
+    offered = [name for name in ("proportion", "count", "number", "value") if rows.has(name)]
+    if not named and len(offered) != 1:
+        raise InputError(rows.problem(None, None, "name the column of counts or proportions with `column`"))
+    return rows.find(named or offered[0])
+
+
+def read_unbinned(rows: Table, named: str | None, prefix: str) -> Entries:
+    """Every cell, as if of one bin."""
+    wide = [] if named else [found.column for found in rows.bin_columns(prefix)]
+    columns = wide or [value_column(rows, named)]
+    values = np.column_stack([rows.numbers(column, minimum=0) for column in columns]).ravel()
+    position, at = (index.ravel() for index in np.indices((len(rows), len(columns))))
+    return Entries(position, np.array(columns)[at], np.zeros(len(values)), values, None, long=not wide)
+
+
+def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, prefix: str) -> Entries:
     rows, problems = source.rows, Problems()
     key = next((key for key in bin_keys if source.has(key)), None)
     wide = rows.bin_columns(prefix)
-    if wide and not value_column:
+    if wide and not named:
         columns = []
         for found in wide:
             with problems.catching():
@@ -37,12 +57,7 @@ def read_entries(source: Source, bin_keys: Sequence[str], value_column: str | No
         )
         values = np.column_stack(columns).ravel()
     elif key:
-        offered = [name for name in ("proportion", "count", "number", "value") if rows.has(name)]
-        if not value_column and len(offered) != 1:
-            raise InputError(
-                rows.problem(None, None, "name the column of counts or proportions with `column`")
-            )
-        column = rows.find(value_column or offered[0])
+        column = value_column(rows, named)
         bins, plus = rows.bins(source.column(key))
         position, names, values = (
             np.arange(len(rows)),
@@ -61,5 +76,5 @@ def read_entries(source: Source, bin_keys: Sequence[str], value_column: str | No
         bins,
         values,
         float(bins.max()) if plus.any() else None,
-        long=not wide or bool(value_column),
+        long=not wide or bool(named),
     )

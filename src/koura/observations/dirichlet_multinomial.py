@@ -20,7 +20,7 @@ class DirichletMultinomial(OfProportions):
     Thorson et al. (2017), the linear form.
     """
 
-    needs_size = True
+    of_counts = needs_size = True
 
     theta: Value = number("Near 0, samples count for little; large, it is the multinomial.", valid=POSITIVE)
 

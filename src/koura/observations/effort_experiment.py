@@ -50,9 +50,6 @@ class EffortExperiment(Observation):
         yield from super().check(grid)
         yield from self.unplaced(self.saturation, "saturation.")
 
-    def closed_forms(self) -> tuple[str, ...]:
-        return ("sd",) if self.likelihood.sd_in_closed_form else ()
-
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         return super().labels(grid) | {"effort_ratio": self.effort_ratio}
 

@@ -52,6 +52,9 @@ class WeightedNormal(NormalCells):
     def cell_sd(self, sample: Sample) -> Array:
         return sample.spread[:, None] / jnp.sqrt(sample.observed + self.offset)
 
+    def cell_variance(self, sample: Sample) -> Array:
+        return sample.spread[:, None] ** 2 / (sample.observed + self.offset)
+
     def score(self, sample: Sample) -> Array:
         weights = sample.observed + self.offset  # gathered so that no class needs a root or a division
         squares = jnp.sum(weights * (sample.observed - sample.expected) ** 2, axis=1) / sample.spread**2

@@ -1,25 +1,18 @@
 """Likelihoods of proportions. Samples are [row, class], and each row sums to one."""
 
-import math
-from typing import ClassVar
-
 import attrs
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln, xlogy
 
 from koura.framework.component import Array, Value, component
-from koura.framework.keys import CLOSED_FORM, POSITIVE, number
+from koura.framework.keys import POSITIVE, number
 from koura.framework.observation import Likelihood, Sample
 
 
 @component()
 class OfProportions(Likelihood):
     of_proportions = True
-    needs_size: ClassVar[bool] = False
-
-    def closed_forms(self) -> tuple[str, ...]:
-        return ()
 
 
 @component("multinomial")
@@ -29,7 +22,7 @@ class Multinomial(OfProportions):
     n x sum of observed ln(observed / expected)
     """
 
-    needs_size = True
+    of_counts = needs_size = True
 
     data_weight: Value = number("Multiplies sample sizes.", 1.0, valid=POSITIVE)
 
@@ -50,57 +43,6 @@ class Multinomial(OfProportions):
 
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         return multinomial(sample.expected, sample.spread, random)
-
-
-@component("adjusted_lognormal")
-class AdjustedLognormal(OfProportions):
-    """Lognormal, with a variance inversely proportional to the observed proportion. Zero cells are left out.
-
-    sum of ln(sd / sqrt(observed)) + observed (ln observed - ln expected)^2 / (2 sd^2)
-
-    Punt & Kennedy (1997); Johnston & Butterworth (2007), equations 17 and 19.
-    """
-
-    sd: Value = number(
-        '"closed_form" is the value that fits best.', CLOSED_FORM, valid=POSITIVE, closed_form=True
-    )
-    data_weight: Value = number("Divides the variance.", 1.0, valid=POSITIVE)
-
-    def closed_forms(self) -> tuple[str, ...]:
-        return ("sd",) if isinstance(self.sd, str) else ()
-
-    def settle(self, sample: Sample) -> Sample:
-        derived = sample.derived
-        if isinstance(self.sd, str):
-            counted = sample.used[:, None] * (sample.observed > 0)
-            sd = jnp.sqrt(jnp.sum(counted * sample.observed * log_ratios(sample) ** 2) / counted.sum())
-            derived = derived | {"sd": sd}
-        else:
-            sd = sample.places.pick(self.sd)
-        spread = jnp.broadcast_to(sd / jnp.sqrt(sample.places.pick(self.data_weight)), sample.used.shape)
-        return attrs.evolve(sample, spread=spread, derived=derived)
-
-    def score(self, sample: Sample) -> Array:
-        seen = sample.observed > 0
-        sd = sample.spread[:, None] / jnp.sqrt(jnp.where(seen, sample.observed, 1.0))
-        return jnp.sum(seen * (jnp.log(sd) + 0.5 * (log_ratios(sample) / sd) ** 2), axis=1)
-
-    def constant(self, sample: Sample) -> Array:
-        seen = sample.observed > 0
-        return jnp.sum(
-            seen * (0.5 * math.log(2 * math.pi) + jnp.log(jnp.where(seen, sample.observed, 1.0))), axis=1
-        )
-
-    def residuals(self, sample: Sample) -> Array:
-        scaled = log_ratios(sample) * jnp.sqrt(sample.observed) / sample.spread[:, None]
-        return jnp.where(sample.observed > 0, scaled, jnp.nan)
-
-    def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
-        """The likelihood is not a density of proportions. Gamma draws have its mean and, for large cells,
-        its variance, and stay bounded where a lognormal would let one tiny cell swamp the sample.
-        """
-        drawn = random.gamma(sample.expected / sample.spread[:, None] ** 2)
-        return drawn / drawn.sum(axis=1, keepdims=True)
 
 
 def log_ratios(sample: Sample) -> Array:

@@ -1,7 +1,7 @@
 """What observations of proportions among sampled animals have in common."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +12,7 @@ from koura.framework.grid import Grid
 from koura.framework.keys import POSITIVE, derived, number, part, setting
 from koura.framework.measure import OfAnimals
 from koura.framework.observation import OfMeasure, Places
+from koura.observations.declarations import is_estimated
 from koura.observations.proportion_likelihoods import OfProportions
 
 if TYPE_CHECKING:
@@ -55,6 +56,18 @@ class OfSamples(OfMeasure):
             raise builder.error(f"{self.address}.sample_size_is", cause)
         return measure
 
+    def refuse_estimated_sizes(self, builder: "Builder", *further: Value | None) -> None:
+        """A likelihood of counts leaves out its terms in the sample size, so nothing holds an estimate up."""
+        likelihood = self.likelihood
+        keys: tuple[Any, ...] = (self.sample_size, getattr(likelihood, "data_weight", None), *further)
+        for key in keys if likelihood.of_counts else ():
+            if is_estimated(builder, key):
+                cause = (
+                    f"cannot be estimated, since {likelihood.type_name} takes sample sizes as known; fix it, "
+                    "and estimate the `theta` of a dirichlet_multinomial or use `koura reweight`"
+                )
+                raise builder.error(key.address, cause)
+
     def sample_keys(self, places: Places) -> dict[str, np.ndarray]:
         """By column, what tells each table row's sample from the others."""
         keys = self.row_keys(places)
@@ -73,11 +86,8 @@ class OfSamples(OfMeasure):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         yield from self.unplaced(self, names=("sample_size",))
-        if getattr(self.likelihood, "needs_size", False) and self.size is None and self.sample_size is None:
+        if self.likelihood.needs_size and self.size is None and self.sample_size is None:
             yield (
                 "likelihood",
                 'needs sample sizes: give `sample_size`, `sample_size_column` or `sample_size_is = "total"`',
             )
-
-    def closed_forms(self) -> tuple[str, ...]:
-        return self.likelihood.closed_forms() if isinstance(self.likelihood, OfProportions) else ()

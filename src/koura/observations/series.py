@@ -72,9 +72,6 @@ class Series(OfMeasure):
             cells=tuple(((int(row), rows.find(column)),) for row in rows.rows),
         )
 
-    def closed_forms(self) -> tuple[str, ...]:
-        return ("sd",) if self.likelihood.sd_in_closed_form else ()
-
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         faults = list(super().check(grid))
         yield from faults

@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import attrs
 import jax
@@ -11,17 +11,16 @@ from koura.framework.curve import Curve
 from koura.framework.errors import nearest
 from koura.framework.evaluation import Evaluation
 from koura.framework.grid import Grid, varies
-from koura.framework.keys import NON_NEGATIVE, derived, number, part
+from koura.framework.keys import AXES, NON_NEGATIVE, derived, number, part
 from koura.framework.observation import Observation, Places, Sample
 from koura.framework.process import Arrays
-from koura.observations import tag_table
+from koura.observations import tag_cells
 from koura.observations.moult_paths import MoultPaths
 from koura.observations.value_likelihoods import OfValues
 
 if TYPE_CHECKING:
     from koura.framework.builder import Builder
 
-_AXES = ("year", "season", "area", "category")
 _EVENT_KEYS = tuple(
     f"{e}_{what}" for e in ("release", "recapture") for what in ("size", "time", "year", "season")
 )
@@ -55,6 +54,12 @@ class TagIncrements(Observation):
     size' = size + f d; variance' = variance + f s^2 + f (1 - f) d^2
     sd = sqrt(variance + measurement_sd^2)
 
+    Over several moults this variance is an approximation: it leaves out that an animal which has grown more
+    then grows less, so it exceeds the population's. Growth per year is one increment over the whole time at
+    liberty, so a population that shares a year among n steps has about 1 / sqrt(n) of the tags' sd. Tags
+    ignore growth's `distribution` and `shrinkage`: where the sd is large against the mean, a population that
+    cannot shrink grows faster than they do.
+
     Haist et al. (2005), appendix A.13; Francis (1988).
     """
 
@@ -82,34 +87,37 @@ class TagIncrements(Observation):
         if self.likelihood.sd is not None:
             cause = "replaces the sd that growth predicts; `measurement_sd` would add to it"
             builder.warn(f"{self.address}.likelihood.sd", cause)
+        elif self.likelihood.needs_positive or self.likelihood.sd_is == "cv":
+            cause = (
+                "would read the sd that growth predicts, a length, as a CV or a log sd; use normal or "
+                'student_t without `sd_is = "cv"`, or give the likelihood an `sd` of its own'
+            )
+            raise builder.error(f"{self.address}.likelihood", cause)
         known = (*_EVENT_KEYS, "years_at_liberty", "moults", "area", "category", *grid.groups)
         if stray := [key for key in source.columns or () if key not in known]:
             cause = f"is not a key column of tags. {nearest(stray[0], known)}"
             raise builder.error(f"{source.address}.columns.{stray[0]}", cause)
         release = rows.numbers(source.column("release_size"), positive=True)
         recapture = rows.find(source.column("recapture_size"))
-        places, described = self._place(builder)
+        places, described = tag_cells.place_tags(self, builder)
         placed = attrs.evolve(
             self,
-            observed=rows.numbers(recapture, minimum=0),
+            observed=rows.numbers(recapture, minimum=0, positive=self.likelihood.needs_positive),
             used=np.ones(len(rows)),
             places=places,
             cells=tuple(((row, recapture),) for row in rows.rows.tolist()),
             release=release,
             described=described | {"release_size": release},
         )
-        return placed._by_time(builder) if self.growth.per == "year" else placed._by_moults(builder)
+        find_cells = tag_cells.by_time if self.growth.per == "year" else tag_cells.by_moults
+        return attrs.evolve(placed, **attrs.asdict(find_cells(placed, builder), recurse=False))
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         faults = [*super().check(grid), *self.unplaced(self, names=("measurement_sd",))]
         yield from faults
-        for axis in _AXES:
+        for at, axis in enumerate(AXES[:4]):
             for value in self.growth.coefficients().values():
-                if (
-                    axis not in self.axes
-                    and varies(value, axis)
-                    and np.ptp(value, axis=_AXES.index(axis)).any()
-                ):
+                if axis not in self.axes and varies(value, axis) and np.ptp(value, axis=at).any():
                     yield "growth", f"varies by {axis}, which these tags cannot follow"
                     return
         if faults or self.likelihood.sd is not None:
@@ -119,9 +127,6 @@ class TagIncrements(Observation):
         steady = not any(np.any(growth.get(key, 1)) for key in ("cv", "min_sd"))
         if np.any(exact & (steady | (self.described.get("moults", 1) == 0))):
             yield "measurement_sd", "must be above zero where a tag has no moult, or growth has no spread"
-
-    def closed_forms(self) -> tuple[str, ...]:
-        return ("sd",) if self.likelihood.sd_in_closed_form else ()
 
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         return super().labels(grid) | self.described
@@ -148,107 +153,6 @@ class TagIncrements(Observation):
             return chance * mean, chance * (sd**2 + (1 - chance) * mean**2)
 
         return self.paths.grow(moult)
-
-    def _place(self, builder: "Builder") -> tuple[Places, dict[str, np.ndarray]]:
-        source, grid = self.data, builder.grid
-        found: dict[str, Any] = {}
-        described = {}
-        declared = [*tag_table.parameters_of(builder, (self.growth, self.likelihood, self.measurement_sd))]
-        for axis in ("area", "category"):
-            key = source.key_for(axis, grid)
-            levels = builder.levels(self.address, key) if key else {"": np.ones(len(grid.labels(axis)))}
-            level = source.positions(key, grid) if key else np.zeros(len(source.rows), dtype=int)
-            members = [np.flatnonzero(mask) for mask in levels.values()]
-            for parameter in declared:
-                if any(tag_table.differs(parameter, axis, members[at]) for at in np.unique(level)):
-                    cause = (
-                        f"{parameter.address} differs by {axis}, so {source.table} needs a column of {axis}"
-                    )
-                    raise builder.error(self.address, cause)
-            if key:
-                found[axis] = np.array([among[0] for among in members])[level]
-                described[axis] = np.array(list(levels))[level]
-        if source.has("recapture_year") and any(grid.steps):  # so that a retrospective can leave tags out
-            described["year"] = source.rows.years(source.column("recapture_year"))
-            found["year"] = np.clip(described["year"] - grid.first_year, 0, grid.year_count - 1)
-        return Places(**found), described
-
-    def _by_time(self, builder: "Builder") -> Self:
-        source, grid, timed = self.data, builder.grid, self._varying(builder)
-        if "season" in timed:
-            raise builder.error(
-                f"{self.address}.growth", "a yearly increment fitted to tags cannot vary by season"
-            )
-        years = tag_table.years_at_liberty(source, grid)
-        start = np.zeros(len(years), dtype=int)
-        if "year" in timed:
-            start = source.rows.years(source.column("release_year")) - grid.first_year
-            self._require_model_years((start < 0) | (start >= grid.year_count))
-        cells, cell = np.unique(
-            np.column_stack([start, 0 * start, self._homes()]), axis=0, return_inverse=True
-        )
-        return self._with_cells(cells, timed, {"years_at_liberty": years}, years=years, cell=cell.ravel())
-
-    def _by_moults(self, builder: "Builder") -> Self:
-        source, grid, timed = self.data, builder.grid, self._varying(builder)
-        moult, counted = self.growth.moult, source.has("moults")
-        if counted:  # the animals are known to have moulted, but not when
-            if timed := self._varying(builder, attrs.evolve(self.growth, moult=None)):  # type: ignore[misc]
-                cause = f"varies by {timed[0]}, so the tags need dates in place of a count of moults"
-                raise builder.error(f"{self.address}.growth", cause)
-            counts = source.rows.numbers(source.column("moults"), minimum=0)
-            wrong = (counts % 1 > 0) | (counts > 10 * tag_table.MOST_YEARS)
-            tag_table.refuse(source, wrong, "must be a whole number of moults", source.column("moults"))
-            times = [[(0, 0)] * int(count) for count in counts]
-        else:
-            times = tag_table.moults_at_liberty(builder, source, self.growth.name)
-        if "year" in timed:
-            self._require_model_years(
-                [any(not 0 <= y < grid.year_count for y, _ in steps) for steps in times]
-            )
-        fixed = None if moult is None or counted else tag_table.with_fixed_values(builder, moult)
-        chance = np.ones((1,) * 5) if fixed is None else np.asarray(fixed(grid.bins))
-        never, always = ((chance == value).all(axis=4) for value in (0, 1))
-        certain = moult is None or counted or (fixed is not None and bool((never | always).all()))
-        never = np.broadcast_to(never, (len(grid.years), len(grid.seasons), *grid.shape[:2]))
-        kept = self._varying(builder, attrs.evolve(self.growth, moult=None)) if certain else timed  # type: ignore[misc]
-        cells: dict[tuple[int, ...], int] = {}
-        moults = [
-            tuple(
-                cells.setdefault((year * ("year" in kept), season * ("season" in kept), *home), len(cells))
-                for year, season in steps
-                if not never[(year * ("year" in timed), season, *home)]
-            )
-            for steps, home in zip(times, self._homes().tolist(), strict=True)
-        ]
-        paths, described = MoultPaths.of(self.release, moults), {"moults": np.array(list(map(len, moults)))}
-        return self._with_cells(
-            np.array(list(cells) or [(0,) * 4]), kept, described, paths=paths, certain=certain
-        )
-
-    def _varying(self, builder: "Builder", growth: Any = None) -> tuple[str, ...]:
-        """Those of year and season along which growth is declared to vary."""
-        declared = list(tag_table.parameters_of(builder, growth or self.growth))
-        return tuple(axis for axis in _AXES[:2] if any(tag_table.differs(found, axis) for found in declared))
-
-    def _homes(self) -> np.ndarray:
-        """[tag, 2]: each one's area and category."""
-        nowhere = np.zeros(len(self.observed), dtype=int)
-        return np.column_stack(
-            [nowhere if at is None else at for at in (self.places.area, self.places.category)]
-        )
-
-    def _with_cells(
-        self, cells: np.ndarray, timed: tuple[str, ...], described: dict[str, np.ndarray], **fields: Any
-    ) -> Self:
-        axes = (*timed, *(axis for axis in _AXES[2:] if getattr(self.places, axis) is not None))
-        return attrs.evolve(
-            self, growth_cells=Places(*cells.T), axes=axes, described=self.described | described, **fields
-        )
-
-    def _require_model_years(self, outside: Any) -> None:
-        cause = "grows outside the model's years, and growth varies by year; leave it out with `where`"
-        tag_table.refuse(self.data, np.asarray(outside), cause)
 
 
 def _in_cells(known: Arrays, cell: Array) -> Arrays:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
 
 import attrs
 import jax.numpy as jnp
@@ -13,6 +14,10 @@ from koura.framework.keys import CLOSED_FORM, NON_NEGATIVE, POSITIVE, choice, nu
 from koura.framework.observation import Likelihood, Sample
 from koura.framework.priors import Lognormal as LognormalPrior
 from koura.framework.priors import LogUniform, Prior
+from koura.observations.declarations import refuse_scaled_closed_form
+
+if TYPE_CHECKING:
+    from koura.framework.builder import Builder
 
 
 @component()
@@ -33,6 +38,10 @@ class OfValues(Likelihood):
     sd_is: str = choice(
         '"cv": `sd`, `process_error` and what they come to are CVs about the prediction.', "sd", "cv"
     )
+
+    def resolve(self, builder: "Builder") -> Self:
+        refuse_scaled_closed_form(builder, self, "sd_multiplier", "sd_divisor")
+        return self
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if self.sd_is == "cv" and self.sd_in_closed_form:

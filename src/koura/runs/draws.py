@@ -23,7 +23,7 @@ from koura.framework.indicator import Indicator
 from koura.framework.model import Model
 from koura.framework.progress import Progress, silent
 from koura.framework.system import System
-from koura.runs.outputs import fits, results, series_names
+from koura.runs.outputs import fits, results, samples, series_names
 
 NUMBERS_A_BATCH = 2_000_000  # roughly, in the working arrays of one batch
 LARGEST_BATCH = 100
@@ -41,7 +41,8 @@ class Present:
     log_likelihood: dict[str, np.ndarray]  # by observation, [draw, fitted row]
     closed_forms: dict[str, np.ndarray]  # by address
     sdnr: dict[str, np.ndarray]  # by observation, the standard deviation of its normalised residuals
-    fits: dict[str, dict[str, np.ndarray]]  # by observation, its `expected` and `spread`
+    fits: dict[str, dict[str, np.ndarray]]  # by observation, as `outputs.samples` gives
+    fit_values: np.ndarray  # [draw, parameter] of the draws that `fits` keeps
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +65,7 @@ def present_of(model: Model, values: np.ndarray, *, progress: Progress | None = 
         name: rows if (used := observations[name].used > 0).all() else rows[:, used]
         for name, rows in found["log_likelihood"].items()
     }
-    return Present(**found)
+    return Present(**found, fit_values=values[:: strides["fits"]])
 
 
 def ahead_of(
@@ -127,7 +128,7 @@ def _present(system: System, values: Array) -> dict[str, Any]:
             for key, value in fit["derived"].items()
         },
         "sdnr": {name: _sdnr(fit["residual"], system.observations[name].used) for name, fit in found.items()},
-        "fits": {name: {key: fit[key] for key in ("expected", "spread")} for name, fit in found.items()},
+        "fits": samples(evaluation),
     }
 
 

@@ -11,13 +11,14 @@ from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
 from koura.framework.executor import one_blas_thread
+from koura.framework.json_text import plain
 from koura.framework.model import Model
 from koura.framework.progress import Progress
 from koura.framework.toml_text import write_toml
 from koura.runs import tables
 from koura.runs.outputs import outputs
 from koura.runs.provenance import provenance
-from koura.runs.run import SCENARIOS_FILE, Run, plain
+from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.start_values import explain_start
 
 

@@ -45,6 +45,14 @@ def fits(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
     return found
 
 
+def samples(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
+    """By observation, all that its likelihood needs to draw new data. `sd` and `size` may be None."""
+    return {
+        name: {key: getattr(evaluation.sample(name), key) for key in ("expected", "sd", "size", "spread")}
+        for name in evaluation.system.observations
+    }
+
+
 def series_names(system: System) -> list[tuple[str, str, str]]:
     """(measure, season, area). A flow also has its WHOLE_YEAR, and several areas have ALL_AREAS."""
     return [

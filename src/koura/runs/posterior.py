@@ -11,7 +11,7 @@ import numpy as np
 
 from koura.framework.errors import InputError, Problem
 from koura.framework.model import Model
-from koura.runs.run import Run
+from koura.runs.run import Run, as_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,11 +26,11 @@ def has_posterior(run: Run) -> bool:
     return POSTERIOR_FILE in run.extras
 
 
-def posterior(run: Run) -> "xr.DataTree":
+def posterior(run: Run | str | Path) -> "xr.DataTree":
     """The groups `posterior`, `sample_stats`, `observed_data` and `log_likelihood` of a sampled run."""
     import xarray as xr
 
-    with xr.open_datatree(_file(run), engine="h5netcdf") as tree:
+    with xr.open_datatree(_file(as_run(run)), engine="h5netcdf") as tree:
         return tree.load()
 
 

@@ -1,7 +1,9 @@
 """Simulated data as a folder of tables, which `--data` reads in place of the model's own."""
 
+import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +12,19 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.assembly import assemble
-from koura.framework.errors import InputError, Problem
+from koura.framework.errors import InputError, Problem, Problems, nearest
 from koura.framework.inputs import SIMULATED_BY_KOURA, simulated_name
+from koura.framework.json_text import plain, to_json
 from koura.framework.model import Model
+from koura.framework.progress import Progress
 from koura.framework.source import Source
 from koura.framework.storage import save_files
+from koura.runs.fitting import model_mode
 from koura.runs.provenance import provenance
-from koura.runs.run import plain, to_json
+from koura.runs.run import Run
 from koura.runs.simulated_tables import Rewriter
-from koura.runs.simulation import chosen_observations, draw_deviations, predict, simulate_observations
+from koura.runs.simulation import chosen_observations, draw_history, predict, simulate_observations
+from koura.runs.subjects import Subject, model_of, opened
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -26,13 +32,15 @@ class Simulation:
     """`model` has the new data, `files` are its tables, and `summary` is what `--json` prints."""
 
     model: Model
-    values: np.ndarray  # those that generated the data
     files: dict[str, bytes]
     summary: dict[str, Any]
 
     @property
-    def parameters(self) -> pd.Series:
-        return pd.Series(self.values, [estimate.name for estimate in self.model.estimates], name="value")
+    def parameters(self) -> pd.DataFrame:
+        """The `value` of each, by name, that generated the data."""
+        return pd.DataFrame.from_dict(self.summary["parameters"], "index", columns=["value"]).rename_axis(
+            "name"
+        )
 
     def save(self, folder: str | Path) -> None:
         save_files(Path(folder), {**self.files, "summary.json": to_json(self.summary)})
@@ -42,49 +50,83 @@ class Simulation:
 
 
 def simulate(
-    model: Model,
-    values: np.ndarray | None = None,
+    model: Subject,
     *,
-    seed: int = 0,
-    noise: bool = True,
-    deviations: bool = False,
+    fitted: bool = False,
+    values: Mapping[str, float] | None = None,
+    noise_free: bool = False,
+    new_deviations: bool = False,
     only: Sequence[str] = (),
     digits: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
 ) -> Simulation:
     """Draws a model's observations and writes them into copies of its tables.
 
-    `values` are the parameters, such as a run's `values`; the default is the start values. `deviations`
-    draws the yearly deviations afresh first. `digits` rounds to that many significant digits.
+    The parameters are the start values, or the estimates if `model` is a run or is `fitted` first. `values`
+    replaces some of them by name, and `new_deviations` then draws deviations and process errors afresh.
+    `only` names the observations; the default is all. `digits` rounds to that many significant digits.
     """
-    values = model.start if values is None else np.asarray(values, dtype=float)
-    if values.shape != model.start.shape:
-        raise InputError(Problem("", "values", f"needs {len(model.start)} numbers, one for each parameter"))
-    rng, names = np.random.default_rng(seed), chosen_observations(model, only)
-    if deviations:
-        values = draw_deviations(model, values, rng)
-    observations = simulate_observations(model, values, rng, noise, only).system.observations
+    subject = opened(model)
+    model, rng = model_of(subject), np.random.default_rng(seed)
+    names, given = chosen_observations(model, only), _by_position(model, {} if values is None else values)
+    if digits is not None and digits not in range(1, 16):
+        raise InputError(Problem("", "digits", f"must be a whole number from 1 to 15, not {digits}"))
+    truth, of_fit = _starting_point(subject, fitted, progress)
+    truth[list(given)] = list(given.values())
+    if new_deviations:
+        truth = draw_history(model, truth, rng)
+    observations = simulate_observations(model, truth, rng, not noise_free, only).system.observations
     drawn = {name: np.maximum(observations[name].observed, 0.0) for name in names}
     messages = [
         f"{name}: {count} of the draws fell below zero, which a table cannot hold, and were written as zero."
         for name in names
         if (count := np.sum(observations[name].observed < 0))
     ]
-    if deviations and any(
-        process.type_name == "process_error" for process in model.system.processes.values()
-    ):
-        messages.append("The states of a process_error step are not drawn afresh; they keep their values.")
-    how = f"with seed {seed}" if noise or deviations else "without noise"
+    how = "without noise" if noise_free and not new_deviations else f"with seed {seed}"
     tables = _tables(model, drawn, digits, how)
     files = _copies(model) | tables
     summary = {
         **provenance(model, seed),
+        **of_fit,
         "simulated": names,
-        "noise": noise,
+        "noise": not noise_free,
         "tables": list(tables),
-        "messages": messages + _cautions(model, values, names, noise),
-        "parameters": {e.name: {"value": value} for e, value in zip(model.estimates, values, strict=True)},
+        "messages": [*of_fit.get("messages", ()), *messages, *_cautions(model, truth, names, noise_free)],
+        "parameters": {e.name: {"value": value} for e, value in zip(model.estimates, truth, strict=True)},
     }
-    return Simulation(_read_back(model, files, drawn, digits), values, files, plain(summary))
+    return Simulation(_read_back(model, files, drawn, digits), files, plain(summary))
+
+
+def _starting_point(
+    subject: Model | Run, fitted: bool, progress: Progress | None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The parameters, and what the summary says of the fit that gave them."""
+    if isinstance(subject, Run):
+        of_run = {"converged": subject.converged, "messages": subject.summary["messages"]}
+        return np.array(subject.values, dtype=float), of_run
+    if not fitted:
+        return subject.start, {}
+    mode = model_mode(subject, progress=progress)
+    return mode.values.copy(), {"converged": mode.converged, "messages": mode.messages}
+
+
+def _by_position(model: Model, values: Mapping[str, float]) -> dict[int, float]:
+    if not hasattr(values, "items"):
+        raise InputError(Problem("", "values", "must map the names of parameters to numbers"))
+    positions, problems = {estimate.name: at for at, estimate in enumerate(model.estimates)}, Problems()
+    for name, value in values.items():
+        if name not in positions:
+            cause = f"the model estimates no {name!r}; load it with `set` to change a fixed key. "
+            problems.add(Problem("", "values", cause + nearest(name, positions)))
+            continue
+        low, high = model.estimates[positions[name]].lower, model.estimates[positions[name]].upper
+        if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+            problems.add(
+                Problem("", "values", f"{name} must be a number from {low:g} to {high:g}, not {value}")
+            )
+    problems.raise_any()
+    return {positions[name]: value for name, value in values.items()}
 
 
 def _tables(model: Model, drawn: dict[str, np.ndarray], digits: int | None, how: str) -> dict[str, bytes]:
@@ -145,12 +187,12 @@ def _read_back(
     return loaded
 
 
-def _cautions(model: Model, values: np.ndarray, names: list[str], noise: bool) -> list[str]:
+def _cautions(model: Model, values: np.ndarray, names: list[str], noise_free: bool) -> list[str]:
     cautions, terms = [], predict(model, values)["terms"]
     if any(label.startswith("shortfall.") and value > 1e-9 for label, value in terms.items()):
         cautions.append(
             "At these values the stock cannot supply all the catch, so a fit will not return to them."
         )
-    if not noise and (free := [n for n in names if "sd" in model.system.observations[n].closed_forms()]):
+    if noise_free and (free := [n for n in names if "sd" in model.system.observations[n].closed_forms()]):
         cautions.append(f"Before fitting noise-free data, fix the closed-form sd of {', '.join(free)}.")
     return cautions

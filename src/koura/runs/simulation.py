@@ -1,6 +1,6 @@
 """Draws new data from a model, in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,9 +11,11 @@ from koura.framework.component import Array
 from koura.framework.errors import InputError, Problem, nearest
 from koura.framework.evaluation import Evaluation
 from koura.framework.model import Model
-from koura.framework.observation import Likelihood, Sample
+from koura.framework.observation import Likelihood, Observation, Sample
 from koura.framework.system import System
 from koura.observations.value_likelihoods import Lognormal
+from koura.processes.process_error import ProcessError
+from koura.runs.outputs import samples
 
 _MOST_PASSES = 100
 
@@ -42,6 +44,27 @@ def simulate_observations(
     return attrs.evolve(simulated, notes=(*model.notes, f"These data are simulated: {', '.join(names)}."))
 
 
+def draw_data(
+    model: Model, name: str, values: np.ndarray, predicted: Mapping[str, Any], rng: np.random.Generator | None
+) -> Observation:
+    """An observation with new data in the rows that it uses, free of noise if `rng` is None.
+
+    `predicted` is its entry in `outputs.samples` at these values.
+    """
+    observation = model.system.observations[name]
+    likelihood, used = model.binder(values).bind(observation.likelihood), np.flatnonzero(observation.used > 0)
+    rows: Any = {key: None if array is None else array[used] for key, array in predicted.items()}
+    sample = Sample(observed=observation.observed[used], places=observation.places.take(used), **rows)
+    observed = np.array(observation.observed, dtype=float)
+    observed[used] = likelihood.draw(sample, rng) if rng else _without_noise(likelihood, sample)
+    return observation.with_observed(observed)
+
+
+def draw_history(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The values, with new deviations and then new process errors."""
+    return draw_process_errors(model, draw_deviations(model, values, rng), rng)
+
+
 def draw_deviations(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The values, with each estimated yearly deviation drawn afresh and held within its bounds."""
     binder, drawn = model.binder(values), np.array(values, dtype=float)
@@ -61,15 +84,40 @@ def draw_deviations(model: Model, values: np.ndarray, rng: np.random.Generator) 
     return drawn
 
 
+def draw_process_errors(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The values, with the states that follow from fresh process errors."""
+    values = values.copy()
+    for name, process in model.system.processes.items():
+        if not isinstance(process, ProcessError):
+            continue
+        index, years = model.system.parameters[f"{process.address}.state"].index, model.grid.year_count
+        if isinstance(index, np.ndarray):
+            index, errors = index[:years, 0, :, 0, 0], model.compiled(_process_errors)
+            sd = model.binder(values).bind(process).sd[:, 0, :, 0, 0]
+            wanted = sd * rng.standard_normal(index.shape)
+            for year, own in enumerate(index):  # a year's error depends on the states before it
+                change = wanted[year] - np.asarray(errors(values)[name])[year]
+                values[own[own >= 0]] += change[own >= 0]
+    return values
+
+
+def _process_errors(system: System, values: Array) -> dict[str, Array]:
+    """By process, [year, area]."""
+    history = Evaluation(system, values).history
+    return {
+        name: history.output(name, "error").sum(axis=1)
+        for name, process in system.processes.items()
+        if isinstance(process, ProcessError)
+    }
+
+
 def chosen_observations(model: Model, only: Sequence[str]) -> list[str]:
     known, wanted = model.system.observations, [only] if isinstance(only, str) else only
     if not known:
         raise InputError(Problem(model.name, "", "has no observations to simulate"))
     for name in wanted:
         if name not in known:
-            raise InputError(
-                Problem("", "--only", f"there is no observation {name!r}. {nearest(name, known)}")
-            )
+            raise InputError(Problem("", "only", f"there is no observation {name!r}. {nearest(name, known)}"))
     return [name for name in known if name in wanted or not wanted]
 
 
@@ -80,33 +128,20 @@ def predict(model: Model, values: np.ndarray) -> dict[str, Any]:
 
 def _predictions(system: System, values: Array) -> dict[str, Any]:
     evaluation = Evaluation(system, values)
-    samples = {
-        name: {key: getattr(evaluation.sample(name), key) for key in ("expected", "sd", "size", "spread")}
-        for name in system.observations
-    }
-    return {"samples": samples, "terms": evaluation.terms(data=False)}
+    return {"samples": samples(evaluation), "terms": evaluation.terms(data=False)}
 
 
 def _redrawn(model: Model, values: np.ndarray, streams: dict[str, np.random.Generator | None]) -> Model:
-    predicted, binder = predict(model, values)["samples"], model.binder(values)
-    observations = dict(model.system.observations)
+    predicted, observations = predict(model, values)["samples"], dict(model.system.observations)
     for name, stream in streams.items():
-        observation, found = observations[name], predicted[name]
-        used = np.flatnonzero(observation.used > 0)
-        rows: Any = {key: None if array is None else array[used] for key, array in found.items()}
-        sample = Sample(
-            observed=observation.observed[used],
-            places=observation.places.take(used),
-            **rows,
-        )
-        likelihood = binder.bind(observation.likelihood)
-        lowest = np.min(sample.expected, initial=np.inf)
-        if not np.isfinite(sample.expected).all() or (likelihood.needs_positive and lowest <= 0):
+        observation = observations[name]
+        expected = predicted[name]["expected"][observation.used > 0]
+        if not np.isfinite(expected).all() or (
+            observation.likelihood.needs_positive and np.any(expected <= 0)
+        ):
             cause = "cannot be simulated: at these parameter values some predictions are zero or not finite"
             raise model.document.error(observation.address, cause)
-        observed = np.array(observation.observed, dtype=float)
-        observed[used] = likelihood.draw(sample, stream) if stream else _without_noise(likelihood, sample)
-        observations[name] = observation.with_observed(observed)
+        observations[name] = draw_data(model, name, values, predicted[name], stream)
     components = model.components | {found.address: found for found in observations.values()}
     return attrs.evolve(model.with_system(observations=observations), components=components)
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from koura.estimators.convergence import summarise, verdict
 from koura.framework.model import Model
-from koura.framework.observation import Sample
 from koura.framework.progress import Progress
 from koura.runs.draws import Ahead, Present, ahead_of, by_chain, in_turn, present_of
 from koura.runs.posterior import POSTERIOR_FILE, posterior_file
 from koura.runs.run import Run
+from koura.runs.simulation import draw_data
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 PRIOR_ONLY_NOTE = "Prior only: the data were left out, so this is not an assessment of the stock."
@@ -65,8 +65,9 @@ def with_posterior(
         "trajectories": _inserted(fitted.table("trajectories"), _trajectories(derived)),
     }
     random = np.random.default_rng(fitted.summary["seed"])
-    for name, fits in derived.present.fits.items():
-        tables[f"fit_{name}"] = fitted.table(f"fit_{name}").assign(**_predictive(model, name, fits, random))
+    for name in derived.present.fits:
+        added_columns = _predictive(model, name, derived.present, random)
+        tables[f"fit_{name}"] = fitted.table(f"fit_{name}").assign(**added_columns)
     entries = {
         "converged": judged.converged,
         "mode_converged": fitted.converged,
@@ -106,18 +107,16 @@ def _trajectories(derived: Derived) -> pd.DataFrame:
 
 
 def _predictive(
-    model: Model, name: str, fits: Mapping[str, np.ndarray], random: np.random.Generator
+    model: Model, name: str, present: Present, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Quantiles of the expected value of each datum, and of new data drawn around it."""
-    observation = model.system.observations[name]
-    likelihood, used = model.binder().bind(observation.likelihood), observation.used > 0
+    fits, used = present.fits[name], model.system.observations[name].used > 0
     expected, spread = fits["expected"][:, used], fits["spread"][:, used]
     new = np.full(expected.shape, np.nan)
-    for draw in range(len(expected)):
+    for draw, values in enumerate(present.fit_values):
         if used.any() and np.isfinite(expected[draw]).all() and np.isfinite(spread[draw]).all():
-            places = observation.places.take(used)
-            sample = Sample(observation.observed[used], expected[draw], places=places, spread=spread[draw])
-            new[draw] = likelihood.draw(sample, random)
+            predicted = {key: None if array is None else array[draw] for key, array in fits.items()}
+            new[draw] = draw_data(model, name, values, predicted, random).observed[used]
     return {
         f"{prefix}_{column}": values.ravel()
         for prefix, draws in (("expected", expected), ("predictive", new))

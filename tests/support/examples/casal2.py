@@ -22,7 +22,7 @@ def _read(**error):
         "measure": {"type": "numbers", "after": "recruitment"},
         "data": "read_ages.csv",
         "sample_size": 50,
-        "process_sample_size": _free(80),
+        "process_sample_size": 80,
         "expected_floor": 0.2,
         "ageing_error": error,
         "likelihood": {"type": "multinomial"},

@@ -1,0 +1,66 @@
+"""What a component's keys are declared to depend on, for use while a model is built."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from koura.framework.component import Component
+from koura.framework.keys import AXES, Slot
+from koura.framework.parameter import Parameter
+
+if TYPE_CHECKING:
+    from koura.framework.builder import Builder
+
+
+def parameters_of(builder: "Builder", item: Any) -> Iterator[Parameter]:
+    """Those of a component's numeric keys, of its parts, and of the keys that their formulas name."""
+    waiting, seen = [item], set()
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, Slot) and item.address in builder.parameters and item.address not in seen:
+            seen.add(item.address)
+            yield (parameter := builder.parameters[item.address])
+            waiting += [Slot(name) for formula, _ in parameter.formulas for name in formula.names]
+        elif isinstance(item, Component):
+            waiting += attrs.astuple(item, recurse=False)
+        elif isinstance(item, tuple | dict):
+            waiting += item.values() if isinstance(item, dict) else item
+
+
+def differs(parameter: Parameter, axis: str, among: np.ndarray | slice = slice(None)) -> bool:
+    """Whether a key is declared differently at some of these positions on an axis."""
+    at, deviations = AXES.index(axis), parameter.deviations
+    arrays: list[Any] = [parameter.fixed, parameter.index, *(cells for _, cells in parameter.formulas)]
+    if deviations is not None:
+        if axis == "year":
+            return True
+        arrays.append(deviations.series_of_cell)
+    laid = [np.moveaxis(array, at, 0) for array in arrays if np.ndim(array) and array.shape[at] > 1]
+    return any(np.any(array[among] != array[among][:1]) for array in laid)
+
+
+def with_fixed_values(builder: "Builder", item: Component) -> Any:
+    """A component whose own keys are all plain fixed numbers, holding them; otherwise None."""
+    slots = {
+        name: value for name, value in attrs.asdict(item, recurse=False).items() if isinstance(value, Slot)
+    }
+    found = list(parameters_of(builder, item))
+    if len(found) > len(slots) or any(p.index is not None or p.formulas or p.deviations for p in found):
+        return None
+    values: Any = {name: builder.parameters[slot.address].fixed for name, slot in slots.items()}
+    return attrs.evolve(item, **values)
+
+
+def is_estimated(builder: "Builder", item: Any) -> bool:
+    return any(found.index is not None or found.deviations for found in parameters_of(builder, item))
+
+
+def refuse_scaled_closed_form(builder: "Builder", likelihood: Any, *keys: str) -> None:
+    """Scaling a closed-form sd adds only a constant to the objective, yet changes residuals and draws."""
+    for key in keys if "sd" in likelihood.closed_forms() else ():
+        own = builder.parameters[getattr(likelihood, key).address]
+        if own.index is not None or own.formulas or own.deviations or np.any(own.fixed != 1):
+            cause = 'cannot weight data whose sd is "closed_form"; use the observation\'s `weight`'
+            raise builder.error(own.address, cause)
