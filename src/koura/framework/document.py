@@ -41,6 +41,7 @@ class Document:
     origins: dict[str, Origin] = attrs.field(factory=dict)
     # Keys written for a type that was then changed: dropped if the new type lacks them.
     outdated: set[str] = attrs.field(factory=set)
+    bases: dict[str, str] = attrs.field(factory=dict)  # by address, what each copied table extended
 
     def origin(self, address: str) -> Origin:
         return _closest(self.origins, address) or Origin(shown_path(self.path), None, self.path.parent)
@@ -74,11 +75,15 @@ class Document:
         if isinstance(seasons := changes.get("season"), list):
             self.tree.pop("season", None)
             changes["season"] = _seasons_by_name(seasons, origin("season"))
+        for section, name, table in _named_tables(changes):
+            if "extends" in table and (section, name) in [at[:2] for at in _named_tables(self.tree)]:
+                address = f"{section}.{name}"
+                if table.pop("extends") != self.bases.get(address):
+                    cause = f"[{address}] is already declared and would keep its keys; `remove` it first"
+                    raise _error_at(origin(f"{address}.extends"), f"{address}.extends", cause)
         self._merge_table(self.tree, changes, "", origin)
-        for section, named in self.tree.items():
-            if section in FAMILIES and FAMILIES[section].has_section and isinstance(named, dict):
-                for name in named:
-                    self._extend(section, (name,))
+        for section, name, _ in _named_tables(self.tree):
+            self._extend(section, (name,))
 
     def _extend(self, section: str, chain: tuple[str, ...]) -> None:
         """Lays a table that says `extends` over a copy of the other, which later changes do not reach."""
@@ -97,8 +102,8 @@ class Document:
             prefix + at.removeprefix(other): found for at, found in written.items() if at.startswith(other)
         }
         self.outdated |= {prefix + at.removeprefix(other) for at in self.outdated if at.startswith(other)}
-        named[chain[-1]] = copy.deepcopy(named[base])
-        del own["extends"]
+        named[chain[-1]] = {key: copy.deepcopy(value) for key, value in named[base].items() if key != "title"}
+        self.bases[prefix[:-1]] = own.pop("extends")
         self._merge_table(named[chain[-1]], own, prefix, lambda address: _closest(written, address))
 
     def _merge_table(self, tree: Tree, changes: Tree, prefix: str, origin: Callable[[str], Origin]) -> None:
@@ -116,6 +121,8 @@ class Document:
             address, old = prefix + key, tree.get(key)
             self.outdated.discard(address)
             if not isinstance(change, dict):
+                if isinstance(old, dict):
+                    self._forget(address)
                 tree[key] = change
                 self.origins[address] = origin(address)
                 continue
@@ -136,6 +143,13 @@ class Document:
                 raise _error_at(origin, "remove", f"there is no {address!r} to remove. {hint}")
             holder, table = table, table[key]
         del holder[last]
+        self._forget(address)
+
+    def _forget(self, address: str) -> None:
+        """Drops the origins of a table that is gone, or a file named later would be sought beside them."""
+        for gone in [at for at in self.origins if at.startswith(f"{address}.")]:
+            del self.origins[gone]
+        self.bases.pop(address, None)
 
 
 def read_document(
@@ -246,6 +260,17 @@ def _apply_scenario(document: Document, name: Any, chain: tuple[str, ...], asked
     for base in as_list(changes.pop("extends", [])):
         _apply_scenario(document, base, (*chain, name), f"scenario.{name}.extends")
     document.merge(changes, lambda address: document.origin(f"scenario.{name}.{address}"))
+
+
+def _named_tables(tree: Tree) -> list[tuple[str, str, Tree]]:
+    """(section, name, table) for each component that is declared by name."""
+    return [
+        (section, name, table)
+        for section, named in tree.items()
+        if section in FAMILIES and FAMILIES[section].has_section and isinstance(named, dict)
+        for name, table in named.items()
+        if isinstance(table, dict)
+    ]
 
 
 def _seasons_by_name(seasons: list[Any], origin: Origin) -> Tree:
