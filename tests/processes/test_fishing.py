@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
+from support.models import tiny_model
 
 from koura.framework.fleet import Fleet
 from koura.framework.grid import Grid, along
 from koura.processes.curves.values import Values
 from koura.processes.fishing import Fishing
 from koura.processes.natural_mortality import NaturalMortality
+from koura.runs.fitting import evaluate
 
 GRID = Grid(sizes=(40, 50, 60, 70), weight=Values(values=[1, 2, 4]))
 NUMBERS = np.array([100.0, 100, 50])
@@ -120,3 +122,16 @@ def test_an_empty_stock_stays_empty_and_finite(method, catch):
     left, outputs = fish(Fleet(catch=catch), numbers=np.zeros(3), method=method)
     assert_allclose(left, 0)
     assert all(np.isfinite(value).all() for value in outputs.values())
+
+
+def test_a_fleets_rate_leaves_out_the_areas_that_it_does_not_fish(tmp_path):
+    changes = {
+        "population.areas": ["n", "s"],
+        "process.production.K": {"by": "area", "value": [400, 1000]},
+        "fleet.pots.areas": "n",
+        "observation.cpue.areas": "n",
+        "indicator.rate": {"measure": "pots_rate", "at": 2001},
+    }
+    model = tiny_model(tmp_path, "biomass", changes)
+    rate = evaluate(model, model.start)["indicators"][list(model.system.indicators).index("rate")]
+    assert rate == pytest.approx(40 / 400)

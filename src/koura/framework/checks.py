@@ -4,7 +4,8 @@ import numpy as np
 
 from koura.framework.binder import Binder
 from koura.framework.builder import Builder
-from koura.framework.component import FAMILIES, Value
+from koura.framework.change_checks import all_conditions, check_changes, prefixes
+from koura.framework.component import FAMILIES
 from koura.framework.conditions import Conditions
 from koura.framework.errors import Problems
 from koura.framework.keys import AXES
@@ -12,21 +13,20 @@ from koura.framework.measure import Standing
 from koura.framework.process import Process
 from koura.framework.system import System
 
-_CHANGES = ("projection.", "initial.")
-
 
 def check_system(builder: Builder, system: System) -> None:
     values = np.array([estimate.start for estimate in builder.estimates], dtype=float)
     binder, problems = Binder(system, values, np), Problems()
     with np.errstate(all="ignore"):
-        _check_values(builder, binder, problems)
+        ahead = Binder(system, values, np, "ahead")
+        _check_values(builder, binder, ahead, problems)
         problems.raise_any()
         for found in builder.components.values():
             if not isinstance(found, Conditions):
                 for key, cause in binder.bind(found).check(binder.grid):
                     problems.add(builder.problem(f"{found.address}.{key}".rstrip("."), cause))
-        for conditions in (system.initial, *system.projections.values()):
-            _check_changes(builder, Binder(system, values, np, "ahead"), conditions, problems)
+        for conditions in all_conditions(builder):
+            check_changes(builder, ahead, conditions, problems)
         _check_scalars(builder, Binder(system, values, np, "reference"), problems)
     for process in system.processes.values():
         with problems.catching():
@@ -46,10 +46,11 @@ def check_system(builder: Builder, system: System) -> None:
     _warn_of_unused(builder)
 
 
-def _check_values(builder: Builder, binder: Binder, problems: Problems) -> None:
+def _check_values(builder: Builder, binder: Binder, ahead: Binder, problems: Problems) -> None:
     """Formulas have values only now, and so do the axes that they bring with them."""
+    later = prefixes([found for found in all_conditions(builder) if found is not binder.system.initial])
     for address, parameter in builder.parameters.items():
-        value, key = binder.value(address), parameter.key
+        value, key = (ahead if address.startswith(later) else binder).value(address), parameter.key
         assert value is not None
         if barred := [
             axis
@@ -58,77 +59,12 @@ def _check_values(builder: Builder, binder: Binder, problems: Problems) -> None:
         ]:
             allowed = "except by " + ", ".join(key.varies_by) if key.varies_by else "at all"
             problems.add(builder.problem(address, f"varies by {barred[0]}, but it cannot vary {allowed}"))
-        elif (
-            parameter.formulas and not address.startswith("projection.") and not key.valid.holds(value).all()
-        ):
-            wrong = value[~key.valid.holds(value)].flat[0]
-            problems.add(
-                builder.problem(address, f"is {wrong:g} at the start values, but must be {key.valid}")
-            )
-
-
-def _check_changes(builder: Builder, plain: Binder, conditions: Conditions, problems: Problems) -> None:
-    changes = plain.bind(conditions).changes
-    changed = Binder(plain.system, plain.values, np, "ahead", changes)
-    for address in changes:
-        owner, _, name = address.rpartition(".")
-        if owner in builder.components:
-            for key, cause in changed.bind(builder.components[owner]).check(changed.grid):
-                if key == name:
-                    problems.add(builder.problem(f"{conditions.address}.{address}", cause))
-    _check_reach(builder, plain, changed, conditions, problems)
-    _check_formulas_on_changes(builder, plain.system, conditions, changes, problems)
-    if conditions is plain.system.initial:
-        for address, value in changes.items():
-            if address.endswith(".catch") and value is not None:
-                cause = (
-                    "an equilibrium start takes `harvest_rate`, since a catch can have two equilibria or none"
-                )
-                problems.add(builder.problem(f"initial.{address}", cause))
-
-
-def _check_reach(
-    builder: Builder, plain: Binder, changed: Binder, conditions: Conditions, problems: Problems
-) -> None:
-    """Changes that would be ignored, or would do more than they say."""
-    ahead = conditions is not plain.system.initial
-    scales = [f"{process.address}.B0" for process in plain.system.processes.values() if process.sets_scale]
-    for address, parameter in builder.parameters.items():
-        if address.startswith(_CHANGES):
-            continue
-        own = builder.parameters.get(f"{conditions.address}.{address}")
-        if address in scales or (ahead and ".deviations." in address):
-            if np.any(changed.value(address) != plain.value(address)):
-                cause = f"cannot change {address}, which has one value for all years"
-                problems.add(builder.problem(conditions.address, cause))
-        elif ahead and parameter.deviations and own and not (own.deviations or own.formulas):
-            builder.warn(
-                own.address, f'replaces the deviations too; to keep them, write as in "0.8 * {address}"'
-            )
-
-
-def _check_formulas_on_changes(
-    builder: Builder, system: System, conditions: Conditions, changes: dict[str, Value], problems: Problems
-) -> None:
-    """Formulas that name a changed key, and would not follow the change."""
-    prefix = f"{conditions.address}."
-    for place, named in builder.mentions:
-        if place.startswith(prefix):
-            if named in changes and not f"{place}.".startswith(f"{prefix}{named}."):
-                cause = (
-                    f"would read {named} as the model declares it; for its changed value write "
-                    f"{prefix}{named}"
-                )
-                problems.add(builder.problem(place, cause))
-        elif place.startswith(("indicator.", *_CHANGES)) or any(
-            f"{place}.".startswith(f"{at}.") for at in changes
-        ):
-            continue
-        elif named in changes and changes[named] is None:
-            cause = f"needs {named}, which {conditions.address} switches off; change this key there too"
-            problems.add(builder.problem(place, cause))
-        elif named in system.cells and system.cells[named].parameter in changes:
-            builder.warn(place, f"keeps the declared {named} under {conditions.address}; change it there too")
+        elif parameter.formulas:
+            if address.startswith(later) and len(value) > 1:
+                value = value[builder.grid.year_count :]
+            if len(wrong := value[~key.valid.holds(value)]):
+                cause = f"is {wrong[0]:g} at the start values, but must be {key.valid}"
+                problems.add(builder.problem(address, cause))
 
 
 def _check_scalars(builder: Builder, binder: Binder, problems: Problems) -> None:

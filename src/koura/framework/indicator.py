@@ -164,8 +164,8 @@ class MeasureAt(Indicator):
 class Calculated(Indicator):
     """Arithmetic on other indicators and on keys, by address. The mean of a comparison is a probability.
 
-    A key gives its value in the last year, without deviations. `observation.NAME.q` and
-    `observation.NAME.sd` also give values found in closed form.
+    A key gives its value in the last year, with only the deviation that `after` gives to reference points.
+    `observation.NAME.q` and `observation.NAME.sd` also give values found in closed form.
     """
 
     formula: str = setting('As in "B2019 / K" or "B2024 > BMSY".', str)
