@@ -22,6 +22,13 @@ def test_a_large_solve_that_needs_pivots_has_the_right_gradient():
     np.testing.assert_allclose(gradient, np.linalg.solve(matrices, weights[..., None])[..., 0], rtol=1e-9)
 
 
+def test_a_large_solve_has_the_right_slopes_forward_and_in_a_batch():
+    random = np.random.default_rng(2)
+    matrices, rows = random.normal(size=(3, 1, 40, 40)), random.normal(size=(3, 1, 40))
+    slopes = jax.vmap(jax.jacfwd(lambda rows, matrices: solve(factorise(matrices), rows)))(rows, matrices)
+    np.testing.assert_allclose(slopes[:, 0, :, 0].swapaxes(1, 2), np.linalg.inv(matrices[:, 0]), atol=1e-9)
+
+
 def test_lapack_is_never_given_a_batch():
     gradient = jax.value_and_grad(lambda rows, matrices: solve(factorise(matrices), rows).sum())
     program = jax.jit(jax.vmap(gradient)).lower(np.ones((3, 2, 40)), np.ones((3, 2, 40, 40))).as_text()

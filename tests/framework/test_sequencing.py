@@ -34,3 +34,12 @@ def test_nested_programs_give_the_same_bits_with_at_most_eight_kernels_at_the_to
         return len(re.findall(r" (?:fusion|call|while|copy)\(", program.as_text().partition("\nENTRY")[2]))
 
     assert kernels(nested) <= 8 < 64 < kernels(plain)
+
+
+def test_awkward_constants_survive_being_written_as_text():
+    limits = np.finfo(float)
+    reals = np.array([np.inf, -np.inf, np.nan, -0.0, 1e-300, limits.tiny, limits.max, 0.1 + 0.2] * 8)
+    tables = reals.reshape(2, 4, 8), np.array([-(2**63), 2**63 - 1]), np.array([[True, False], [False, True]])
+    program = compile_function(in_order(lambda at: [jnp.asarray(table)[at] for table in tables]))
+    for found, table in zip(program(np.arange(2)), tables, strict=True):
+        assert np.asarray(found).tobytes() == table.tobytes()

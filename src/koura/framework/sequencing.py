@@ -7,18 +7,22 @@ scheduled instructions in calls of eight. It changes no arithmetic, and no order
 
 import functools
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 
 _MOST_IN_ORDER = 8
-_MARK = "koura_in_order"
+# JAX's cache knows a program as it was before this pass, so the name must change when the pass does.
+_MARK = f"koura_in_order_{zlib.crc32(Path(__file__).read_bytes()):x}"
 _INPUTS = ("parameter", "constant")
 _NO_KERNEL = (*_INPUTS, "tuple", "get-tuple-element", "bitcast")
 _NAME = re.compile(r"%[\w.-]+")
 _INSTRUCTION = re.compile(r"^ *(?:ROOT )?(%\S+) = (\(.*?\)|\S+) ([a-z0-9-]+)\((.*)$", re.MULTILINE)
+_MINUS_ZERO = re.compile(r"-0(?<=[({ ]-0)(?=[,)} ])")  # XLA would read it back as a whole number, unsigned
 _REDUCER = re.compile(r"( reduce(?:-window)?\(.*to_apply=)(%[\w.-]+)")
 
 
@@ -59,7 +63,8 @@ def _rewrite(serialized: bytes) -> bytes | None:
     style.print_large_constants = True
     style.print_metadata = style.print_operand_shape = style.print_program_shape = False
     style.print_control_dependencies = False  # the schedule already obeys them
-    return hlo.hlo_module_from_text(_nest_module(module.to_string(style))).as_serialized_hlo_module_proto()
+    text = _MINUS_ZERO.sub("-0.0", module.to_string(style))
+    return hlo.hlo_module_from_text(_nest_module(text)).as_serialized_hlo_module_proto()
 
 
 def _nest_module(text: str) -> str:

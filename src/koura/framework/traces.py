@@ -1,7 +1,8 @@
 """Keeps traced programs on disk. JAX's own cache saves compiling them, but not tracing, which takes seconds.
 
 A trace is filed under all that could change it: its key, the shapes of its arguments, Koura's source, the
-libraries' versions and JAX's settings. One that involves code from elsewhere, such as a plugin, is not kept.
+libraries' versions, the platform and JAX's settings. One that involves code from elsewhere, such as a
+plugin, is not kept.
 """
 
 import functools
@@ -81,7 +82,7 @@ def _describe(item: Any) -> str:
 
 def _surroundings() -> tuple[Any, ...]:
     settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
-    return _SOURCE, _versions(), sorted(settings.items())
+    return _SOURCE, _versions(), jax.default_backend(), sorted(settings.items())
 
 
 @functools.cache
