@@ -5,6 +5,7 @@ from support.models import tiny_model
 
 from koura.framework.errors import InputError
 from koura.framework.evaluation import Evaluation
+from koura.processes.process_error import ProcessError
 
 STATES = np.array([-0.4, -0.3, -0.35, -0.2, -0.5, -0.45])
 CATCHES = [40, 0, 60, 80, 50, 30, 30, 30, 30]
@@ -79,6 +80,14 @@ def test_future_errors(tmp_path, kind):
     assert drawn.std() == pytest.approx(sd, rel=0.03, abs=1e-12)
     if kind == "resample":
         np.testing.assert_allclose(np.unique(drawn.round(9)), np.sort(past[1:5]), atol=1e-8)
+
+
+def test_a_collapsed_stock_has_a_slope_in_years_without_a_state():
+    def after(biomass):
+        prepared = {"state": np.zeros(1), "estimated": np.array([False]), "unfished": np.ones(1)}
+        return ProcessError(sd=SD).step(biomass[:, None, None], prepared | {"biomass": biomass})[0].sum()
+
+    assert jax.grad(after)(np.array([1e-200])) == 1
 
 
 def test_one_state_for_all_years_is_refused(tmp_path):

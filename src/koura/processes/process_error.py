@@ -91,8 +91,9 @@ class ProcessError(Process):
             return numbers, {"error": jnp.zeros(len(numbers))}
         before = prepared["biomass"] / prepared["unfished"] + 1e-300
         estimated, drawn = prepared["estimated"], prepared.get("error", 0.0)
+        divisor = jnp.where(estimated, before, 1.0)  # even unused, 1 / a collapsed stock has no slope
         # Not exp(error): the next step would wait for a logarithm and an exponential in turn.
-        change = jnp.where(estimated, jnp.exp(prepared["state"]) / before, jnp.exp(drawn))
+        change = jnp.where(estimated, jnp.exp(prepared["state"]) / divisor, jnp.exp(drawn))
         error = jnp.where(estimated, prepared["state"] - jnp.log(before), drawn)
         return numbers * change[:, None, None], {"error": error}
 
