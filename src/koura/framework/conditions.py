@@ -29,7 +29,7 @@ class Conditions(Component):
     changes: dict[str, Value | None] = derived()
 
     def years_changed(self, builder: "Builder") -> range:
-        raise NotImplementedError
+        return builder.grid.years[builder.grid.year_count :]
 
     def resolve(self, builder: "Builder") -> Self:
         problems = Problems()
@@ -100,6 +100,3 @@ class Projection(Conditions):
     has_section = True
 
     title: str | None = setting("Its name in figures and tables.", str, None)
-
-    def years_changed(self, builder: "Builder") -> range:
-        return builder.grid.years[builder.grid.year_count :]

@@ -11,14 +11,23 @@ from koura.framework.component import Component, Value, component
 from koura.framework.curve import Curve, Profile
 from koura.framework.document import as_list
 from koura.framework.grid import Grid, midpoints, varies
-from koura.framework.keys import FRACTION, NON_NEGATIVE, as_cells, choice, derived, labels, number, part
+from koura.framework.keys import (
+    FRACTION,
+    NON_NEGATIVE,
+    NOT_BY_BIN,
+    as_cells,
+    choice,
+    derived,
+    labels,
+    number,
+    part,
+)
 
 if TYPE_CHECKING:
     from koura.framework.builder import Builder
 
 PARTS = ("kept", "caught", "discarded", "dead_discards", "undersized")
 _PERIOD_AND_AREA = ("year", "season", "area")
-_NOT_BY_BIN = (*_PERIOD_AND_AREA, "category")
 
 
 @component("", family="fleet")
@@ -54,7 +63,7 @@ class Fleet(Component):
     selectivity: Curve | None = part("Selectivity. Default: 1.", "curve", None)
     vulnerability: Value = number("Multiplies selectivity.", 1.0, valid=NON_NEGATIVE)
     size_limit: Value | None = number(
-        "The least size that may be kept.", None, valid=NON_NEGATIVE, varies_by=_NOT_BY_BIN
+        "The least size that may be kept.", None, valid=NON_NEGATIVE, varies_by=NOT_BY_BIN
     )
     limit_within_bin: str = choice(
         "Whether a bin that holds the limit is split, or is legal when its midpoint is.", "split", "midpoint"
@@ -63,13 +72,13 @@ class Fleet(Component):
         "The share of legal-sized animals that may be kept: 0 for berried females. Default: 1.",
         None,
         valid=FRACTION,
-        varies_by=_NOT_BY_BIN,
+        varies_by=NOT_BY_BIN,
     )
     discard_mortality: Value | None = number(
         "The share of returned animals that die, from handling or discarding. Default: 0.",
         None,
         valid=FRACTION,
-        varies_by=_NOT_BY_BIN,
+        varies_by=NOT_BY_BIN,
     )
     shortfall_weight: Value | None = number(
         "The weight on catch not taken. Default: its process's.", None, valid=NON_NEGATIVE, varies_by=()
@@ -78,7 +87,7 @@ class Fleet(Component):
         "In an age model, how far into the year's growth the fleet fishes: 0.5 gives mid-year weights.",
         None,
         unit="years",
-        varies_by=_NOT_BY_BIN,
+        varies_by=NOT_BY_BIN,
     )
     seasons: tuple[str, ...] | None = labels("When it fishes. Default: whenever its process runs.", "season")
     areas: tuple[str, ...] | None = labels("Where it fishes. Default: everywhere.", "area")

@@ -10,6 +10,7 @@ import numpy as np
 from koura.framework.component import Component
 
 AXES = ("year", "season", "area", "category", "bin")
+NOT_BY_BIN = AXES[:-1]
 REQUIRED: Any = attrs.NOTHING
 CLOSED_FORM = "closed_form"
 

@@ -10,9 +10,9 @@ from jax.scipy.special import erfc, gammainc
 from koura.framework.component import Array, Value, component
 from koura.framework.curve import Curve
 from koura.framework.grid import Grid, varies
-from koura.framework.keys import NON_NEGATIVE, as_cells, choice, number, part, setting
+from koura.framework.keys import NON_NEGATIVE, NOT_BY_BIN, as_cells, choice, number, part, setting
 from koura.framework.process import Arrays, Process
-from koura.processes.increments import NOT_BY_BIN, Increment
+from koura.processes.increments import Increment
 
 if TYPE_CHECKING:
     from koura.framework.builder import Builder

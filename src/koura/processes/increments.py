@@ -10,13 +10,12 @@ import numpy as np
 
 from koura.framework.component import Array, Component, Value, component
 from koura.framework.grid import Grid
-from koura.framework.keys import POSITIVE, Number, keys_of, number, setting
+from koura.framework.keys import NOT_BY_BIN, POSITIVE, Number, keys_of, number, setting
 from koura.framework.process import Arrays
 
 if TYPE_CHECKING:
     from koura.framework.builder import Builder
 
-NOT_BY_BIN = ("year", "season", "area", "category")
 _TINY = 1e-12
 
 

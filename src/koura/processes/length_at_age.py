@@ -9,10 +9,9 @@ from jax.scipy.special import ndtr
 from koura.framework.component import Array, Value, component
 from koura.framework.curve import LengthAtAge
 from koura.framework.grid import Grid
-from koura.framework.keys import POSITIVE, choice, number, setting
+from koura.framework.keys import NOT_BY_BIN, POSITIVE, choice, number, setting
 
 _SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
-_NOT_BY_BIN = ("year", "season", "area", "category")
 
 
 @component()
@@ -26,7 +25,7 @@ class NormalAtAge(LengthAtAge):
         "The cv of the last age, to which it runs in a straight line from `cv` at the first.",
         None,
         valid=POSITIVE,
-        varies_by=_NOT_BY_BIN,
+        varies_by=NOT_BY_BIN,
     )
     cv_over: str = choice("What that line is straight against.", "mean_length", "age")
     distribution: str = choice("That of lengths, with this mean and cv.", "normal", "lognormal")
@@ -34,7 +33,7 @@ class NormalAtAge(LengthAtAge):
         "Cut the normal off this many sds from its mean.", float, None, valid=POSITIVE
     )
     growth_elapsed: Value = number(
-        "How far into the year's growth each season lies.", 0.0, unit="years", varies_by=_NOT_BY_BIN
+        "How far into the year's growth each season lies.", 0.0, unit="years", varies_by=NOT_BY_BIN
     )
 
     @property

@@ -55,9 +55,6 @@ class Strategy(Conditions):
     title: str | None = setting("Its name in figures and tables.", str, None)
     tac: tuple[Tac, ...] = part("Its TACs, each under a name: `tac.NAME = { rule = ... }`.", "tac", many=True)
 
-    def years_changed(self, builder: "Builder") -> range:
-        return builder.grid.years[builder.grid.year_count :]
-
     def resolve(self, builder: "Builder") -> Self:
         owners: dict[str, str] = {}
         for tac in self.tac:

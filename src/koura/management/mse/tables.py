@@ -11,8 +11,8 @@ import pandas as pd
 from koura.framework.model import Model
 from koura.management.mse.draws import Draws
 from koura.management.mse.study import Study
+from koura.runs.summarising import QUANTILES
 
-_QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _BESIDE_RANKS = ("mean_catch", "mean_cpue", "aav", "rebuild_years")
 
 
@@ -29,9 +29,9 @@ def spread_table(study: Study, situations: pd.DataFrame, results: np.ndarray) ->
     levels = [situations.index, [region.name for region in study.regions], list(study.indicators)]
     index = pd.MultiIndex.from_product(levels, names=["situation", "region", "indicator"])
     # One situation at a time, so that the table of results is never copied whole.
-    quantiles = [np.quantile(one, list(_QUANTILES.values()), axis=0) for one in results.swapaxes(0, 1)]
+    quantiles = [np.quantile(one, list(QUANTILES.values()), axis=0) for one in results.swapaxes(0, 1)]
     columns = np.moveaxis(np.array(quantiles), 1, -1).reshape(len(index), -1)
-    return pd.DataFrame(columns, index, list(_QUANTILES)).dropna().reset_index()
+    return pd.DataFrame(columns, index, list(QUANTILES)).dropna().reset_index()
 
 
 def ranking_table(study: Study, situations: pd.DataFrame, results: np.ndarray) -> pd.DataFrame:
@@ -83,10 +83,10 @@ def trajectory_table(
 
 
 def parameter_table(model: Model, draws: Draws) -> pd.DataFrame:
-    quantiles = np.quantile(draws.values, list(_QUANTILES.values()), axis=0).reshape(len(_QUANTILES), -1)
+    quantiles = np.quantile(draws.values, list(QUANTILES.values()), axis=0).reshape(len(QUANTILES), -1)
     names = [estimate.name for estimate in model.estimates]
     return pd.DataFrame(
-        {"name": names, "source": draws.sources, **dict(zip(_QUANTILES, quantiles, strict=True))}
+        {"name": names, "source": draws.sources, **dict(zip(QUANTILES, quantiles, strict=True))}
     )
 
 
