@@ -1,13 +1,16 @@
 import math
+import re
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 from support.models import tiny_model
-from support.reports import table_with, texts_of, unconverged
+from support.reports import table_with, tables_of, texts_of, unconverged
 
 import koura
 from koura.reports.assessment import report_of
+from koura.reports.composition_fits import composition_plots
 from koura.reports.intervals import trajectory_estimates
 from koura.reports.sections import status
 from koura.reports.sections.yield_curve import yield_curve
@@ -161,3 +164,95 @@ def test_catch_not_taken_is_a_difference_and_has_a_normal_interval(biomass_run):
     ]
     assert found.max()["catch_not_taken"] == pytest.approx(1 + 2 * Z)
     assert found.max()["stock"] == pytest.approx(math.exp(2 * Z))
+
+
+def test_length_at_age_is_von_bertalanffys_curve_with_its_spread(age_page, biomass_run):
+    (axes,) = age_page.figure("length_at_age").axes
+    mean = 100 * (1 - np.exp(-0.3 * np.arange(1, 6)))
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), mean)
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert [band.min(), band.max()] == pytest.approx([mean[0] * (1 - 0.15 * Z), mean[-1] * (1 + 0.15 * Z)])
+    assert "length_at_age" not in report_of(biomass_run).plots
+
+
+@pytest.mark.parametrize(
+    ("base", "changes", "marked"),
+    [
+        ("age", {}, ["5+"]),
+        ("age", {"process.ageing.plus_group": False}, []),
+        ("age", {"observation.c.tails": [2, 4]}, ["≤2", "4+"]),
+        ("size", {"observation.c.tails": [50, 70]}, ["<60", "70+"]),
+    ],
+)
+def test_minus_and_plus_groups_are_marked(tmp_path, base, changes, marked):
+    observation = {"type": f"proportions_at_{base}", "fleet": "pots", "data": "c.csv", "sample_size": 9}
+    changes = {"observation.c": observation | {"likelihood": {"type": "multinomial"}}} | changes
+    bins = "1,2,3,4,5" if base == "age" else "40,50,60,70,80"
+    model = tiny_model(tmp_path, base, changes, tables={"c.csv": f"year,{bins}\n2003,1,2,3,2,1\n"})
+    found = model.system.observations["c"]
+    fit = pd.DataFrame(found.labels(model.grid)).assign(
+        row=0, observed=0.2, expected=0.2, spread=9, residual=1
+    )
+    pooled, _, bubbles, strips = composition_plots(model, "c", found, fit)
+    for plot in (pooled, bubbles):
+        assert [text.get_text() for text in plot.draw().axes[0].texts] == marked
+    assert len(strips.draw().axes[0].collections[1].get_paths()) == len(marked)
+
+
+def test_a_category_with_no_animals_is_left_out_and_named(age_run):
+    model, fit = age_run.model, age_run.table("fit_ages").copy()
+    fit.loc[fit["category"] == "male", ["observed", "expected"]] = 0, 1e-10
+    pooled = composition_plots(model, "ages", model.system.observations["ages"], fit)[0]
+    assert [axes.get_title("left") for axes in pooled.draw().axes] == [""]
+    assert pooled.caption.endswith("none were observed or expected: male.")
+
+
+def test_a_run_from_the_prior_never_speaks_of_the_posterior(age_run):
+    quantiles = {"q05": 1.0, "median": 2.0, "q95": 4.0, "mean": 0.25}
+    tables = {name: age_run.table(name).assign(**quantiles) for name in ("quantities", "trajectories")}
+    run = age_run.adding(tables=tables)
+    page = report_of(attrs.evolve(run, summary=run.summary | {"sampler": {"prior_only": True}}))
+    assert "prior medians" in page.plots["status"].caption
+    assert "prior alone" in page.subtitle
+    assert not any("posterior" in plot.caption for plot in page.plots.values())
+
+
+@pytest.fixture(scope="module")
+def compared_page(tmp_path_factory):
+    indicators = {
+        "early": {"measure": "stock", "at": 2002},
+        "hidden": {"measure": "stock", "at": "initial"},
+        "unused": {"measure": "stock", "at": 2003},
+        "now": {"measure": "stock", "at": "last"},
+        "later": {"measure": "stock", "at": 2009},
+        "target": "0.5 * process.production.K",
+        "rate": "process.production.r",
+        "recovered": "later > early",
+        "change": "later / now",
+        "over_target": "later / target",
+        "over_rate": "now / rate",
+    }
+    changes = {f"indicator.{name}": value for name, value in indicators.items()}
+    changes |= {"projection.low.fleet.pots.catch": 10, "projection.high.fleet.pots.catch": 50}
+    model = tiny_model(tmp_path_factory.mktemp("compared"), "biomass", changes)
+    return report_of(koura.project(koura.fit(model)))
+
+
+@pytest.mark.parametrize("figure", ["status", "projection_bands"])
+def test_what_the_stock_is_compared_with_becomes_a_line(compared_page, figure):
+    lines = {line.get_label(): line.get_ydata()[0] for line in compared_page.figure(figure).axes[0].lines[2:]}
+    assert set(lines) == {"B0", "early", "target"}
+    assert lines["target"] == pytest.approx(lines["B0"] / 2)
+
+
+def test_a_ratio_has_one_lognormal_interval_in_both_its_tables(compared_page):
+    value, low, high = table_with(compared_page, "B0").loc["over_target", ["Estimate", "5%", "95%"]]
+    assert low * high == pytest.approx(value**2)
+    decisions = next(table.frame for table in tables_of(compared_page) if "over_target" in table.frame)
+    shown = [float(number) for number in re.findall(r"[\d.]+", decisions["over_target"].iloc[0])]
+    assert shown == [float(f"{number:.3g}") for number in (value, low, high)]
+
+
+def test_a_condition_at_the_mode_is_not_drawn_as_a_probability(compared_page):
+    titles = [axes.get_title("left") for axes in compared_page.figure("decisions").axes]
+    assert titles == ["later (t)", "change", "over_target"]

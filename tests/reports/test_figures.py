@@ -4,7 +4,7 @@ import pytest
 
 from koura.framework.grid import Grid, along
 from koura.reports.composition_fits import sample_means
-from koura.reports.drawing import in_figures, times, wrapped
+from koura.reports.drawing import address_in_words, in_figures, normal_quantiles, times, wrapped
 from koura.reports.profiles import panels_of
 from koura.reports.sample_strips import strip_plots
 
@@ -55,7 +55,7 @@ def test_the_error_of_a_mean_counts_only_the_animals_of_its_category():
 
 def test_144_samples_of_three_sexes_fill_four_figures():
     index = pd.MultiIndex.from_product([range(144), list("mif"), [31, 33]], names=["time", "category", "x"])
-    fit = index.to_frame(index=False).assign(width=2, observed=0.1, expected=0.2)
+    fit = index.to_frame(index=False).assign(width=2, tail="", observed=0.1, expected=0.2)
     plots = strip_plots("fit", "Sizes", "", "Size (mm)", fit.assign(sample=fit["time"].astype(str)))
     assert [plot.name for plot in plots] == ["fit-1", "fit-2", "fit-3", "fit-4"]
     figure = plots[-1].draw()
@@ -76,3 +76,20 @@ def test_a_season_is_placed_where_it_begins():
 
 def test_an_address_breaks_at_a_full_stop():
     assert wrapped("measure.spawning.selectivity at 0.5", 22) == "measure.spawning.\nselectivity at 0.5"
+
+
+@pytest.mark.parametrize(
+    ("address", "words"),
+    [
+        ("process.recruitment.strength", "Recruitment strength"),
+        ("process.natural.M", "Natural M"),
+        ("parameter.h", "Parameter h"),
+        ("curve.long_line.of.fall.decline", "Long line: fall decline"),
+    ],
+)
+def test_an_address_is_put_in_words(address, words):
+    assert address_in_words(address) == words
+
+
+def test_two_values_stand_at_the_normal_quartiles():
+    assert list(normal_quantiles(2)) == pytest.approx([-0.6745, 0.6745], abs=1e-4)

@@ -5,6 +5,7 @@ import pkgutil
 
 from koura.reports import sections
 from koura.reports.cautions import notices, stamped
+from koura.reports.intervals import is_prior_only
 from koura.reports.page import Page
 from koura.reports.sections.mse import evaluation_report
 from koura.runs.run import Run
@@ -28,5 +29,6 @@ def _subtitle(run: Run) -> str:
         structure = "Biomass" if grid.structure == "biomass" else f"{grid.structure.capitalize()}-structured"
         kind = f"{structure} model, {grid.first_year} to {grid.last_year}"
     method = "Sampled with NUTS" if "draws" in run.summary else "Fitted at the posterior mode"
+    method = "Sampled from the prior alone" if is_prior_only(run) else method
     method = method if "objective" in run.summary else "Run without fitting"
     return f"{kind}. {method}, {run.summary['made'][:10]}."

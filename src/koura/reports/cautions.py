@@ -10,6 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from koura.framework.model import Model
 from koura.framework.source import Source
 from koura.reports.cells import format_value
+from koura.reports.intervals import is_prior_only
 from koura.reports.page import Block, Notice, Plot, Section
 from koura.runs.run import Run
 
@@ -23,10 +24,6 @@ def simulated_tables(model: Model) -> set[str]:
     return {source.file_name for source in sources if source.simulated}
 
 
-def is_prior_only(run: Run) -> bool:
-    return bool(run.summary.get("sampler", {}).get("prior_only"))
-
-
 def verdict(run: Run) -> Notice | None:
     """None where nothing was estimated, as in a strategy evaluation, and all went well."""
     summary = run.summary
@@ -34,7 +31,9 @@ def verdict(run: Run) -> Notice | None:
         subject = "The chains"
         evidence = f"{summary['draws']:,} draws, {summary.get('divergences', 0):,} of them divergent"
     elif "max_gradient" not in summary:
-        return None if run.converged else Notice("This run did not converge. Do not base advice on it.")
+        return (
+            None if run.converged else Notice("These results are not reliable. Do not base advice on them.")
+        )
     else:
         subject = "The fit"
         evidence = f"largest gradient {format_value(summary['max_gradient'], 2)}"
@@ -44,7 +43,7 @@ def verdict(run: Run) -> Notice | None:
 
 
 def notices(run: Run) -> list[Notice]:
-    """The verdict first, then the run's messages, and the model's warnings and notes."""
+    """Any verdict first, then the run's messages, and the model's warnings and notes."""
     about = run.summary["model"]
     warnings = [Notice(text) for text in (*run.summary.get("messages", ()), *about["warnings"])]
     notes = [Notice(text, "warning" if _GRAVE.search(text) else "note") for text in about["notes"]]

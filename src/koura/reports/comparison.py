@@ -88,7 +88,7 @@ def _interval_words(runs: Runs, table: str) -> str:
     labels: dict[str, list[str]] = {}
     for label, run in runs.items():
         if table in run.tables:
-            labels.setdefault(interval_words(run.tables[table]), []).append(label)
+            labels.setdefault(interval_words(run, run.tables[table]), []).append(label)
     return "; ".join(words + f" ({', '.join(of)})" * (len(labels) > 1) for words, of in labels.items())
 
 

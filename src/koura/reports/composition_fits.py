@@ -1,6 +1,7 @@
 """Figures of the fit to proportions at age or size: pooled, as means through time, and as residuals."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,22 +10,32 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from koura.framework.grid import midpoints
 from koura.framework.model import Model
 from koura.observations.composition import Composition
+from koura.processes.ageing import Ageing
 from koura.reports import style
 from koura.reports.drawing import MARKERS, in_figures, observation_title, size_label, split, times
 from koura.reports.intervals import Z90
 from koura.reports.page import Plot
-from koura.reports.sample_strips import OBSERVED, strip_plots
+from koura.reports.sample_strips import OBSERVED, TAIL, TAIL_WORDS, strip_plots
 
 Parts = dict[str, pd.DataFrame]
 _LARGEST_BUBBLE = 6  # a larger residual would hide its neighbours
+_SMALLEST_BUBBLE = 0.02  # a smaller one would be all outline
+_TAIL_TEXT: dict[str, Any] = {"size": 8, "color": style.INK}
+_NEGLIGIBLE = 1e-6  # of a sample
 
 
 def composition_plots(model: Model, name: str, observation: Composition, fit: pd.DataFrame) -> list[Plot]:
     title, axis = observation_title(model, name), observation.bin_keys[0]
     label, fit = size_label(model, axis), _placed(model, observation, fit)
     noun = label.partition(" (")[0].lower()
+    held = np.fmax(fit["observed"], fit["expected"]).groupby(fit["category"]).max()
+    absent = list(held.index[held < _NEGLIGIBLE])
+    fit = fit[~fit["category"].isin(absent)]
+    left_out = f" Left out, as none were observed or expected: {', '.join(absent)}." if absent else ""
+    tails = any(fit["tail"])
     by_area_and_category = list(split(fit, "area", "category", order=model.grid.areas).items())
     columns = fit["category"].nunique() if 1 < fit["category"].nunique() <= 4 else None
     counts = observation.likelihood.needs_size  # its `spread` is then an effective sample size
@@ -32,27 +43,27 @@ def composition_plots(model: Model, name: str, observation: Composition, fit: pd
     figures = (
         (
             "pooled",
-            "the mean of all samples, observed (bars) and expected (line)",
+            f"the mean of all samples, observed (bars) and expected (line).{TAIL_WORDS * tails}{left_out}",
             partial(_draw_pooled, label, columns),
             12,
         ),
         (
             "mean",
-            f"the observed mean {noun} of each sample{bars} and the expected mean (line). "
-            "Animals in a minus or plus group count as being in that bin",
+            f"the observed mean {noun} of each sample{bars} and the expected mean (line)."
+            + " Animals in a minus or plus group count as being in that bin." * tails,
             partial(_draw_means, model, f"Mean {label[0].lower()}{label[1:]}", columns, counts),
             12,
         ),
         (
             "residuals",
             f"normalised residuals. A circle's area shows the size, up to {_LARGEST_BUBBLE}; it is filled "
-            "where more was observed than expected",
+            "where more was observed than expected." + " Shaded rows are minus or plus groups." * tails,
             partial(_draw_bubbles, label, fit),
             3,
         ),
     )
     plots = [
-        Plot(figure, f"{title}: {caption}.", partial(draw, dict(chosen)))
+        Plot(figure, f"{title}: {caption}", partial(draw, dict(chosen)))
         for kind, caption, draw, most in figures
         for figure, chosen in in_figures(f"{kind}-{name}", by_area_and_category, most)
     ]
@@ -62,7 +73,7 @@ def composition_plots(model: Model, name: str, observation: Composition, fit: pd
 
 
 def _placed(model: Model, observation: Composition, fit: pd.DataFrame) -> pd.DataFrame:
-    """The table with each class's middle `x` and `width`, and each sample's `time` and name."""
+    """The table with each class's middle `x` and `width` and `tail`, and each sample's `time` and name."""
     classes = observation.classes
     middles = np.array([found.middle for found in classes])
     starts = np.array([found.bin for found in classes])
@@ -75,6 +86,7 @@ def _placed(model: Model, observation: Composition, fit: pd.DataFrame) -> pd.Dat
         x=centres[position],
         width=widths[position],
         middle=middles[position],
+        tail=np.array(_tails(model, observation))[position],
         time=times(model.grid, fit),
         category=fit.get("category", ""),
     )
@@ -89,12 +101,45 @@ def _placed(model: Model, observation: Composition, fit: pd.DataFrame) -> pd.Dat
     return fit.assign(sample=sample, time=fit["time"] + (repeat - 1) * step)
 
 
+def _tails(model: Model, observation: Composition) -> list[str]:
+    """By class, a label such as "≤8" or "20+" if it is a minus or plus group, and otherwise ""."""
+    grid, of_ages = model.grid, observation.bin_keys[0] == "age"
+    values = np.array(grid.ages) if of_ages else midpoints(grid.sizes or grid.lengths)
+    covers = observation.summing.reshape(-1, len(values), len(observation.classes)).sum(axis=0).T > 0
+    oldest_die = any(isinstance(p, Ageing) and not p.plus_group for p in model.system.processes.values())
+    labels = []
+    for found, covered in zip(observation.classes, covers, strict=True):
+        beyond = values[covered].mean() - found.middle  # `middle` is that of its own bin
+        if beyond > 1e-9 or (covered[-1] and not (of_ages and oldest_die)):
+            labels.append(f"{found.bin:g}+")
+        elif beyond < -1e-9:
+            end = (
+                values[covered][-1]
+                if of_ages
+                else (grid.sizes or grid.lengths)[np.flatnonzero(covered)[-1] + 1]
+            )
+            labels.append(f"{'≤' if of_ages else '<'}{end:g}")
+        else:
+            labels.append("")
+    return labels
+
+
 def _draw_pooled(label: str, columns: int | None, parts: Parts) -> Figure:
     height = 2.4 if len(parts) <= 3 else None
-    figure, made = style.panels(len(parts), label, "Proportion", columns=columns, height=height)
+    figure, made = style.panels(len(parts), label, "Proportion", columns=columns, height=height, share_y=True)
     for axes, (name, rows) in zip(made, parts.items(), strict=True):
         mean = rows.groupby("x")[["observed", "expected", "width"]].mean()
-        axes.bar(mean.index, mean["observed"], 0.9 * mean["width"], color=OBSERVED, linewidth=0)
+        tails = rows.groupby("x")["tail"].first()
+        colours = [TAIL if tail else OBSERVED for tail in tails]
+        axes.bar(mean.index, mean["observed"], 0.9 * mean["width"], color=colours, linewidth=0)
+        for x, tail in tails[tails != ""].items():
+            top = x, mean.loc[x, ["observed", "expected"]].max()
+            side, shift = ("left", -3) if tail.endswith("+") else ("right", 1)  # clear of the line
+            axes.annotate(tail, top, (shift, 4), textcoords="offset points", ha=side, **_TAIL_TEXT)
+        if (share := mean["observed"].sum()) < 0.01:
+            words = f"{100 * share:.2g}% of those observed"
+            axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.GREY, size=8.5)
+        axes.margins(0.09, 0.1)
         axes.plot(mean.index, mean["expected"], color=style.BLUE, linewidth=1.6)
         axes.locator_params("x", integer=True)
         style.title(axes, name)
@@ -151,9 +196,15 @@ def _draw_bubbles(label: str, fit: pd.DataFrame, parts: Parts) -> Figure:
     unit = float(np.clip(cell, 5, 16)) ** 2 / 2
     for axes, (name, rows) in zip(made, parts.items(), strict=True):
         for positive in (True, False):
-            chosen = rows[rows["residual"] > 0 if positive else rows["residual"] < 0]
+            chosen = rows[rows["residual"] * (1 if positive else -1) > _SMALLEST_BUBBLE]
             areas = unit * chosen["residual"].abs().clip(upper=_LARGEST_BUBBLE)
             _bubbles(axes, chosen["time"], chosen["x"], areas, positive)
+        for x, width, tail in (
+            rows.loc[rows["tail"] != "", ["x", "width", "tail"]].drop_duplicates().to_numpy()
+        ):
+            axes.axhspan(x - width / 2, x + width / 2, color=style.FAINT, linewidth=0, zorder=0)
+            axes.text(1.005, x, tail, transform=axes.get_yaxis_transform(), va="center", **_TAIL_TEXT)
+        axes.update_datalim(rows[["time", "x"]].to_numpy(dtype=float))  # classes with no circle count too
         axes.grid(visible=False)
         axes.margins(0.03, 0.07)
         axes.locator_params("y", integer=True)

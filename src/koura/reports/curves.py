@@ -21,7 +21,7 @@ from koura.framework.system import System
 from koura.observations.index import Index
 from koura.processes.process_error import ProcessError
 from koura.processes.recruitment import Recruitment
-from koura.reports.cautions import is_prior_only
+from koura.reports.intervals import is_prior_only
 from koura.reports.series import status_series
 from koura.runs.run import Run
 

@@ -10,13 +10,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.special import ndtri
 
 from koura.framework.grid import Grid
 from koura.framework.model import Model
 from koura.reports.intervals import with_intervals
-from koura.reports.style import BLUE, GREY, INK, year_ticks
+from koura.reports.style import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, year_ticks
 
 MARKERS = "osD^vP*"
+_LEVEL_STYLES = ((INK, ":"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, (0, (6, 2))))
 T = TypeVar("T")
 
 
@@ -27,6 +29,15 @@ def with_unit(name: str, unit: object) -> str:
 def in_words(name: str) -> str:
     """A name from a model file, as a heading."""
     return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def address_in_words(address: str) -> str:
+    """As a heading: process.recruitment.strength is "Recruitment strength"."""
+    section, *names = address.split(".")
+    if section not in ("process", "curve", "population", "measure"):  # their own names say enough
+        names = [section, *names]
+    rest = [name for name in names[1:] if name != "of"]
+    return in_words(" ".join([names[0] + ":" * (len(rest) > 1), *rest]))
 
 
 def measure_label(model: Model, name: str) -> str:
@@ -78,6 +89,11 @@ def in_figures(name: str, items: Sequence[T], most: int) -> Iterator[tuple[str, 
         yield f"{name}-{place + 1}" if count > 1 else name, items[place * size : (place + 1) * size]
 
 
+def normal_quantiles(count: int) -> np.ndarray:
+    """Where sorted values stand in a Q-Q plot."""
+    return ndtri((np.arange(count) + 0.5) / count)
+
+
 def plain_numbers(axes: Axes, axis: str = "y") -> None:
     """Write 2.5M at each tick, and not 2.5 with a factor in the corner that is easily missed."""
 
@@ -103,9 +119,10 @@ def colour_bar(drawn: ScalarMappable, beside: Sequence[Axes], label: str) -> Axe
 def wrapped(text: object, width: int = 38) -> str:
     """In lines, with an address broken after a full stop."""
     spaced = re.sub(r"\.(?=[^\W\d])", lambda _: ".\0 ", str(text))
-    spaced = re.sub(r" (?=\(\S+\)$)", "\N{NO-BREAK SPACE}", spaced)  # a unit never stands alone
+    # A unit stays whole, and never stands alone.
+    spaced = re.sub(r" \([^()]{1,12}\)$", lambda unit: unit[0].replace(" ", "\N{NO-BREAK SPACE}"), spaced)
     return (
-        textwrap.fill(spaced, width + 2)
+        textwrap.fill(spaced, width + 2, break_on_hyphens=False)
         .replace("\N{NO-BREAK SPACE}", " ")
         .replace("\0 ", "")
         .replace("\0", "")
@@ -147,3 +164,15 @@ def from_zero(axes: Axes) -> None:
 def reference_line(axes: Axes, level: float, label: str = "", **line: Any) -> None:
     line = {"color": GREY, "linewidth": 0.9, "zorder": 1, **line}
     axes.axhline(level, label=label, **line)
+
+
+def draw_levels(axes: Axes, levels: dict[str, float]) -> None:
+    """The first few as labelled lines, highest first as in the figure."""
+    shown = sorted(list(levels.items())[: len(_LEVEL_STYLES)], key=lambda level: -level[1])
+    for (label, level), (colour, dashes) in zip(shown, _LEVEL_STYLES, strict=False):
+        reference_line(axes, level, label, color=colour, linestyle=dashes, linewidth=1.2)
+
+
+def say_zero(axes: Axes) -> None:
+    """So that a panel of zeros is not taken for a fault."""
+    axes.text(0.5, 0.5, "Zero throughout", transform=axes.transAxes, ha="center", color=GREY, size=8.5)

@@ -19,6 +19,10 @@ def is_sampled(table: pd.DataFrame) -> bool:
     return "median" in table and bool(table["median"].notna().any())
 
 
+def is_prior_only(run: Run) -> bool:
+    return bool(run.summary.get("sampler", {}).get("prior_only"))
+
+
 def with_intervals(table: pd.DataFrame, *, positive: bool | np.ndarray = True) -> pd.DataFrame:
     """The table with `centre`, `low` and `high`: the median and quantiles, or else a delta-method interval.
 
@@ -35,8 +39,10 @@ def with_intervals(table: pd.DataFrame, *, positive: bool | np.ndarray = True) -
     return table.assign(centre=value, low=low, high=high)
 
 
-def interval_words(table: pd.DataFrame) -> str:
+def interval_words(run: Run, table: pd.DataFrame) -> str:
     """What `with_intervals` gives for this table, for a caption."""
+    if is_sampled(table) and is_prior_only(run):
+        return "prior medians and 90% prior intervals"
     if is_sampled(table):
         return "posterior medians and 90% credible intervals"
     if "se" in table and table["se"].notna().any():
@@ -85,6 +91,9 @@ def _keeps_above_zero(measure: Measure) -> bool:
 def _is_positive(indicator: Indicator) -> bool:
     """Whether it is a measure, or a product or ratio of such."""
     if isinstance(indicator, Calculated):
+        match indicator.parsed.tree:
+            case ("divide", str(top), _) if top in indicator.others:  # a divisor never changes sign
+                return _is_positive(indicator.others[top])
         plain = re.fullmatch(r"[\w\s*/()]+", indicator.formula) and "log" not in indicator.formula
         return bool(plain) and all(map(_is_positive, indicator.inputs()))
     positive = isinstance(indicator, MeasureAt) and _keeps_above_zero(indicator.measure)

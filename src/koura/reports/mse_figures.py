@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from koura.reports import style
 from koura.reports.cells import format_value
-from koura.reports.drawing import wrapped
+from koura.reports.drawing import MARKERS, in_words, with_unit, wrapped
 
 About = dict[str, Any]  # the "mse" part of a run's summary
 _SHORT = {
@@ -35,8 +35,11 @@ _MOST_LABELLED_CELLS = 64
 
 
 def label(about: About, name: str) -> str:
-    text = _SHORT.get(name) or about["indicators"][name]
-    return f"{text} ({about['catch_unit']})" if name.endswith("_catch") else text
+    return with_unit(_SHORT.get(name) or about["indicators"][name], unit(about, name))
+
+
+def unit(about: About, name: str) -> str:
+    return about["catch_unit"] if name.endswith("_catch") else ""
 
 
 def present(rows: pd.DataFrame, names: Sequence[str]) -> list[str]:
@@ -47,7 +50,7 @@ def draw_strategies(about: About, rows: pd.DataFrame) -> Figure:
     """`rows` are the means of each situation in one region."""
     names = present(rows, (*_COMPARED, "rebuild_years"))
     strategies = about["strategies"]
-    figure, panels = style.panels(len(names), columns=3, height=0.85 + 0.24 * len(strategies), share_y=True)
+    figure, panels = style.panels(len(names), columns=3, height=0.95 + 0.22 * len(strategies), share_y=True)
     for axes, name in zip(panels, names, strict=True):
         for at, strategy in enumerate(strategies):
             values = rows.loc[rows["strategy"] == strategy, name].to_numpy()
@@ -58,7 +61,8 @@ def draw_strategies(about: About, rows: pd.DataFrame) -> Figure:
             axes.plot(middle, at, "o", color=colour, markersize=4.5)
         axes.set_yticks(range(len(strategies)), [wrapped(title, 20) for title in strategies.values()])
         axes.set_ylim(len(strategies) - 0.5, -0.5)
-        axes.set_xlabel(label(about, name), fontsize=9)
+        axes.locator_params("x", nbins=4)
+        style.title(axes, wrapped(label(about, name), 22))
     return figure
 
 
@@ -68,9 +72,13 @@ def draw_trade_offs(about: About, rows: pd.DataFrame) -> Figure:
     for axes, name in zip(panels, names, strict=True):
         for at, (strategy, title) in enumerate(about["strategies"].items()):
             own = rows[rows["strategy"] == strategy]
-            best, colour = own.loc[own["rank"].idxmin()], style.line_style(at)["color"]
-            axes.scatter(own["mean_catch"], own[name], 14, color=colour, alpha=0.6, linewidths=0, label=title)
-            axes.scatter(best["mean_catch"], best[name], 60, color=colour, edgecolors=style.INK, zorder=3)
+            best = own.loc[own["rank"].idxmin()]
+            mark: dict[str, Any] = {
+                "color": style.line_style(at)["color"],
+                "marker": MARKERS[at % len(MARKERS)],
+            }
+            axes.scatter(own["mean_catch"], own[name], 14, alpha=0.7, linewidths=0, label=title, **mark)
+            axes.scatter(best["mean_catch"], best[name], 60, edgecolors=style.INK, zorder=3, **mark)
         style.title(axes, label(about, name))
     style.legend(figure, markerscale=1.8)
     return figure
@@ -81,7 +89,7 @@ def draw_surfaces(about: About, rows: pd.DataFrame, keys: Sequence[str]) -> Figu
     names = present(rows, ("mean_catch", "aav", "rebuild_years", "joint", "mean_cpue", "cpue_below_limit"))[
         :4
     ]
-    figure, panels = style.panels(len(names), *keys)
+    figure, panels = style.panels(len(names), *map(in_words, keys))
     for axes, name in zip(panels, names, strict=True):
         means = rows.groupby(list(keys))[name].mean()
         if len(keys) == 1:
@@ -108,7 +116,7 @@ def draw_samples(about: About, rows: pd.DataFrame, titles: dict[int, str]) -> Fi
             style.year_ticks(axes)
         if own["target"].notna().any():
             axes.axhline(own["target"].median(), color=style.INK, linestyle="--", linewidth=1, label="Target")
-        style.title(panels[2 * at], wrapped(title, 48))
+        style.title(panels[2 * at], wrapped(title, 44))
     style.legend(figure)
     return figure
 

@@ -23,8 +23,8 @@ def phase_plots(run: Run) -> list[Plot]:
     if not (abundance := status_series(system)) or not (rate := _rate_series(system, abundance)):
         return []
     caption = (
-        f"Abundance against the rate of fishing in each year: {interval_words(abundance.rows(run))}. The "
-        "cross is the last year, and any lines with bands are reference points."
+        f"Abundance against the rate of fishing in each year: {interval_words(run, abundance.rows(run))}. "
+        "The cross is the last year, and any lines with bands are reference points."
     )
     return [Plot("phase", caption, partial(_draw, run, abundance, rate))]
 

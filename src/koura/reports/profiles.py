@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from koura.framework.grid import Grid, midpoints
 from koura.framework.model import Model
 from koura.reports import style
-from koura.reports.drawing import colour_bar, from_zero, in_figures, level_name, size_label, wrapped
+from koura.reports.drawing import colour_bar, from_zero, in_figures, level_name, say_zero, size_label, wrapped
 
 MOST_LINES = 6
 Place = tuple[str, str, str]  # areas, categories and seasons in words; "" for all
@@ -132,6 +132,8 @@ def draw_panels(model: Model, panels: Sequence[Panel], y: str) -> Figure:
                 dashes = style.DASHES[number % len(style.DASHES)]
                 axes.plot(x, line, label=label, color=style.PALETTE[number], linestyle=dashes, linewidth=1.6)
             from_zero(axes)
+            for drawn in axes.lines:  # one that lies along zero would hide behind the axis
+                drawn.set(clip_on=False, zorder=3, in_layout=False)
             style.legend(axes, fontsize=7.5, frameon=True, edgecolor="none", framealpha=0.7)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return figure
@@ -157,6 +159,8 @@ def draw_maps(model: Model, panels: Sequence[Panel], label: str) -> Figure:
         style.title(axes, wrapped(panel.title, 72 // columns))
         years, x = grid.years[: grid.year_count], _x(grid, panel.axis)
         mesh = axes.pcolormesh(years, x, values.T, cmap="Blues", norm=scale, shading="nearest")
+        if not values.any():
+            say_zero(axes)
         axes.grid(visible=False)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         style.year_ticks(axes)

@@ -15,13 +15,15 @@ from koura.reports import style
 from koura.reports.drawing import in_figures
 from koura.reports.page import Plot
 
-OBSERVED = "#BCC3CA"
+OBSERVED, TAIL = "#BCC3CA", "#7F8994"
+TAIL_WORDS = " Dark bars are minus or plus groups."
 _MOST_STRIPS = 20
-_TALLEST = 0.8  # of a strip's height
+_TALLEST = 0.72  # of a strip's height
+_LEAST_TOP = 0.01  # or next to no animals would fill a strip
 
 
 def strip_plots(name: str, title: str, area: str, label: str, fit: pd.DataFrame) -> list[Plot]:
-    """`fit` has each class's `x`, `width` and `category`, and each sample's `time` and name, `sample`."""
+    """`fit` has each class's `x`, `width`, `tail` and `category`, and each `sample`'s name and `time`."""
     categories = list(fit["category"].unique())
     blocks = max(1, 6 // max(2, len(categories)))
     samples = list(fit.sort_values("time", kind="stable")["sample"].unique())
@@ -29,7 +31,9 @@ def strip_plots(name: str, title: str, area: str, label: str, fit: pd.DataFrame)
         Plot(
             figure,
             f"{title}, {chosen[0]} to {chosen[-1]}{f' in {area}' if area else ''}: observed (bars) and "
-            "expected (line) proportions. Each strip is scaled to its largest, which is written above it.",
+            "expected (line) proportions. The number above a strip is the proportion at its top."
+            + TAIL_WORDS
+            * any(fit["tail"]),
             partial(_draw, area, label, fit[fit["sample"].isin(chosen)], chosen, categories, blocks),
         )
         for figure, chosen in in_figures(name, samples, blocks * _MOST_STRIPS)
@@ -62,19 +66,23 @@ def _draw(
 
 
 def _draw_strips(axes: Axes, rows: pd.DataFrame, floors: dict[str, float]) -> None:
-    bars, lines = [], []
+    bars, tails, lines = [], [], []
     for name, sample in rows.groupby("sample", sort=False):
         x, width, observed, expected = sample[["x", "width", "observed", "expected"]].to_numpy(dtype=float).T
-        floor, peak = floors[name], np.fmax(observed, expected).max()
-        scale, corner = _TALLEST / (peak or 1), axes.get_yaxis_transform()
+        floor, peak = floors[name], np.fmax(np.fmax(observed, expected).max(), _LEAST_TOP)
+        scale, corner = _TALLEST / peak, axes.get_yaxis_transform()
         number = axes.text(
-            0, floor + 0.9, f"{peak:.2g}", size=6, color=style.GREY, va="top", transform=corner
+            0, floor + _TALLEST, f"{peak:.2g}", size=6, color=style.GREY, va="bottom", transform=corner
         )
         number.set_in_layout(False)
         edges = np.repeat([*(x - width / 2), x[-1] + width[-1] / 2], 2)
         bars.append(np.column_stack([edges, floor + scale * np.pad(np.repeat(observed, 2), 1)]))
+        for at in np.flatnonzero(sample["tail"] != ""):
+            left, right, top = x[at] - width[at] / 2, x[at] + width[at] / 2, floor + scale * observed[at]
+            tails.append([(left, floor), (left, top), (right, top), (right, floor)])
         lines.append(np.column_stack([x, floor + scale * expected]))
     axes.add_collection(PolyCollection(bars, facecolors=OBSERVED, edgecolors=OBSERVED, linewidths=0.5))
+    axes.add_collection(PolyCollection(tails, facecolors=TAIL, linewidths=0))
     axes.add_collection(LineCollection(lines, colors=style.BLUE, linewidths=1.1))
     axes.margins(x=0.01)
     axes.autoscale_view()

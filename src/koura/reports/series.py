@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from koura.framework.grid import ALL_AREAS, WHOLE_YEAR
-from koura.framework.indicator import Indicator, MeasureAt
+from koura.framework.indicator import Calculated, Indicator, MeasureAt
 from koura.framework.measure import Standing
 from koura.framework.system import System
-from koura.reports.intervals import trajectory_estimates
+from koura.reports.intervals import indicator_estimates, trajectory_estimates
 from koura.runs.run import Run
 
 
@@ -56,6 +57,48 @@ def status_series(system: System) -> SeriesName | None:
             if (series := read_by(system, used)) and series.measure in standing:
                 return series
     return overall(system, standing[0]) if standing else None
+
+
+def reference_levels(run: Run, series: SeriesName) -> dict[str, float]:
+    """By label, the indicators against which a series is judged."""
+    system, values = run.model.system, series.rows(run)["centre"]
+    levels: dict[str, float] = {}
+    compared = set(_compared_with(system, series))
+    for row in indicator_estimates(run).itertuples():
+        found = system.indicators[row.name]
+        if found.looks_ahead or not np.isfinite(row.centre):
+            continue
+        if not isinstance(found, MeasureAt):
+            # A formula has no unit, so only its size can show that it is on the series' scale.
+            wanted = found.address in compared and values.min() / 2 <= row.centre <= 2 * values.max()
+        elif not _is_level_of(system, found, series):
+            wanted = False
+        elif found.rows is None:
+            wanted = True
+        elif found.rows[1] - found.rows[0] > 1:
+            wanted = found.summary != "sum"
+        else:  # the last year is where the stock stands, and no reference
+            wanted = found.address in compared and found.rows[1] < system.grid.year_count
+        if wanted and not np.isclose(row.centre, list(levels.values()), rtol=0.01, atol=0).any():  # or hidden
+            levels[row.title if 0 < len(row.title) <= 40 else row.name] = row.centre
+    return levels
+
+
+def _is_level_of(system: System, found: Indicator, series: SeriesName) -> bool:
+    return isinstance(found, MeasureAt) and not found.relative_to and read_by(system, found) == series
+
+
+def _compared_with(system: System, series: SeriesName) -> Iterator[str]:
+    """The address of each B in "A / B", "A < B" and the like, where A is the series at some time."""
+    for found in system.indicators.values():
+        if isinstance(found, MeasureAt) and found.relative_to and read_by(system, found) == series:
+            yield found.relative_to.address
+        elif isinstance(found, Calculated) and isinstance(found.parsed.tree, tuple):
+            operator, *operands = found.parsed.tree
+            pair = [found.others[operand] for operand in operands if operand in found.others]
+            compares = operator.startswith(("divide", "less", "greater")) and len(pair) == 2
+            if compares and _is_level_of(system, pair[0], series):
+                yield pair[1].address
 
 
 def shown_measures(run: Run) -> list[str]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from koura.framework.model import Model
 from koura.framework.observation import OfMeasure
+from koura.observations.tag_increments import TagIncrements
 from koura.observations.value_likelihoods import Lognormal, Normal
 from koura.reports import style
 from koura.reports.drawing import (
@@ -29,8 +30,10 @@ from koura.reports.page import Plot
 def value_plots(model: Model, name: str, fit: pd.DataFrame) -> list[Plot]:
     title = observation_title(model, name)
     if not isinstance(model.system.observations[name], OfMeasure):
+        tags = isinstance(model.system.observations[name], TagIncrements)
+        what = f" size at recapture ({model.system.population.length_unit})" if tags else ""
         caption = f"{title}: observed values and normalised residuals against the expected values."
-        return [Plot(f"fit-{name}", caption, partial(_draw_scatter, title, fit))]
+        return [Plot(f"fit-{name}", caption, partial(_draw_scatter, title, what, fit))]
     reach = _reach(model, name, fit)
     bars = "" if reach is None else " with 90% intervals from the likelihood"
     caption = f"{title}: observed values{bars}, the fit (line), and normalised residuals."
@@ -84,10 +87,10 @@ def _draw_season(
     residuals.plot(time, rows["residual"], color=colour, **marks)
 
 
-def _draw_scatter(title: str, fit: pd.DataFrame) -> Figure:
+def _draw_scatter(title: str, what: str, fit: pd.DataFrame) -> Figure:
     figure, (values, residuals) = style.panels(2, height=2.7)
-    style.dress(values, "Expected", "Observed")
-    style.dress(residuals, "Expected", "Normalised residual")
+    style.dress(values, f"Expected{what}", f"Observed{what}")
+    style.dress(residuals, f"Expected{what}", "Normalised residual")
     style.title(values, wrapped(title, 44))
     crowded = len(fit) > 200
     marks: dict[str, Any] = {

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from koura.reports import style
 from koura.reports.curves import curves_of
-from koura.reports.drawing import in_figures, reference_line, wrapped
+from koura.reports.drawing import address_in_words, in_figures, level_name, reference_line, wrapped
 from koura.reports.intervals import interval_words, with_intervals
 from koura.reports.page import Plot, Section
 from koura.runs.run import Run
@@ -21,7 +21,7 @@ def sections(run: Run) -> list[Section]:
     if "parameters" not in run.tables:
         return []
     kinds = (
-        ("deviations", f"Deviations by year: {interval_words(run.table('parameters'))}.", _series(run)),
+        ("deviations", f"Deviations by year: {interval_words(run, run.table('parameters'))}.", _series(run)),
         ("process_error", "Process error by year, at the posterior mode.", _process_errors(run)),
     )
     plots = [
@@ -41,7 +41,8 @@ def _series(run: Run) -> Iterator[Series]:
             first = deviations.first + number * count
             rows = with_intervals(run.table("parameters").iloc[first : first + count], positive=False)
             levels = rows["name"].iloc[0].removeprefix(deviations.address).rpartition(".")[0].lstrip(".")
-            title = ", ".join(filter(None, (address, levels, "before centring" * deviations.sum_to_zero)))
+            parts = address_in_words(address), *levels.split("."), "before centring" * deviations.sum_to_zero
+            title = ", ".join(filter(None, parts))
             yield title, deviations.scale, rows.assign(year=deviations.rows + model.grid.first_year)
 
 
@@ -50,7 +51,9 @@ def _process_errors(run: Run) -> Iterator[Series]:
     for name, errors in curves_of(run).get("process_error", {}).items():
         for area, values in zip(grid.areas, errors.T, strict=True):
             rows = pd.DataFrame({"year": grid.years[: grid.year_count], "value": values})
-            title = f"process.{name}" + f", {area}" * (len(grid.areas) > 1)
+            title = f"Process {name.replace('_', ' ')}" + f", {level_name('area', area)}" * (
+                len(grid.areas) > 1
+            )
             yield title, "log", with_intervals(rows, positive=False)
 
 

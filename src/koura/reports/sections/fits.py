@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from koura.observations.composition import Composition
 from koura.reports import style
-from koura.reports.cautions import is_prior_only, simulated_tables
+from koura.reports.cautions import simulated_tables
 from koura.reports.cells import format_value
 from koura.reports.composition_fits import composition_plots
-from koura.reports.drawing import in_figures, observation_title, wrapped
+from koura.reports.drawing import in_figures, normal_quantiles, observation_title, wrapped
+from koura.reports.intervals import is_prior_only
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.value_fits import value_plots
 from koura.runs.run import Run
@@ -49,10 +49,11 @@ def _summary(run: Run, names: list[str]) -> Table:
     model, simulated, rows = run.model, simulated_tables(run.model), []
     for name in names:
         observation, found = model.system.observations[name], dict(run.summary["data_sets"][name])
+        title = observation_title(model, name)
+        unmarked = observation.data.file_name in simulated and "simulated" not in title.lower()
         rows.append(
             {
-                "Data set": observation_title(model, name)
-                + (" (simulated)" if observation.data.file_name in simulated else ""),
+                "Data set": f"{title} (simulated)" if unmarked else title,
                 "Likelihood": observation.likelihood.type_name.replace("_", " "),
                 "Values": found.pop("count"),
                 "SDNR": found.pop("sdnr"),
@@ -78,7 +79,7 @@ def _draw_quantiles(residuals: list[tuple[str, pd.Series]]) -> Figure:
     height = 2.3 if len(residuals) <= 3 else None
     figure, made = style.panels(len(residuals), "Normal quantile", "Normalised residual", height=height)
     for axes, (title, values) in zip(made, residuals, strict=True):
-        normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
+        normal = normal_quantiles(len(values))
         axes.plot([-2, 2, *normal[[0, -1]]], [-2, 2, *normal[[0, -1]]], color=style.GREY, linewidth=0.9)
         axes.plot(normal, np.sort(values), "o", color=style.BLUE, markersize=3, markeredgewidth=0)
         style.title(axes, wrapped(title, 26))

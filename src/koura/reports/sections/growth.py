@@ -1,4 +1,4 @@
-"""Growth between size bins, and the tags that it is fitted to."""
+"""Length at age, growth between size bins, and the tags that it is fitted to."""
 
 from functools import partial
 
@@ -14,6 +14,7 @@ from koura.observations.tag_increments import TagIncrements
 from koura.processes.growth import Growth
 from koura.reports import style
 from koura.reports.drawing import in_figures, observation_title, wrapped
+from koura.reports.length_at_age import length_plots
 from koura.reports.page import Block, Plot, Section
 from koura.runs.run import Run
 
@@ -40,7 +41,7 @@ def sections(run: Run) -> list[Section]:
         if isinstance(found, TagIncrements) and len(run.tables.get(f"fit_{name}", ()))
     }
     processes = [*model.system.processes.values(), *(found.growth for found in tagged.values())]
-    blocks: list[Block] = []
+    blocks: list[Block] = [*length_plots(model, grid)]
     for name, declared in {found.name: found for found in processes if isinstance(found, Growth)}.items():
         growth = binder.bind(declared)
         own = {key: found for key, found in tagged.items() if found.growth.name == name}

@@ -6,7 +6,8 @@ import pandas as pd
 
 from koura.reports import mse_figures as figures
 from koura.reports.cautions import notices, stamped
-from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
+from koura.reports.drawing import in_words, with_unit
+from koura.reports.page import Block, Headline, Headlines, Page, Plot, Section, Table
 from koura.reports.sections import provenance
 from koura.runs.run import Run
 
@@ -27,9 +28,8 @@ def evaluation_report(run: Run) -> Page:
     """The whole report of a run that holds an evaluation and no fit."""
     first, last = run.summary["mse"]["years"]
     subtitle = f"Management strategy evaluation, {first} to {last}. Run on {run.summary['made'][:10]}."
-    verdict = [] if run.converged else [Notice("These results are not reliable, for the reasons below.")]
     found = [*sections(run), *provenance.sections(run)]
-    return Page(run.title, subtitle, [*verdict, *notices(run)[1:]], stamped(found, [run]))
+    return Page(run.title, subtitle, notices(run), stamped(found, [run]))
 
 
 def sections(run: Run) -> list[Section]:
@@ -41,15 +41,18 @@ def sections(run: Run) -> list[Section]:
     place = about["regions"][about["region"]]
     trade_offs = Plot(
         "mse-trade-offs",
-        f"{place}. Each point is one rule's mean; the ringed ones rank best in their strategies.",
+        f"{place}. Each point is one rule's mean; the large, outlined ones rank best in their strategies.",
         partial(figures.draw_trade_offs, about, main),
     )
-    parameters = run.table("mse_parameters").set_index("name")
+    effects = run.table("mse_effects")
+    levels = main.set_index("situation")[list(dict.fromkeys(effects.get("key", ())))]
+    parameters = run.table("mse_parameters").rename(columns={"q05": "5%", "q95": "95%"})
+    parameters = parameters.rename(columns=in_words).set_index("Name")
     return [
-        Section("Ranking of rules", _ranking(about, ranking)),
+        Section("Ranking of rules", _ranking(about, ranking, levels)),
         Section("Trade-offs", [trade_offs]),
         Section("Performance by region", _by_region(about, means)),
-        Section("Response surfaces", _surfaces(about, main, run.table("mse_effects"))),
+        Section("Response surfaces", _surfaces(about, main, effects)),
         Section("Sample trajectories", [_samples(about, ranking, run.table("mse_trajectories"))]),
         Section(
             "Operating model",
@@ -58,7 +61,8 @@ def sections(run: Run) -> list[Section]:
     ]
 
 
-def _ranking(about: figures.About, ranking: pd.DataFrame) -> list[Block]:
+def _ranking(about: figures.About, ranking: pd.DataFrame, levels: pd.DataFrame) -> list[Block]:
+    """`levels` has a row for each situation and a column for each key that varies."""
     best, place, criteria = ranking.iloc[0], about["regions"][about["region"]], about["criteria"]
     headlines = [
         Headline(figures.label(about, name), float(f"{best[name]:.3g}"))
@@ -66,21 +70,28 @@ def _ranking(about: figures.About, ranking: pd.DataFrame) -> list[Block]:
     ]
     order = "by mean catch, since no criteria are declared"
     if criteria:
-        listed = "; ".join(f"{name}, {text}" for name, text in criteria.items())
-        order = f"by the share of runs that meet all the criteria at once ({listed})"
-    shown = ranking.head(len(about["best"])).assign(
-        strategy=lambda rows: rows["strategy"].map(about["strategies"])
-    )
-    shown = shown.drop(columns="joint_se", errors="ignore").set_index("rank")
-    caption = f"The first {len(shown)} rules, in {place}."
-    if criteria:
-        caption += f" The standard error of a joint probability is at most {ranking['joint_se'].max():.3f}."
-    return [
+        listed = "; ".join(f"{in_words(name)}: {text}" for name, text in criteria.items())
+        order = f"by their joint probability, the share of runs that meet all the criteria at once. {listed}"
+    shown = ranking.head(len(about["best"]))
+    names = shown[["rank"]].assign(strategy=shown["strategy"].map(about["strategies"]))
+    levels = levels.reindex(shown.index).dropna(axis=1, how="all")
+    names = names.join(shown["rule"] if levels.empty else levels)
+    shown = shown.set_axis(pd.MultiIndex.from_frame(names.rename(columns=in_words)))
+    blocks: list[Block] = [
         f"{about['situations']:,} rules were each run on the same {about['draws']:,} draws, with the same "
         f"random numbers. They are ranked {order}.",
         Headlines(headlines, f"{_title(about, best)} ranks first. These are its means in {place}."),
-        Table(shown.round(3).rename(columns=lambda name: name.replace("_", " ")), caption, 3),
     ]
+    first = f"The first {len(shown)} rules, in {place}"
+    if criteria:
+        caption = (
+            f"{first}: the probability of meeting all the criteria, and each. The standard error of a joint "
+            f"probability is at most {ranking['joint_se'].max():.3f}."
+        )
+        chances = shown[["joint", *criteria]].rename(columns=in_words).rename(columns={"Joint": "All"})
+        blocks.append(Table(chances, caption, decimals=3))
+    means = shown[figures.present(shown, list(about["indicators"]))]
+    return [*blocks, Table(means.rename(columns=partial(figures.label, about)), f"{first}: means.", 3)]
 
 
 def _by_region(about: figures.About, means: pd.DataFrame) -> list[Block]:
@@ -93,8 +104,11 @@ def _by_region(about: figures.About, means: pd.DataFrame) -> list[Block]:
         rows, title = means[means["region"] == region], about["regions"][region]
         best = rows.sort_values("rank").drop_duplicates("strategy").sort_values("situation")
         names = figures.present(best, about["indicators"])
-        table = best.set_index(best["strategy"].map(about["strategies"]).rename(None))[names].T.round(3)
-        table.index = pd.Index([about["indicators"][name] for name in names], name="Indicator")
+        table = best.set_index(best["strategy"].map(about["strategies"]).rename(None))[names].T
+        table.index = pd.Index(
+            [with_unit(about["indicators"][name], figures.unit(about, name)) for name in names],
+            name="Indicator",
+        )
         if len(rows) > len(best):
             caption = f"{title}: the median, middle half and range of the rules' means in each strategy."
             blocks.append(
@@ -115,15 +129,15 @@ def _surfaces(about: figures.About, main: pd.DataFrame, effects: pd.DataFrame) -
         ranges = compared.groupby(own["key"], sort=False).agg(lambda values: values.max() - values.min())
         keys = list((ranges / ranges.max()).sum(axis=1).nlargest(2).index)
         others = [key for key in ranges.index if key not in keys]
-        caption = f"{title}, in {place}: means by {' and '.join(keys)}"
-        caption += f", over all levels of {', '.join(others)}." if others else "."
+        caption = f"{title}, in {place}: means by {' and '.join(keys)}".replace("_", " ")
+        caption += f", over all levels of {', '.join(others)}.".replace("_", " ") if others else "."
         rows = main[main["strategy"] == strategy]
         blocks.append(
             Plot(f"mse-surface-{strategy}", caption, partial(figures.draw_surfaces, about, rows, keys))
         )
-        table = compared.round(3).rename(columns=lambda name: name.replace("_", " "))
-        table.index = pd.Index(
-            [f"{key} = {level:g}" for key, level in own[["key", "level"]].to_numpy()], name="Level"
+        table = compared.rename(columns=partial(figures.label, about))
+        table.index = pd.MultiIndex.from_arrays(
+            [own["key"].map(in_words), own["level"]], names=["Key", "Level"]
         )
         blocks.append(Table(table, f"{title}, in {place}: means at each level, over those of other keys.", 3))
     return blocks
@@ -141,4 +155,6 @@ def _samples(about: figures.About, ranking: pd.DataFrame, table: pd.DataFrame) -
 
 
 def _title(about: figures.About, situation: pd.Series) -> str:
-    return f"{about['strategies'][situation['strategy']]} ({situation['rule']})"
+    rule = situation["rule"].replace("_", " ").replace("=", "\N{NO-BREAK SPACE}")
+    rule = rule if "=" in situation["rule"] else f"rule {situation['rule']}"
+    return f"{about['strategies'][situation['strategy']]} ({rule})"

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from koura.reports import style
 from koura.reports.cells import format_value
 from koura.reports.drawing import (
+    MARKERS,
+    draw_levels,
     draw_trajectory,
     from_zero,
     in_figures,
@@ -19,9 +21,9 @@ from koura.reports.drawing import (
     with_unit,
     wrapped,
 )
-from koura.reports.intervals import is_sampled, with_intervals
+from koura.reports.intervals import indicator_estimates, is_prior_only, is_sampled, with_intervals
 from koura.reports.page import Block, Plot, Section, Table
-from koura.reports.series import SeriesName, overall, status_series
+from koura.reports.series import SeriesName, overall, reference_levels, status_series
 from koura.runs.run import Run
 
 ORDER = 60
@@ -37,7 +39,13 @@ def sections(run: Run) -> list[Section]:
         return []  # the model asks for no projection
     blocks: list[Block] = [_method(run), *_decision_tables(run), *_catch_table(run)]
     if len(decisions) and len(system.projections) > 1:
-        for name, chosen in in_figures("decisions", list(decisions["name"].unique()), 12):
+        # At the mode a condition is 0 or 1, which a bar would pass off as a probability.
+        drawn = [
+            name
+            for name in decisions["name"].unique()
+            if is_sampled(decisions) or not system.indicators[name].is_condition
+        ]
+        for name, chosen in in_figures("decisions", drawn, 12):
             caption = "Each schedule's indicators, with 90% intervals where there are any."
             blocks.append(Plot(name, caption, partial(_draw_decisions, run, chosen)))
     if series := status_series(system):
@@ -53,10 +61,11 @@ def sections(run: Run) -> list[Section]:
 
 def _method(run: Run) -> str:
     about = run.summary["projected"]
-    span = f"Projections run from {run.model.grid.last_year + 1} to {about['to']}"
+    first, draws = run.model.grid.last_year + 1, "prior" if is_prior_only(run) else "posterior"
+    span = f"Projections cover {first}" + f" to {about['to']}" * (about["to"] > first)
     same = "The random numbers are the same for every schedule. Results are medians and 90% intervals."
     return {
-        "posterior": f"{span}, from each of {about['draws']:,} posterior draws with a random future. {same}",
+        "posterior": f"{span}, from each of {about['draws']:,} {draws} draws with a random future. {same}",
         "replicates": f"{span}, from the mode with {about['draws']:,} random futures, and so leave out the "
         f"uncertainty of the estimates. {same}",
         "mode": f"{span}, from the mode with no random variation. Their 90% delta-method intervals show only "
@@ -66,18 +75,6 @@ def _method(run: Run) -> str:
 
 def _titles(run: Run) -> dict[str, str]:
     return {name: found.title or name for name, found in run.model.system.projections.items()}
-
-
-def _estimates(run: Run) -> pd.DataFrame:
-    """The decisions with intervals; a `condition` has its probability as its centre."""
-    table, indicators = run.table("decisions"), run.model.system.indicators
-    condition = np.array([indicators[name].is_condition for name in table["name"]], dtype=bool)
-    positive = (table["value"] > 0).groupby(table["name"]).transform("all").to_numpy(dtype=bool)
-    table = with_intervals(table, positive=positive).assign(condition=condition)
-    table.loc[condition, ["low", "high"]] = np.nan
-    if is_sampled(table):
-        table.loc[condition, "centre"] = table["mean"]
-    return table
 
 
 def _heading(run: Run, name: str) -> str:
@@ -90,7 +87,7 @@ def _decision_tables(run: Run) -> list[Block]:
         return [
             'No indicator reads a projected year. One with `at = "last+1"` or later would be compared here.'
         ]
-    table, titles, blocks = _estimates(run), _titles(run), []
+    table, titles, blocks = indicator_estimates(run, run.table("decisions")), _titles(run), []
     random = is_sampled(table)
     for condition, rows in table.groupby("condition"):
         caption = "Decision table: " + ("medians" if random else "estimates") + " and 90% intervals."
@@ -129,11 +126,12 @@ def _catch_table(run: Run) -> list[Block]:
     caption = (
         "The mean catch in a projected year. Catch is not taken when it would pass the exploitation cap."
     )
-    return [Table(table[list(columns)].round(3).rename(columns=columns).set_axis(index), caption, digits=3)]
+    shown = table[list(columns)].mask(lambda values: values.abs() < 1e-6, 0)  # rounding error
+    return [Table(shown.rename(columns=columns).set_axis(index), caption, digits=3)]
 
 
 def _draw_decisions(run: Run, names: Sequence[str]) -> Figure:
-    table, titles = _estimates(run), list(_titles(run).values())
+    table, titles = indicator_estimates(run, run.table("decisions")), list(_titles(run).values())
     figure, made = style.panels(len(names), height=0.9 + 0.2 * len(titles), share_y=True)
     places = np.arange(len(titles))
     for axes, name in zip(made, names, strict=True):
@@ -146,7 +144,7 @@ def _draw_decisions(run: Run, names: Sequence[str]) -> Figure:
             axes.hlines(places, rows["low"], rows["high"], color=style.BLUE, linewidth=1.4)
             axes.plot(rows["centre"], places, "o", color=style.BLUE, markersize=4.5)
             plain_numbers(axes, "x")
-        probability = rows["condition"].any() and is_sampled(table)
+        probability = rows["condition"].any()
         style.title(axes, wrapped(f"P({_heading(run, name)})" if probability else _heading(run, name), 26))
     made[0].set_yticks(places, [wrapped(title, 22) for title in titles])
     made[0].set_ylim(len(titles) - 0.5, -0.5)
@@ -173,7 +171,11 @@ def _draw_together(run: Run, status: SeriesName) -> Figure:
         for number, (name, title) in enumerate(_titles(run).items()):
             rows = _path(run, series, name)
             ahead = rows[rows["year"] >= system.grid.last_year]
-            axes.plot(ahead["year"], ahead["centre"], label=title, linewidth=1.6, **style.line_style(number))
+            line: dict[str, Any] = style.line_style(number) | {
+                "marker": MARKERS[number % len(MARKERS)],
+                "markevery": [-1],
+            }
+            axes.plot(ahead["year"], ahead["centre"], label=title, linewidth=1.6, markersize=4.5, **line)
         past = rows[rows["year"] <= system.grid.last_year]
         axes.plot(past["year"], past["centre"], color=style.GREY, linewidth=1.6)
         style.title(axes, wrapped(measure_label(run.model, series.measure), 44))
@@ -186,13 +188,15 @@ def _draw_together(run: Run, status: SeriesName) -> Figure:
 def _draw_apart(run: Run, series: SeriesName, names: Sequence[str]) -> Figure:
     label, titles = wrapped(measure_label(run.model, series.measure), 40), _titles(run)
     figure, made = style.panels(len(names), "Year", label, share_x=True, share_y=True)
-    tops = []
+    levels, tops = reference_levels(run, series), []
     for axes, name in zip(made, names, strict=True):
         rows = _path(run, series, name)
         draw_trajectory(axes, rows)
+        draw_levels(axes, levels)
         style.title(axes, wrapped(titles[name], 26))
         tops.append(min(rows[["centre", "high"]].max(axis=None), 3 * rows["centre"].max()))
-    if np.isfinite(top := max(tops)) and top > 0:
+    if np.isfinite(top := max([*tops, *levels.values()])) and top > 0:
         made[0].set_ylim(0, 1.05 * top)
     plain_numbers(made[0])
+    style.legend(figure)
     return figure

@@ -11,7 +11,16 @@ from scipy.special import betaincinv, ndtri
 
 from koura.framework.model import Model
 from koura.reports import style
-from koura.reports.drawing import in_figures, observation_title, reference_line, size_label, times, wrapped
+from koura.reports.drawing import (
+    in_figures,
+    normal_quantiles,
+    observation_title,
+    reference_line,
+    size_label,
+    times,
+    wrapped,
+)
+from koura.reports.intervals import is_prior_only
 from koura.reports.page import Block, Plot, Section, Table
 from koura.runs.residuals import residual_tables
 from koura.runs.run import Run
@@ -31,7 +40,7 @@ _HEADINGS = {
 
 
 def sections(run: Run) -> list[Section]:
-    if run.summary.get("sampler", {}).get("prior_only"):
+    if is_prior_only(run):
         return []
     tables = run.tables if "runs_tests" in run.tables else residual_tables(run, run.summary["seed"])
     model, blocks = run.model, list[Block]()
@@ -42,7 +51,7 @@ def sections(run: Run) -> list[Section]:
         )
         blocks.append(Table(_readable(model, tests.drop(columns="limit")), caption, 3))
         caption = (
-            "Normalised residuals in order of time, green where the runs test passes and orange where it "
+            "Normalised residuals in order of time, blue where the runs test passes and orange where it "
             "fails. The band is three standard deviations, as estimated from successive differences."
         )
         for name, chosen in in_figures("runs_tests", list(tests.itertuples()), 8):
@@ -74,14 +83,15 @@ def _draw_runs(model: Model, tests: Sequence[Any], residuals: pd.DataFrame) -> F
     figure, made = style.panels(len(tests), "Year", "Normalised residual", columns=2, height=2.4)
     for axes, test in zip(made, tests, strict=True):
         rows = residuals[(residuals["data_set"] == test.data_set) & (residuals["series"] == test.series)]
-        colour, at = style.GREEN if test.passed else style.VERMILION, times(model.grid, rows)
+        colour, at = style.BLUE if test.passed else style.VERMILION, times(model.grid, rows)
         axes.axhspan(-test.limit, test.limit, color=colour, alpha=0.12, linewidth=0)
         reference_line(axes, 0)
         axes.vlines(at, 0, rows["residual"], color=colour, linewidth=0.9)
         axes.plot(at, rows["residual"].to_numpy(), "o", color=colour, markersize=3.5)
         extra = [part for part in (test.series, test.of) if part not in ("all", "values")]
         heading = ", ".join([observation_title(model, test.data_set), *map(str, extra)])
-        style.title(axes, wrapped(f"{heading}: p\xa0=\xa0{test.p:.2g}", 42))
+        failed = "" if test.passed else ",\xa0fails"
+        style.title(axes, wrapped(f"{heading}: p\xa0=\xa0{test.p:.2g}{failed}", 40))
         style.year_ticks(axes)
     return figure
 
@@ -92,7 +102,7 @@ def _draw_quantiles(model: Model, rows: pd.DataFrame) -> Figure:
     )
     count = len(rows)
     rank = np.arange(1, count + 1)
-    normal = ndtri((rank - 0.5) / count)
+    normal = normal_quantiles(count)
     low, high = (ndtri(betaincinv(rank, count + 1 - rank, share)) for share in (0.025, 0.975))
     quantiles.fill_between(normal, low, high, color=style.GREY, alpha=0.2, linewidth=0)
     quantiles.plot(normal, normal, color=style.GREY, linewidth=0.9)

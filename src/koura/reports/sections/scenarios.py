@@ -33,7 +33,8 @@ def sections(run: Run) -> list[Section]:
         run.table("sensitivity_runs").fillna({"about": "", "message": ""}),
         run.table("sensitivity_quantities"),
     )
-    wide, words = run.table("sensitivity").set_index("name").rename_axis("Result"), interval_words(quantities)
+    wide = run.table("sensitivity").set_index("name").rename_axis("Result")
+    words = interval_words(run, quantities)
     good = list(runs["run"][runs["status"] == "converged"])
     blocks: list[Block] = [Table(runs.rename(columns=str.capitalize).set_index("Run"), "The runs.", 5)]
     caption = (

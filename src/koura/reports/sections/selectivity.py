@@ -8,7 +8,14 @@ from matplotlib.figure import Figure
 from koura.framework.model import Model
 from koura.reports import style
 from koura.reports.curves import curves_of, other_curves
-from koura.reports.drawing import from_zero, in_figures, observation_title, plain_numbers, with_unit
+from koura.reports.drawing import (
+    address_in_words,
+    from_zero,
+    in_figures,
+    observation_title,
+    plain_numbers,
+    with_unit,
+)
 from koura.reports.page import Plot, Section
 from koura.reports.profiles import MOST_LINES, Panel, draw_maps, draw_panels, panels_of
 from koura.runs.run import Run
@@ -72,7 +79,7 @@ def _others(model: Model, profiles: Profiles) -> list[Panel]:
     population, panels = model.system.population, []
     for address in other_curves(model.system):
         for axis, values in profiles.get(address, {}).items():
-            title, unit = address.removeprefix("curve."), population.weight_unit
+            title, unit = address_in_words(address), population.weight_unit
             if population.weight and address == population.weight.address:
                 unit, values = ("kg", 1000 * values) if unit == "t" else (unit, values)
                 title = with_unit("Weight of one animal", unit)

@@ -6,45 +6,43 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from koura.framework.grid import ALL_AREAS
-from koura.framework.indicator import MeasureAt
 from koura.reports import style
 from koura.reports.drawing import (
+    draw_levels,
     draw_trajectory,
     from_zero,
     level_name,
     measure_label,
     plain_numbers,
-    reference_line,
     with_unit,
     wrapped,
 )
 from koura.reports.intervals import indicator_estimates, interval_words, is_sampled
 from koura.reports.page import Block, Headline, Headlines, Plot, Section, Table
-from koura.reports.series import SeriesName, overall, read_by, shown_measures, status_series
+from koura.reports.series import SeriesName, overall, reference_levels, shown_measures, status_series
 from koura.runs.run import Run
 
 ORDER = 10
 HEADLINE_COUNT = 5
-_LEVEL_STYLES = ((style.INK, ":"), (style.VERMILION, "--"), (style.GREEN, "-."), (style.PURPLE, (0, (6, 2))))
 
 
 def sections(run: Run) -> list[Section]:
     system, estimates = run.model.system, indicator_estimates(run)
     blocks: list[Block] = []
     if len(estimates):
-        blocks.append(_headlines(estimates))
+        blocks.append(_headlines(run, estimates))
     if (series := status_series(system)) and series.measure in shown_measures(run):
         caption = (
-            f"The stock through time: {interval_words(series.rows(run))}. "
+            f"The stock through time: {interval_words(run, series.rows(run))}. "
             f"Dashes after {system.grid.last_year} are the projection {next(iter(system.projections))}."
         )
-        blocks.append(Plot("status", caption, lambda: _draw(run, series, estimates)))
+        blocks.append(Plot("status", caption, lambda: _draw(run, series)))
     if len(estimates):
-        blocks.append(_table(estimates))
+        blocks.append(_table(run, estimates))
     return [Section("Stock status" if system.has_dynamics else "Results", blocks)]
 
 
-def _headlines(estimates: pd.DataFrame) -> Headlines:
+def _headlines(run: Run, estimates: pd.DataFrame) -> Headlines:
     items = []
     for row in estimates.head(HEADLINE_COUNT).itertuples():
         label, interval = with_unit(row.title or row.name, row.unit), (row.low, row.high)
@@ -54,24 +52,24 @@ def _headlines(estimates: pd.DataFrame) -> Headlines:
             items.append(Headline(label, row.centre, "probability"))
         else:
             items.append(Headline(label, "yes" if row.centre else "no", "at the mode"))
-    return Headlines(items, f"These are {interval_words(estimates)}.")
+    return Headlines(items, f"These are {interval_words(run, estimates)}.")
 
 
-def _table(estimates: pd.DataFrame) -> Table:
+def _table(run: Run, estimates: pd.DataFrame) -> Table:
     sampled = is_sampled(estimates)
     columns = {"centre": "Median" if sampled else "Estimate", "low": "5%", "high": "95%"}
     columns |= {"rhat": "R-hat", "ess": "ESS"} if sampled else {"se": "SE"}
     columns |= {"unit": "Unit", "title": "Meaning"}
     table = estimates.set_index("name").rename_axis("Indicator").round({"ess": 0})
     table = table[[name for name in columns if name in table and (table[name] != "").any()]]
-    caption = f"Indicators: {interval_words(estimates)}."
+    caption = f"Indicators: {interval_words(run, estimates)}."
     if estimates["condition"].any():
         meaning = "its probability" if sampled else "1 if it holds at the mode, and 0 if not"
         caption += f" A condition shows {meaning}."
     return Table(table.rename(columns=columns), caption)
 
 
-def _draw(run: Run, series: SeriesName, estimates: pd.DataFrame) -> Figure:
+def _draw(run: Run, series: SeriesName) -> Figure:
     model, grid = run.model, run.model.grid
     with_catch = "catch" in shown_measures(run)
     figure = style.blank_figure(4.6 if with_catch else 3.6)
@@ -83,9 +81,7 @@ def _draw(run: Run, series: SeriesName, estimates: pd.DataFrame) -> Figure:
     )
     rows = series.rows(run)
     draw_trajectory(top, rows, label=", ".join(["Median" if is_sampled(rows) else "Estimate", *where]))
-    levels = _reference_levels(run, series, estimates)
-    for (label, level), (colour, dashes) in zip(levels.items(), _LEVEL_STYLES, strict=False):
-        reference_line(top, level, label, color=colour, linestyle=dashes, linewidth=1.2)
+    draw_levels(top, reference_levels(run, series))
     from_zero(top)
     top.margins(x=0.01)
     if with_catch:
@@ -94,19 +90,6 @@ def _draw(run: Run, series: SeriesName, estimates: pd.DataFrame) -> Figure:
     figure.align_ylabels()
     style.legend(figure)
     return figure
-
-
-def _reference_levels(run: Run, series: SeriesName, estimates: pd.DataFrame) -> dict[str, float]:
-    """The indicators that give the series at an equilibrium, or summarise it over past years."""
-    system, levels = run.model.system, {}
-    for row in estimates.itertuples():
-        found = system.indicators[row.name]
-        if not isinstance(found, MeasureAt) or found.relative_to or read_by(system, found) != series:
-            continue
-        of_years = found.rows and found.rows[1] - found.rows[0] > 1 and found.summary != "sum"
-        if (found.rows is None or (of_years and not found.ahead)) and np.isfinite(row.centre):
-            levels[row.title if 0 < len(row.title) <= 40 else row.name] = row.centre
-    return dict(sorted(list(levels.items())[: len(_LEVEL_STYLES)], key=lambda level: -level[1]))
 
 
 def _draw_catch(run: Run, axes: Axes) -> None:

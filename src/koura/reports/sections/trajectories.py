@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 
 from koura.framework.grid import ALL_AREAS
 from koura.reports import style
-from koura.reports.drawing import draw_trajectory, from_zero, in_figures, level_name, measure_label, wrapped
+from koura.reports.drawing import (
+    draw_trajectory,
+    from_zero,
+    in_figures,
+    level_name,
+    measure_label,
+    say_zero,
+    wrapped,
+)
 from koura.reports.intervals import interval_words, trajectory_estimates
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.series import overall, shown_measures
@@ -24,7 +32,7 @@ def sections(run: Run) -> list[Section]:
         return []
     model, table = run.model, trajectory_estimates(run)
     blocks: list[Block] = [
-        f"The figures show {interval_words(table)}. Years after {model.grid.last_year} are dashed, and "
+        f"The figures show {interval_words(run, table)}. Years after {model.grid.last_year} are dashed, and "
         f"follow the projection {next(iter(model.system.projections))}."
     ]
     areas = len(table["area"].unique())
@@ -63,9 +71,7 @@ def _draw_seasons(run: Run, axes: Axes, rows: pd.DataFrame) -> None:
     from_zero(axes)
     if (rows["centre"] == 0).all() and not (rows["high"] > 0).any():
         axes.set(ylim=(0, 1), yticks=[0])
-        axes.text(
-            0.5, 0.5, "Zero throughout", transform=axes.transAxes, ha="center", color=style.GREY, size=8.5
-        )
+        say_zero(axes)
 
 
 def _table(run: Run, measures: Sequence[str]) -> Table:
