@@ -142,3 +142,10 @@ def test_a_plugin_adds_a_curve(tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, koura.cli; print(sorted({'jax', 'pandas', 'matplotlib', 'numpy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"
+
+
+def test_a_fit_does_not_replace_posterior_draws(tmp_path):
+    shutil.copytree(Path(__file__).parent.parent / "fixtures" / "run_format_1", tmp_path / "run")
+    ended = koura_command("fit", write_model(tmp_path), "--out", tmp_path / "run")
+    assert ended.status == 2 and "holds posterior draws" in ended.err
+    assert (tmp_path / "run" / "posterior.nc").exists()

@@ -43,7 +43,23 @@ def test_the_size_of_a_counted_sample_cannot_be_estimated(tmp_path, keys, place)
         with_ages(tmp_path, keys)
 
 
-def test_nor_can_that_of_a_sex_ratio(tmp_path):
+def test_nor_can_it_through_one_cell_of_another_key(tmp_path):
+    extra = '[parameter]\nn = { by = "year", value = 20, 2003.start = 30 }\n'
+    with pytest.raises(InputError, match=r"ages\.sample_size: cannot be estimated"):
+        with_ages(tmp_path, {"sample_size": "parameter.n.2003"}, extra=extra)
+
+
+def test_the_weight_of_a_data_set_cannot_be_estimated(tmp_path):
+    with pytest.raises(InputError, match=r"ages\.weight: cannot be estimated"):
+        with_ages(tmp_path, {"weight": FREE})
+
+
+def test_a_sample_size_that_would_be_ignored_earns_a_warning(tmp_path):
+    (warning,) = with_ages(tmp_path, {"likelihood": {"type": "adjusted_lognormal"}}).warnings
+    assert warning.cause == "takes no account of the sample sizes"
+
+
+def test_the_size_of_a_sex_ratio_cannot_be_estimated(tmp_path):
     with pytest.raises(InputError, match=r"sexes\.sample_size: cannot be estimated"):
         with_sexes(tmp_path, [1, 2, 3, 4, 5, 6], sample_size=FREE)
 

@@ -12,7 +12,7 @@ import attrs
 import typer
 
 from koura.cli import assess, diagnose, importing, models, mse, prepare, report, sample, simulate
-from koura.cli.options import BAD_INPUT, tell
+from koura.cli.steps import BAD_INPUT, tell
 from koura.framework.errors import InputError
 
 app = typer.Typer(

@@ -1,19 +1,8 @@
 """Commands that fit a model."""
 
 from koura.cli.checkpoints import checkpoint_in
-from koura.cli.options import (
-    Data,
-    Json,
-    ModelArgument,
-    Out,
-    Plugin,
-    Scenario,
-    Seed,
-    Set,
-    finish,
-    load_model,
-    out_folder,
-)
+from koura.cli.options import Data, Json, ModelArgument, Out, Plugin, Scenario, Seed, Set
+from koura.cli.steps import finish, load_model, out_folder
 
 
 def run(
@@ -31,7 +20,7 @@ def run(
     from koura.framework.progress import show_progress
 
     loaded = load_model(model, scenario, set_, data, plugin)
-    folder = out_folder(out, loaded)
+    folder = out_folder(out, loaded, samples="sample" in loaded.asked)
     compared = ("decisions",) if len(loaded.system.projections) > 1 else ()
     with checkpoint_in(folder) as checkpoint:
         with show_progress() as progress:

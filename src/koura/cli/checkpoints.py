@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from koura.cli.options import tell
+from koura.cli.steps import tell
 
 CHECKPOINT_FILE = "koura-checkpoint.npz"
 

@@ -7,24 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from koura.cli.flags import naming_flags
-from koura.cli.options import (
-    NOT_CONVERGED,
-    Data,
-    Json,
-    ModelArgument,
-    Out,
-    Plugin,
-    Scenario,
-    Scheduler,
-    Seed,
-    Set,
-    Workers,
-    finish,
-    load_model,
-    out_folder,
-    print_json,
-    tell,
-)
+from koura.cli.options import Data, Json, ModelArgument, Out, Plugin, Scenario, Scheduler, Seed, Set, Workers
+from koura.cli.steps import NOT_CONVERGED, finish, load_model, out_folder, print_json, tell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +33,7 @@ def _diagnose(
     from koura.cli.printing import print_frame, say
     from koura.framework.progress import show_progress
 
-    folder = out_folder(out, model, function.__name__)
+    folder = out_folder(out, model, function.__name__, samples=options.get("sample", False))
     with naming_flags(options), show_progress() as progress:
         run = function(model, progress=progress, **options)
     try:

@@ -6,7 +6,8 @@ from typing import Annotated
 import attrs
 import typer
 
-from koura.cli.options import Json, print_json, tell
+from koura.cli.options import Json
+from koura.cli.steps import print_json, tell
 
 importing = typer.Typer(name="import", help="Translate another program's model.", no_args_is_help=True)
 

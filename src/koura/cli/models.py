@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from koura.cli.options import Data, Json, ModelArgument, Plugin, Scenario, Set, load_model, print_json
+from koura.cli.options import Data, Json, ModelArgument, Plugin, Scenario, Set
+from koura.cli.steps import load_model, print_json
 
 
 def examples(as_json: Json = False) -> None:

@@ -6,21 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from koura.cli.checkpoints import checkpoint_in
-from koura.cli.options import (
-    Data,
-    Json,
-    Out,
-    Plugin,
-    Scenario,
-    Scheduler,
-    Seed,
-    Set,
-    Workers,
-    finish,
-    out_folder,
-    print_json,
-    tell,
-)
+from koura.cli.options import Data, Json, Out, Plugin, Scenario, Scheduler, Seed, Set, Workers
+from koura.cli.steps import finish, out_folder, print_json, tell
 from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, read_rows
 from koura.framework.errors import InputError, Problem
 
@@ -68,7 +55,7 @@ def mse(
     for warning in operating.warnings:
         tell(f"Warning: {warning}")
     other = open_run(posterior) if posterior else None
-    folder = out_folder(out, operating, "mse")
+    folder = out_folder(out, operating, "mse", samples="sample" in operating.asked)
     if any(run and run.folder and run.folder.resolve() == folder.resolve() for run in (own, other)):
         raise InputError(Problem(str(folder), "--out", "would replace the run that gives the parameters"))
     with checkpoint_in(folder) as checkpoint:

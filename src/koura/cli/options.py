@@ -1,17 +1,9 @@
-"""What the commands share: their options, and how each ends. Nothing heavy is imported until it is needed."""
+"""The options that commands share."""
 
-import sys
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
-
-if TYPE_CHECKING:
-    from koura.framework.model import Model
-    from koura.runs.run import Run
-
-NOT_CONVERGED, BAD_INPUT = 1, 2
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML file, a folder holding model.toml, or a bundled name.")
@@ -36,58 +28,3 @@ Workers = Annotated[int | None, typer.Option("--workers", min=1, help="How many 
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
 ]
-
-
-def load_model(
-    model: str,
-    scenario: list[str] | None,
-    set_: list[str] | None,
-    data: Path | None,
-    plugin: list[str] | None,
-) -> "Model":
-    from koura.runs.loading import load
-
-    loaded = load(model, scenario=scenario or (), set=set_ or (), data=data, plugins=plugin or ())
-    for warning in loaded.warnings:
-        tell(f"Warning: {warning}")
-    return loaded
-
-
-def out_folder(out: Path | None, model: "Model", command: str = "") -> Path:
-    """Each command and scenario has a folder of its own by default. A bad one is refused before the work."""
-    from koura.framework.storage import check_writable, safe_name
-
-    folder = out or Path("runs") / safe_name("-".join(filter(None, (model.name, *model.scenarios, command))))
-    check_writable(folder, ("summary.json", "report.html"))
-    return folder
-
-
-def tell(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
-def print_json(summary: Mapping[str, Any]) -> None:
-    from koura.framework.json_text import to_json
-
-    sys.stdout.write(to_json(summary))
-
-
-def finish(
-    run: "Run", folder: Path, as_json: bool, *, report: bool = True, show: tuple[str, ...] = ("quantities",)
-) -> None:
-    """Saves a run, prints it (the tables in `show`, or JSON) and exits with its status."""
-    from koura.cli.printing import print_run
-
-    run.save(folder)  # before the report, so that a fault in a figure loses nothing
-    if report:
-        from koura.reports.assessment import report_of
-
-        run.save(folder, report_of(run).files())
-    for message in run.summary.get("messages", ()):
-        tell(message)
-    if as_json:
-        print_json(run.summary)
-    else:
-        print_run(run, show)
-    tell(f"Report: {folder / 'report.html'}" if report else f"Saved in {folder}")
-    raise typer.Exit(0 if run.converged else NOT_CONVERGED)

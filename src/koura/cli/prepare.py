@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from koura.cli.options import NOT_CONVERGED, Json, Out, Seed, print_json, tell
+from koura.cli.options import Json, Out, Seed
+from koura.cli.steps import NOT_CONVERGED, print_json, tell
 from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, items, option, pairs, read_rows
 from koura.framework.errors import InputError, Problem
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from koura.cli.options import NOT_CONVERGED, Json, Plugin, print_json, tell
+from koura.cli.options import Json, Plugin
+from koura.cli.steps import NOT_CONVERGED, print_json, tell
 
 _COMPARISON = Path("runs") / "comparison"
 

@@ -6,20 +6,8 @@ from typing import Annotated
 import typer
 
 from koura.cli.checkpoints import checkpoint_in
-from koura.cli.options import (
-    Data,
-    Json,
-    ModelArgument,
-    Out,
-    Plugin,
-    Scenario,
-    Seed,
-    Set,
-    Workers,
-    finish,
-    load_model,
-    out_folder,
-)
+from koura.cli.options import Data, Json, ModelArgument, Out, Plugin, Scenario, Seed, Set, Workers
+from koura.cli.steps import finish, load_model, out_folder
 
 
 def sample(
@@ -49,7 +37,7 @@ def sample(
     from koura.framework.progress import show_progress
 
     loaded = load_model(model, scenario, set_, data, plugin)
-    folder = out_folder(out, loaded, "prior" if prior_only else "sample")
+    folder = out_folder(out, loaded, "prior" if prior_only else "sample", samples=True)
     with checkpoint_in(folder) as checkpoint:
         with show_progress() as progress:
             result = api.sample(
@@ -99,12 +87,17 @@ def project(
     from koura import api
     from koura.framework.progress import show_progress
     from koura.runs.loading import register_components
+    from koura.runs.posterior import has_posterior
     from koura.runs.run import open_run
 
     register_components(plugin or ())
     saved = open_run(run)
     beside = run.resolve().with_name(f"{run.resolve().name}-project")
-    folder = out_folder(out or (beside if scenario or set_ or data else run), saved.model)
+    folder = out_folder(
+        out or (beside if scenario or set_ or data else run),
+        saved.model,
+        samples=out is None or has_posterior(saved),
+    )
     with show_progress() as progress:
         result = api.project(
             saved,

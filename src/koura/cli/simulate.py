@@ -5,21 +5,8 @@ from typing import Annotated
 import typer
 
 from koura.cli.flags import naming_flags
-from koura.cli.options import (
-    NOT_CONVERGED,
-    Data,
-    Json,
-    ModelArgument,
-    Out,
-    Plugin,
-    Scenario,
-    Seed,
-    Set,
-    load_model,
-    out_folder,
-    print_json,
-    tell,
-)
+from koura.cli.options import Data, Json, ModelArgument, Out, Plugin, Scenario, Seed, Set
+from koura.cli.steps import NOT_CONVERGED, load_model, out_folder, print_json, tell
 
 
 def simulate(

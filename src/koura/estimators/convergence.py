@@ -8,7 +8,7 @@ import attrs
 import jax
 import numpy as np
 
-from koura.estimators.mode import list_names
+from koura.framework.errors import listed
 from koura.framework.programs import program
 
 MAX_RHAT = 1.01
@@ -109,7 +109,7 @@ def verdict(summary: Summary, names: Sequence[str], diverging: np.ndarray, tree_
         return Verdict(False, ("There are too few draws to judge convergence. Take more draws.",))
 
     def worst_first(badness: np.ndarray, failing: np.ndarray) -> str:
-        return list_names(labels[failing][np.argsort(-badness[failing])])
+        return listed(labels[failing][np.argsort(-badness[failing])])
 
     unmixed = defined & ~(summary.rhat < MAX_RHAT)
     if unmixed.any():
@@ -139,7 +139,7 @@ def verdict(summary: Summary, names: Sequence[str], diverging: np.ndarray, tree_
             "not bias the draws. A longer warm-up, or priors on poorly determined parameters, may help."
         )
     if not defined.all():
-        notes.append(f"Not finite in every draw, so not summarised: {list_names(labels[~defined])}.")
+        notes.append(f"Not finite in every draw, so not summarised: {listed(labels[~defined])}.")
     if not faults:
         notes.insert(0, f"The chains have converged: every R-hat is under {MAX_RHAT} and ESS over {MIN_ESS}.")
     return Verdict(not faults, (*faults, *notes))

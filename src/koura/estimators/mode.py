@@ -1,6 +1,6 @@
 """The posterior mode on the natural scale, with its covariance and a verdict."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -11,11 +11,11 @@ from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend, prepare_update
 from koura.estimators.newton import finish, scaled_gradient
 from koura.estimators.second_mode import lower_on_a_bound
+from koura.framework.errors import listed
 from koura.framework.executor import one_blas_thread, stop_if_abandoned
 from koura.framework.progress import Progress, silent
 from koura.framework.target import Target
 
-MOST_NAMED = 8
 _MOST_MOVES = 5  # from one mode to a lower one
 
 
@@ -176,22 +176,22 @@ def _conclude(
         steepest = np.argsort(-slopes)[: min(3, np.count_nonzero(~(slopes < tolerance)))]
         messages.append(
             f"The fit did not converge: the largest gradient is {largest:.2g}, above {tolerance:g}, and is "
-            f"steepest for {list_names(names[steepest])}. Try other start values, a later phase, a prior or "
+            f"steepest for {listed(names[steepest])}. Try other start values, a later phase, a prior or "
             "narrower bounds there; the objective may also have a kink or be undefined close by."
         )
     if interior.indefinite:
         messages.append(
-            f"This is not a minimum: the objective curves downwards along {list_names(names[unidentified])}. "
+            f"This is not a minimum: the objective curves downwards along {listed(names[unidentified])}. "
             "Try other start values, or fix one of these parameters."
         )
     elif len(unidentified):
         messages.append(
-            f"The Hessian is singular: the data and priors do not determine {list_names(names[unidentified])}"
+            f"The Hessian is singular: the data and priors do not determine {listed(names[unidentified])}"
             ", so no standard error is given for what depends on them. Fix one, or give it a prior."
         )
     if at_bound.any():
         messages.append(
-            f"At a bound: {list_names(names[at_bound])}. Standard errors treat these as fixed. "
+            f"At a bound: {listed(names[at_bound])}. Standard errors treat these as fixed. "
             "Widen the bounds or add a prior, unless the bound is a real limit."
         )
     return Mode(
@@ -219,7 +219,7 @@ def _unusable_start(target: Target, gradient: Gradient) -> Mode:
     fault = f"The objective is {objective}"
     if np.isfinite(objective):
         names = np.array(target.names)[~np.isfinite(slopes)]
-        fault = f"The gradient for {list_names(names)} is not finite"
+        fault = f"The gradient for {listed(names)} is not finite"
     return Mode(
         names=tuple(target.names),
         values=gradient.start,
@@ -236,9 +236,3 @@ def _unusable_start(target: Target, gradient: Gradient) -> Mode:
         upper=gradient.upper,
         flat_directions=np.zeros((count, 0)),
     )
-
-
-def list_names(names: Iterable[str]) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - MOST_NAMED} more" if len(listed) > MOST_NAMED else ""
-    return ", ".join(listed[:MOST_NAMED]) + more

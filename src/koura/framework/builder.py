@@ -163,10 +163,13 @@ class Builder(ValueReader):
         if "" in types:
             return types[""]
         if "type" not in written:
-            raise self.error(address, f"needs a `type`. {nearest('', sorted(types))}")
+            section, _, own = address.rpartition(".")
+            others = [name for name in self.section(family) if name != own] if section == family else []
+            slip = hint if (hint := nearest(own, others)).startswith("Did you mean") else ""
+            raise self.error(address, f"needs a `type`. {slip or nearest('', sorted(types))}")
         name = self.text(f"{address}.type", written["type"])
         if name not in types:
-            hint = f"{nearest(name, sorted(types))} A type of your own needs --plugin."
+            hint = f"{nearest(name, sorted(types))} A type of your own needs @component and --plugin."
             raise self.error(f"{address}.type", f"there is no {family} of type {name!r}. {hint}")
         return types[name]
 

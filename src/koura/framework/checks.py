@@ -5,12 +5,12 @@ import numpy as np
 from koura.framework.binder import Binder
 from koura.framework.builder import Builder
 from koura.framework.change_checks import all_conditions, check_changes, prefixes
-from koura.framework.component import FAMILIES
 from koura.framework.conditions import Conditions
 from koura.framework.errors import Problems
-from koura.framework.keys import AXES
+from koura.framework.keys import AXES, Slot
 from koura.framework.measure import Standing
 from koura.framework.process import Process
+from koura.framework.suspicions import warn_of_slips
 from koura.framework.system import System
 
 
@@ -25,6 +25,9 @@ def check_system(builder: Builder, system: System) -> None:
             if not isinstance(found, Conditions):
                 for key, cause in binder.bind(found).check(binder.grid):
                     problems.add(builder.problem(f"{found.address}.{key}".rstrip("."), cause))
+            for slot, why in found.known_keys():
+                if isinstance(slot, Slot) and slot.address in system.estimated_keys:
+                    problems.add(builder.problem(slot.address, f"cannot be estimated, since {why}"))
         for conditions in all_conditions(builder):
             check_changes(builder, ahead, conditions, problems)
         _check_scalars(builder, Binder(system, values, np, "reference"), problems)
@@ -43,7 +46,8 @@ def check_system(builder: Builder, system: System) -> None:
                     )
                 )
     problems.raise_any()
-    _warn_of_unused(builder)
+    with np.errstate(all="ignore"):
+        warn_of_slips(builder, binder)
 
 
 def _check_values(builder: Builder, binder: Binder, ahead: Binder, problems: Problems) -> None:
@@ -119,12 +123,3 @@ def _check_sources(builder: Builder, processes: list[Process]) -> None:
             raise builder.error(process.address, cause)
     if builder.grid.structure == "age" and not any(process.structures == ("age",) for process in processes):
         raise builder.error("season", "no step ages the animals: an age model needs an `ageing` process")
-
-
-def _warn_of_unused(builder: Builder) -> None:
-    sections = [family for family, cls in FAMILIES.items() if cls.must_be_used]
-    for section in (*sections, "parameter", "epoch"):
-        for name in builder.section(section):
-            if f"{section}.{name}" not in builder.used:
-                cause = "is in no season's steps" if section == "process" else "is not used by anything"
-                builder.warn(f"{section}.{name}", f"{cause}, so it has no effect")

@@ -50,6 +50,10 @@ class Component:
         """Yields (key, cause) for each fault, with numeric keys holding their start values in numpy."""
         yield from ()
 
+    def known_keys(self) -> Iterator[tuple[Any, str]]:
+        """Yields each numeric key, as it is before binding, that must not be estimated, and why."""
+        yield from ()
+
 
 C = TypeVar("C", bound=Component)
 

@@ -81,7 +81,7 @@ class Curve(Component):
 
     def shape(self, x: Value) -> Value:
         """The curve at x, before scaling. `x` runs along the last axis."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define `shape`")
 
     def __call__(self, x: Value) -> Value:
         x = as_cells(x)

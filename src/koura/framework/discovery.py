@@ -37,7 +37,11 @@ def import_plugin(plugin: str | Path) -> None:
         specification = importlib.util.spec_from_file_location(name, path)
         assert specification and specification.loader
         sys.modules[name] = module = importlib.util.module_from_spec(specification)
-        specification.loader.exec_module(module)
+        sys.path.append(folder := str(path.parent.absolute()))  # for the modules beside it
+        try:
+            specification.loader.exec_module(module)
+        finally:
+            sys.path.remove(folder)
     except Exception as error:
         raise InputError(
             Problem(str(plugin), "", f"the plugin failed to load: {type(error).__name__}: {error}")

@@ -62,7 +62,7 @@ class Document:
         if "\\" in name or not name.isprintable():
             raise self.error(address, f"there is no file {name!r}. {BACKSLASH_HINT}")
         present = [path.name for folder in folders for path in folder.glob("*.*")]
-        places = ", ".join(shown_path(folder) for folder in folders)
+        places = ", ".join("this folder" if folder == Path() else shown_path(folder) for folder in folders)
         hint = nearest(name, present) if present else ""
         raise self.error(address, f"there is no file {name!r} in {places}. {hint}".strip())
 

@@ -67,7 +67,7 @@ def listed(items: Iterable[object]) -> str:
 
 def nearest(name: object, valid: Iterable[object]) -> str:
     """A sentence that offers the valid names closest to a mistaken one."""
-    names = [str(option) for option in valid]
+    names = list(dict.fromkeys(map(str, valid)))
     if not names:
         return "None is declared."
     folded = {option.casefold(): option for option in names}

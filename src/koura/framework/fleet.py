@@ -94,6 +94,7 @@ class Fleet(Component):
 
     process: str = derived("")
     position: int = derived(0)  # among its process's fleets
+    rate_is_share: bool = derived(False, compiled=False)  # as under Pope's method
 
     def resolve(self, builder: "Builder") -> Self:
         if self.address != f"fleet.{self.name}":
@@ -115,7 +116,10 @@ class Fleet(Component):
         if idle := [season for season in self.seasons or () if season not in running]:
             raise builder.error(f"{self.address}.seasons", f"process {owners[0]!r} does not run in {idle[0]}")
         position = listing[owners[0]].index(self.name)
-        return attrs.evolve(self, process=owners[0], position=position, seasons=self.seasons or running)
+        pope = builder.section("process")[owners[0]].get("method", "pope") == "pope"
+        return attrs.evolve(
+            self, process=owners[0], position=position, seasons=self.seasons or running, rate_is_share=pope
+        )
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         for axis, active in (("season", self.seasons or grid.seasons), ("area", self.areas or grid.areas)):
@@ -128,6 +132,8 @@ class Fleet(Component):
                 )
             elif varies(self.catch, axis) and np.any(self.catch * (1 - grid.mask(axis, active))):
                 yield "catch", f"is above zero in a {axis} in which the fleet does not fish"
+        if self.rate_is_share and self.harvest_rate is not None and np.any(self.harvest_rate > 1):
+            yield "harvest_rate", "is a share, so at most 1: write 10% as 0.1"
         if self.size_limit is not None and not (grid.sizes or grid.lengths):
             yield "size_limit", "needs size bins, or an age model with `population.lengths`"
         if self.counted_in == "weight" and grid.structure != "biomass" and grid.weight is None:

@@ -34,6 +34,7 @@ class Inputs:
     contents: dict[str, bytes] = attrs.field(factory=dict)  # by the name under which each is saved
     names: dict[Path, str] = attrs.field(factory=dict)
     used_at: dict[str, str] = attrs.field(factory=dict)  # the address of each source, and its file's name
+    read_data_folder: bool = False
     _parsed: dict[Any, Table] = attrs.field(factory=dict)
 
     def open(self, source: "Source") -> tuple[str, bytes, Table]:
@@ -42,6 +43,7 @@ class Inputs:
             path = self.document.locate(
                 f"{source.address}.table", source.table, first, [self.document.path.parent]
             )
+        self.read_data_folder |= bool(first) and path.is_relative_to(first[0])
         name = self.names.get(path.resolve()) or self._read(path)
         self.used_at[source.address] = name
         if self.contents[name].startswith(f"# {SIMULATED_BY_KOURA}".encode()):

@@ -22,6 +22,8 @@ def find_model(model: str | Path) -> Path:
     for path in (Path(model), Path(model) / "model.toml", BUNDLED / model / "model.toml"):
         if is_file(path):
             return path
+    if is_file(Path(model) / "inputs" / "model.toml"):
+        raise InputError(Problem(str(model), "", f"is a saved run; its model is {Path(model) / 'inputs'}"))
     near = [*bundled_models(), *map(str, Path(model).parent.glob("*.toml"))]
     cause = f"is not a model file, a folder with model.toml or a bundled model. {nearest(model, near)}"
     raise InputError(Problem(str(model), "", cause))

@@ -118,6 +118,9 @@ class Observation(Component):
     # For each element of `observed`, flattened: the (table row, column) cells that it was read from.
     cells: tuple[tuple[tuple[int, str], ...], ...] = derived((), compiled=False)
 
+    def known_keys(self) -> Iterator[tuple[Any, str]]:
+        yield self.weight, "nothing would hold it up; estimate an sd of the likelihood instead"
+
     def predict(self, evaluation: "Evaluation") -> Sample:
         raise NotImplementedError
 

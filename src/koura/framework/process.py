@@ -27,7 +27,7 @@ class Process(Component):
 
     def prepare(self, grid: Grid) -> Arrays:
         """All that depends on parameters alone. Arrays start with [year, season]; either may be 1 long."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define `prepare`")
 
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         """Moves numbers [area, category, bin] one step, and returns what measures may read.
@@ -35,7 +35,7 @@ class Process(Component):
         `prepared` holds this year and season's part of each array from `prepare`, and what `reads` and
         `calibrate` add.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define `step`")
 
     def apply(
         self, numbers: Any, grid: Grid, *, year: int = 0, season: int = 0, **read: Any

@@ -91,7 +91,6 @@ class Composition(OfSamples):
         measure, problems = self.sampled_measure(builder), Problems()
         if self.sample_size_is == "total" and not self.rescale:
             raise builder.error(f"{self.address}.rescale", "is for proportions, and this table holds counts")
-        self.refuse_estimated_sizes(builder, self.process_sample_size)
         edges = np.array(self.model_edges(builder))
         with problems.catching():
             places = self.place_rows(builder, measure)

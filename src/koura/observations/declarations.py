@@ -53,10 +53,6 @@ def with_fixed_values(builder: "Builder", item: Component) -> Any:
     return attrs.evolve(item, **values)
 
 
-def is_estimated(builder: "Builder", item: Any) -> bool:
-    return any(found.index is not None or found.deviations for found in parameters_of(builder, item))
-
-
 def refuse_scaled_closed_form(builder: "Builder", likelihood: Any, *keys: str) -> None:
     """Scaling a closed-form sd adds only a constant to the objective, yet changes residuals and draws."""
     for key in keys if "sd" in likelihood.closed_forms() else ():

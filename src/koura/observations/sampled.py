@@ -12,7 +12,7 @@ from koura.framework.grid import Grid
 from koura.framework.keys import POSITIVE, derived, number, part, setting
 from koura.framework.measure import OfAnimals
 from koura.framework.observation import OfMeasure, Places
-from koura.observations.declarations import is_estimated
+from koura.observations.lognormal_proportions import AdjustedLognormal
 from koura.observations.proportion_likelihoods import OfProportions
 
 if TYPE_CHECKING:
@@ -54,19 +54,25 @@ class OfSamples(OfMeasure):
         if self.sample_size_is and (self.sample_size_is == "total") == bool(self.sample_size_column):
             cause = '"total" takes no `sample_size_column`, and the others need one'
             raise builder.error(f"{self.address}.sample_size_is", cause)
+        sized = self.sample_size is not None or self.sample_size_column
+        if sized and isinstance(self.likelihood, AdjustedLognormal):
+            builder.warn(f"{self.address}.likelihood", "takes no account of the sample sizes")
         return measure
 
-    def refuse_estimated_sizes(self, builder: "Builder", *further: Value | None) -> None:
+    def known_keys(self) -> Iterator[tuple[Any, str]]:
         """A likelihood of counts leaves out its terms in the sample size, so nothing holds an estimate up."""
-        likelihood = self.likelihood
-        keys: tuple[Any, ...] = (self.sample_size, getattr(likelihood, "data_weight", None), *further)
-        for key in keys if likelihood.of_counts else ():
-            if is_estimated(builder, key):
-                cause = (
-                    f"cannot be estimated, since {likelihood.type_name} takes sample sizes as known; fix it, "
-                    "and estimate the `theta` of a dirichlet_multinomial or use `koura reweight`"
-                )
-                raise builder.error(key.address, cause)
+        yield from super().known_keys()
+        why = (
+            f"{self.likelihood.type_name} takes sample sizes as known; fix it, and estimate the `theta` of a "
+            "dirichlet_multinomial or use `koura reweight`"
+        )
+        if self.likelihood.of_counts:
+            for owner, key in (
+                (self, "sample_size"),
+                (self, "process_sample_size"),
+                (self.likelihood, "data_weight"),
+            ):
+                yield getattr(owner, key, None), why
 
     def sample_keys(self, places: Places) -> dict[str, np.ndarray]:
         """By column, what tells each table row's sample from the others."""

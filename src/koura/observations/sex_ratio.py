@@ -38,7 +38,6 @@ class SexRatio(OfSamples):
 
     def resolve(self, builder: "Builder") -> Self:
         measure, source, rows = self.sampled_measure(builder), self.data, self.data.rows
-        self.refuse_estimated_sizes(builder)
         places, levels = self.place_rows(builder, measure), read_levels(self, builder)
         if not levels.key:
             raise InputError(rows.problem(None, None, "needs a column of categories, or of a group of them"))

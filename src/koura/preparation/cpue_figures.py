@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-from scipy.special import ndtri
 
 from koura.preparation.influence import Influence
 from koura.preparation.result import level_names
 from koura.reports import style
+from koura.reports.drawing import normal_quantiles
 
 MOST_POINTS = 5000
 MOST_LABELS = 45
@@ -108,7 +108,7 @@ def draw_residuals(residuals: pd.DataFrame, levels: pd.Index) -> Figure:
     style.dress(spread, "Residual", "Density")
 
     # Evenly spaced normal quantiles thin the crowded middle and keep the tails.
-    normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
+    normal = normal_quantiles(len(values))
     ranks = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 600)))
     quantiles.axline((0, 0), slope=1, color=style.INK, linewidth=1)
     quantiles.plot(normal[ranks], np.sort(values)[ranks], ".", color=style.BLUE, markersize=3)

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.estimators.mode import Mode, find_mode, list_names
+from koura.estimators.mode import Mode, find_mode
 from koura.framework.describing import written
-from koura.framework.errors import InputError, Problem
+from koura.framework.errors import InputError, Problem, listed
 from koura.framework.model import Model
 from koura.framework.progress import Progress
 from koura.runs.draws import by_chain
@@ -98,7 +98,7 @@ def _require_same_estimates(old: Model, new: Model) -> None:
     )
     changed = sorted(before.keys() ^ after.keys()) or [name for name in before if before[name] != after[name]]
     if changed:
-        raise _refusal(f"how {list_names(changed)} {'is' if len(changed) == 1 else 'are'} estimated")
+        raise _refusal(f"how {listed(changed)} {'is' if len(changed) == 1 else 'are'} estimated")
 
 
 def _require_same_terms(run: Run, model: Model) -> None:
@@ -115,7 +115,7 @@ def _require_same_terms(run: Run, model: Model) -> None:
             if not np.isclose(before.get(label, 0.0), after.get(label, 0.0), **_TOLERANCE)
         ]
         if changed:
-            raise _refusal(f"the objective, in {list_names(changed)}")
+            raise _refusal(f"the objective, in {listed(changed)}")
 
 
 def _refusal(what: str) -> InputError:

@@ -11,6 +11,7 @@ from koura.framework.document import parse_override, read_document
 from koura.framework.errors import InputError, Problem
 from koura.framework.library import find_model
 from koura.framework.model import Model
+from koura.runs.plugin_faults import explaining_plugins, try_plugins
 
 
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
@@ -43,7 +44,10 @@ def load(
     scenarios = (scenario,) if isinstance(scenario, str) else tuple(scenario)
     document = read_document(path, scenarios, overrides_of(set))
     name = path.resolve().parent.name if path.name == "model.toml" else path.stem
-    return assemble(document, name, scenarios, None if data is None else Path(data))
+    with explaining_plugins(document):
+        loaded = assemble(document, name, scenarios, None if data is None else Path(data))
+        try_plugins(loaded)
+    return loaded
 
 
 def as_model(model: Model | str | Path) -> Model:

@@ -6,6 +6,7 @@ import platform
 from typing import Any
 
 from koura.framework.model import Model
+from koura.runs.plugin_faults import plugins_of
 from koura.runs.run import RUN_FORMAT
 
 _PACKAGES = ("koura", "jax", "jaxlib", "optax", "blackjax", "numpy", "pandas")
@@ -20,6 +21,7 @@ def provenance(model: Model, seed: int) -> dict[str, Any]:
             "scenarios": model.scenarios,
             "notes": model.notes,
             "warnings": [str(warning) for warning in model.warnings],
+            "plugins": plugins_of(model.document),
             "inputs_sha256": model.fingerprint,
         },
         "seed": seed,

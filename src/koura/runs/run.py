@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem, nearest
+from koura.framework.errors import InputError, Problem, listed, nearest
 from koura.framework.json_text import plain, to_json
 from koura.framework.model import Model
 from koura.framework.storage import load_files, safe_name, save_files
 from koura.framework.tables import csv_to_frame, frame_to_csv
 from koura.runs.loading import load
+from koura.runs.outputs import outputs
+from koura.runs.plugin_faults import plugins_of
 
 RUN_FORMAT = 1
 SCENARIOS_FILE = "scenarios.toml"  # among the extras: those that the model offered
@@ -62,11 +64,24 @@ class Run:
             assert self.folder is not None
             about = self.summary["model"]
             model = load(self.folder / _INPUTS / "model.toml")
-            self._model = attrs.evolve(model, name=about["name"], scenarios=tuple(about["scenarios"]))
             names = [estimate.name for estimate in model.estimates]
             if "parameters" in self.tables and names != list(self.table("parameters")["name"]):
                 raise InputError(Problem(str(self.folder), "", "its parameters are not those of its model"))
+            plugins = plugins_of(model.document)
+            if plugins and "objective" in self.tables and not self._follows_from(model):
+                cause = (
+                    f"{listed(plugins)} no longer gives the saved results; restore the plugin, or fit again"
+                )
+                raise InputError(Problem(str(self.folder), "", cause))
+            self._model = attrs.evolve(model, name=about["name"], scenarios=tuple(about["scenarios"]))
         return self._model
+
+    def _follows_from(self, model: Model) -> bool:
+        """A run holds its inputs but not its plugins, which may have been edited since."""
+        found = model.compiled(outputs)(self.values, np.int32(0))
+        now = np.array([sum(found["terms"].values()), *found["indicators"]], dtype=float)
+        saved = [self.summary["objective"]["total"], *self.table("quantities")["value"]]
+        return np.allclose(now, np.array(saved, dtype=float), rtol=1e-7, atol=1e-9, equal_nan=True)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:

@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.estimators.mode import Mode, list_names
+from koura.estimators.mode import Mode
 from koura.estimators.nuts import DEFAULT_MAX_DRAWS, draw_posterior
 from koura.framework import limits
 from koura.framework.deviations import Deviations, RandomWalk
-from koura.framework.errors import InputError, Problem, Problems
+from koura.framework.errors import InputError, Problem, Problems, listed
 from koura.framework.model import Model
 from koura.framework.parameter import Estimate
 from koura.framework.priors import LogUniform, Uniform
@@ -105,7 +105,7 @@ def require_proper_priors(model: Model) -> None:
             improper.setdefault(estimate.owner, []).append(estimate.name)
     problems = Problems()
     for owner, names in improper.items():
-        which = "" if names == [owner] else f" for {list_names(names)}"
+        which = "" if names == [owner] else f" for {listed(names)}"
         cause = (
             f"has an improper prior{which}, which cannot be sampled without data; give it finite `bounds` "
             "(above 0, under log_uniform) or a normal, lognormal, beta or gamma prior"

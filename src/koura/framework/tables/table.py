@@ -184,7 +184,8 @@ class Table:
         problems = Problems()
         for position, earlier in repeats[:MOST_FAULTS]:
             key = ", ".join(f"{name} {values[position]}" for name, values in shown.items())
-            cause = f"duplicate of row {self.rows[earlier]}: both have {key}. Remove one or combine them."
+            hint = "Remove one or combine them; if another column tells them apart, use `columns` or `where`."
+            cause = f"duplicate of row {self.rows[earlier]}: both have {key}. {hint}"
             problems.add(self.problem(position, None, cause))
         problems.raise_any()
 

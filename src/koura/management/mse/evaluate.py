@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from koura.estimators.mode import list_names
-from koura.framework.errors import InputError, Problem
+from koura.framework.errors import InputError, Problem, listed
 from koura.framework.executor import one_blas_thread
 from koura.framework.json_text import plain
 from koura.framework.model import Model
@@ -205,5 +204,5 @@ def _cautions(model: Model, own: Run | None, sources: Sequence[Run], asked: int,
         if run is not own:
             cautions += [f"{run.title}: {note}" for note in run.summary["model"]["notes"]]
     if own is not None and (changed := changes_since_fit(own, model)):
-        cautions.append(f"The parameters were estimated before these changes: {list_names(changed)}.")
+        cautions.append(f"The parameters were estimated before these changes: {listed(changed)}.")
     return cautions
