@@ -80,7 +80,7 @@ def _rows_fitted_twice(observations: list[Observation]) -> Found:
 def _catches_taken_twice(builder: Builder, binder: Binder) -> Found:
     addresses = (f"{fleet.address}.catch" for fleet in binder.system.fleets.values())
     for pair in itertools.combinations(filter(builder.inputs.used_at.__contains__, addresses), 2):
-        first, second = (binder.value(address) for address in pair)
+        first, second = (np.asarray(binder.value(address)) for address in pair)
         if np.any(first) and np.array_equal(first, second):
             yield pair[1], f"is the same as {pair[0]}, so it is taken twice; does it need its own `column`?"
 
