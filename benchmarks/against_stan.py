@@ -19,7 +19,7 @@ NOTE = (
 )
 
 
-def sample(repeats: int = 5) -> dict:
+def sample(repeats: int = 11) -> dict:
     versions, model = bridge.r_versions("rstan"), koura.load("phc")
     job, built, target = export("phc", model), bridge.built_stan("phc"), model.target()
     points, workers = agreement.points_to_check(model), min(CHAINS, cores())

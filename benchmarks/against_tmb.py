@@ -24,7 +24,7 @@ LEFT_OUT = (
 )
 
 
-def gradient(repeats: int = 7) -> dict:
+def gradient(repeats: int = 11) -> dict:
     """Objective and gradient of cra3, called from Python and from R."""
     versions, model = bridge.r_versions("TMB"), koura.load("cra3")
     job, points = export("cra3", model), agreement.points_to_check(model)
@@ -61,24 +61,25 @@ def fit(repeats: int = 3) -> dict:
             say(f"Fitting {name}, {repeat + 1} of {repeats}")
             with scratch() as folder:
                 own = koura_fit(name, folder, folder / "cache")
-                peer, whole = bridge.tmb(bridge.copy_sources(name, folder / "peer"), job, "compile", "fit")
-            gaps = agreement.same_estimates(name, json.loads(own.output), peer, model.target().names)
-            found.append({"koura": own.seconds, "tmb": whole.seconds, "tmb_compile": peer["compile_seconds"]})
-        with scratch() as folder:
-            _, installed = bridge.tmb(
-                bridge.copy_sources(name, folder), job, "compile", "fit", precompiled=False, flags="-O2 -w"
-            )
+                found.append({"koura": own.seconds})
+                for side, precompiled in (("precompiled_tmb", True), ("tmb", False)):
+                    sources = bridge.copy_sources(name, folder / side)
+                    peer, whole = bridge.tmb(sources, job, "compile", "fit", precompiled=precompiled)
+                    gaps = agreement.same_estimates(name, json.loads(own.output), peer, model.target().names)
+                    found[-1] |= {side: whole.seconds, f"{side}_compile": peer["compile_seconds"]}
         seconds = spreads(found)
         models[name] = {
             "speedup": ratio(seconds["tmb"], seconds["koura"]),
-            "speedup_over_tmb_as_installed": installed.seconds / seconds["koura"]["median"],
-            "seconds": seconds | {"tmb_as_installed": installed.seconds},
+            "speedup_over_precompiled_tmb": ratio(seconds["precompiled_tmb"], seconds["koura"]),
+            "seconds": seconds,
             "agreement": gaps,
         }
     note = (
-        "`tmb` has had TMB::precompile(). `tmb_as_installed` has not, uses R's usual -O2, and is timed once. "
+        "`speedup` has nothing compiled on either side. `precompiled_tmb` has had TMB::precompile(), which "
+        "builds TMB's own code once for all models. "
     ) + LEFT_OUT
-    return _least(models) | {"note": note, "repeats": repeats, "versions": versions}
+    least = _least(models, "speedup", "speedup_over_precompiled_tmb")
+    return least | {"note": note, "repeats": repeats, "versions": versions}
 
 
 def refit(repeats: int = 5) -> dict:
@@ -112,7 +113,7 @@ def refit(repeats: int = 5) -> dict:
             "seconds": seconds,
             "agreement": gaps,
         }
-    return _least(models) | {"note": LEFT_OUT, "repeats": repeats, "versions": versions}
+    return _least(models, "speedup") | {"note": LEFT_OUT, "repeats": repeats, "versions": versions}
 
 
 @one_blas_thread()
@@ -150,5 +151,5 @@ def _edited(model: koura.Model, folder: Path, seed: int) -> Path:
     return folder
 
 
-def _least(models: dict) -> dict:
-    return {"speedup": min(found["speedup"] for found in models.values()), "models": models}
+def _least(models: dict, *ratios: str) -> dict:
+    return {name: min(found[name] for found in models.values()) for name in ratios} | {"models": models}

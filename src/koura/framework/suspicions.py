@@ -3,17 +3,21 @@
 import itertools
 from collections.abc import Iterator
 
+import attrs
+import jax
 import numpy as np
 
 from koura.framework.binder import Binder
 from koura.framework.builder import Builder
-from koura.framework.component import FAMILIES, TYPES
+from koura.framework.compiling import compile_function
+from koura.framework.component import FAMILIES, TYPES, Value
 from koura.framework.curve import Curve
 from koura.framework.errors import listed, nearest
 from koura.framework.observation import Observation
 from koura.framework.tables import fold
 
 _FLEET_COLUMNS = ("fleet", "fishery", "gear")
+_SHARES = ("selectivity", "probability")
 _NEXT_TO_NONE = 1e-4
 
 Found = Iterator[tuple[str, str]]  # addresses and causes
@@ -86,15 +90,23 @@ def _catches_taken_twice(builder: Builder, binder: Binder) -> Found:
 
 
 def _curves_that_select_nothing(builder: Builder, binder: Binder) -> Found:
-    for owner in builder.components.values():
-        for key in ("selectivity", "probability"):
-            if isinstance(curve := getattr(owner, key, None), Curve):
-                shares = np.asarray(binder.bind(curve).profile(binder.grid).at_bin(binder.grid))
-                if shares.min() < 0:
-                    raise builder.error(curve.address, f"falls to {shares.min():.3g} at the start values")
-                if shares.max() < _NEXT_TO_NONE:
-                    cause = f"is below {_NEXT_TO_NONE:g} in every bin at the start values"
-                    yield curve.address, f"{cause}; check its units, and what it is `over`"
+    held = (getattr(owner, key, None) for owner in builder.components.values() for key in _SHARES)
+    curves = {curve.address: curve for curve in held if isinstance(curve, Curve)}
+
+    def shares_by_curve() -> dict[str, Value]:
+        own = attrs.evolve(binder)  # what it remembers is traced
+        return {
+            address: own.bind(curve).profile(own.grid).at_bin(own.grid) for address, curve in curves.items()
+        }
+
+    # As one rough program, since JAX would otherwise compile each operation by itself.
+    rough = compile_function(shares_by_curve, compiler_options={"xla_backend_optimization_level": 0})
+    for address, shares in jax.device_get(rough() if curves else {}).items():
+        if shares.min() < 0:
+            raise builder.error(address, f"falls to {shares.min():.3g} at the start values")
+        if shares.max() < _NEXT_TO_NONE:
+            cause = f"is below {_NEXT_TO_NONE:g} in every bin at the start values"
+            yield address, f"{cause}; check its units, and what it is `over`"
 
 
 def _nothing_projected(builder: Builder, binder: Binder) -> Found:
