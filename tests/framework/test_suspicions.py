@@ -71,3 +71,8 @@ def test_an_exploitation_rate_in_percent_is_refused_but_a_high_f_is_not(tmp_path
 def test_a_misspelt_name_in_an_override_is_met_with_the_right_one(tmp_path):
     with pytest.raises(koura.InputError, match=r"needs a `type`\. Did you mean 'natural'"):
         warnings(tmp_path, {"process.naturl.M": 0.1})
+
+
+def test_a_biomass_is_not_weighed_again(tmp_path):
+    with pytest.raises(koura.InputError, match="already in weight"):
+        tiny_model(tmp_path, "biomass", {"population.weight": {"type": "values", "values": 2}})

@@ -70,7 +70,7 @@ def advance(
     log_density.defvjp(with_gradient, lambda gradient, weight: (weight * gradient,))
     kernel = blackjax.nuts.build_kernel()
     _, tune, _ = dual_averaging(gamma=0.1)
-    key = jax.random.wrap_key_data(jnp.asarray(stretch.key), impl="threefry2x32")
+    key = jax.random.wrap_key_data(jnp.asarray(stretch.key), impl="philox4x32")  # quicker than the default
 
     def transition(count: jax.Array, carry: tuple[Any, jax.Array]) -> tuple[Any, jax.Array]:
         (*state, tuning), record = carry

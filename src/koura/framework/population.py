@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -43,6 +44,10 @@ class Population(Component):
     length_at_age: LengthAtAge | None = part("Lengths in an age model.", "length_at_age", None)
     weight_unit: str = setting("The unit of weights and catches, for labels.", str, "t")
     length_unit: str = setting("The unit of sizes and lengths, for labels.", str, "mm")
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.weight and grid.structure == "biomass":
+            yield "weight", "a biomass model is already in weight"
 
 
 @component("", family="season")

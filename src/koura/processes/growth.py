@@ -1,10 +1,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import erfc, gammainc
 
 from koura.framework.component import Array, Value, component
@@ -139,21 +137,6 @@ class Growth(Process):
         return lengths, np.where(running.reshape(grid.duration.shape), grid.duration / lengths.sum(), 1.0)
 
 
-@jax.custom_jvp
 def _moved(numbers: Array, transition: Array) -> Array:
     """As a matrix product, which then serves a whole batch of populations, as in an equilibrium's solve."""
     return jnp.einsum("acf,acft->act", numbers, transition)
-
-
-def _moved_slope(at: tuple[Array, Array], change: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Written so that the reverse pass adds to the matrix's gradient in place, without transposing it."""
-    moved = _moved(*at)
-    slope = jnp.zeros_like(moved)
-    if not isinstance(change[0], SymbolicZero):
-        slope += jnp.einsum("acf,acft->act", change[0], at[1])
-    if not isinstance(change[1], SymbolicZero):
-        slope += jnp.sum(at[0][..., None] * change[1], axis=-2)
-    return moved, slope
-
-
-_moved.defjvp(_moved_slope, symbolic_zeros=True)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from koura.framework.builder import Builder
     from koura.framework.evaluation import Evaluation
 
+_TINY = 1e-290  # keeps the logarithm of an empty stock finite
+
 
 @component("process_error")
 class ProcessError(Process):
@@ -89,13 +91,15 @@ class ProcessError(Process):
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         if "state" not in prepared:
             return numbers, {"error": jnp.zeros(len(numbers))}
-        before = prepared["biomass"] / prepared["unfished"] + 1e-300
-        estimated, drawn = prepared["estimated"], prepared.get("error", 0.0)
-        divisor = jnp.where(estimated, before, 1.0)  # even unused, 1 / a collapsed stock has no slope
-        # Not exp(error): the next step would wait for a logarithm and an exponential in turn.
-        change = jnp.where(estimated, jnp.exp(prepared["state"]) / divisor, jnp.exp(drawn))
-        error = jnp.where(estimated, prepared["state"] - jnp.log(before), drawn)
-        return numbers * change[:, None, None], {"error": error}
+        before, unfished = prepared["biomass"] + _TINY, prepared["unfished"]
+        estimated, drawn = prepared["estimated"], prepared.get("error", jnp.zeros(1))
+        error = jnp.where(estimated, prepared["state"] - jnp.log(before / unfished), drawn)
+        # Not numbers x exp(error): each year would then wait for all the arithmetic of the last.
+        total = jnp.where(estimated, before, 1.0)  # even unused, 1 / a collapsed stock has no slope
+        shares = numbers[..., 0] / total[:, None] if numbers.shape[1] > 1 else 1.0
+        known = shares * (unfished * jnp.exp(prepared["state"]))[:, None]
+        moved = jnp.where(estimated[:, None], known, numbers[..., 0] * jnp.exp(drawn)[:, None])
+        return moved[..., None], {"error": error}
 
     def looking_ahead(self, evaluation: "Evaluation", key: Array) -> Self:
         first, years = self.future.first_row, len(evaluation.system.grid.years)
@@ -107,10 +111,11 @@ class ProcessError(Process):
 
     def penalties(self, evaluation: "Evaluation") -> Arrays:
         errors = self._errors(evaluation)
-        sd = jnp.broadcast_to(self.sd[: len(errors), 0, :, 0, 0], errors.shape)
+        sd = self.sd[: len(errors), 0, :, 0, 0]
         score = 0.5 * jnp.sum((errors / sd) ** 2)
         if f"{self.address}.sd" in evaluation.system.estimated_keys:
-            score += jnp.sum(jnp.log(sd) * self._fitted(len(sd), evaluation.system.grid)[:, None])
+            fitted = self._fitted(len(errors), evaluation.system.grid)[:, None] * np.ones(errors.shape)
+            score += jnp.sum(jnp.log(sd) * fitted)
         return {f"deviations.{self.address}": score}
 
     def _fitted(self, count: int, grid: Grid) -> Array:
