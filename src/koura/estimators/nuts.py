@@ -282,7 +282,7 @@ class _Sampler:
         summary = summarise(np.dstack([values, *monitored.values()]))
         notes = list(self.notes)
         if state.acceptance != self.settings.target_acceptance:
-            notes.append(f"Divergences led to a new start with a target acceptance of {state.acceptance}.")
+            notes.append(f"Divergences raised the target acceptance to {state.acceptance}.")
         if state.wanted != self.settings.draws:
             notes.append(f"The run was extended to {state.wanted} draws a chain.")
         result = Chains(

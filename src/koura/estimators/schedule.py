@@ -27,6 +27,9 @@ def statistic(state: RunState, name: str) -> np.ndarray:
 def next_window(state: RunState) -> RunState:
     """End a warm-up window. The chains pool what they learnt, and share one metric and step size."""
     step_size = np.exp(np.median(state.tuning[:, 1]))
+    if 0 < state.window < SAMPLING - 1 and statistic(state, "diverging").any():
+        # Draws would then often diverge too, and caution costs less now than starting over would.
+        state = attrs.evolve(state, acceptance=max(state.acceptance, CAUTIOUS_ACCEPTANCES[0]))
     if state.window < SAMPLING - 1:
         # The first draws are still on their way in from the dispersed starts.
         state = _refine(state, skip=state.record.shape[1] // 3 if state.window == 0 else 0)
