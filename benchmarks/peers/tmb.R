@@ -75,8 +75,8 @@ tasks$fit <- function() {
     par <- found$par
     if (found$convergence == 0) break
   }
-  free <- par > lower & par < upper
   for (round in 1:4) {
+    free <- par > lower & par < upper  # a Newton step may reach a bound that nlminb stopped short of
     measured <- curvature(par)
     unit <- pmax(pmin(abs(par), 1), 1 / sqrt(abs(diag(measured))))[free]
     for (step in 0:8) {
