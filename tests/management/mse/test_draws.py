@@ -132,9 +132,11 @@ def test_an_evaluation_from_a_saved_packhorse_posterior(tmp_path):
     posterior = draws_of(koura.open_run(tmp_path / "sample"))
     assert sorted(map(tuple, runs["parameters"].to_numpy())) == sorted(map(tuple, posterior))
 
-    value = runs["parameters"][7].to_series()
+    # The loop below has no cap on exploitation, so it takes a draw that stays far from it.
+    draw = int(runs["biomass_final"].isel(situation=1, region=0).to_numpy().argmax())
+    value = runs["parameters"][draw].to_series()
     r, capacity, shape = (value[f"process.production.{key}"] for key in ("r", "K", "shape"))
-    key = jax.random.fold_in(jax.random.fold_in(jax.random.key(0), 7), zlib.crc32(b"process.error"))
+    key = jax.random.fold_in(jax.random.fold_in(jax.random.key(0), draw), zlib.crc32(b"process.error"))
     errors = value["process.error.sd"] * np.asarray(jax.random.normal(key, (20, 1)))[:, 0]
     biomass = [capacity * np.exp(value["process.error.state.2019"])]
     for catch, error in zip([40.3, *[67] * 19], errors, strict=True):
@@ -142,6 +144,6 @@ def test_an_evaluation_from_a_saved_packhorse_posterior(tmp_path):
         biomass.append(
             (last + r / shape * last * (1 - (last / capacity) ** shape) - catch - 10) * np.exp(error)
         )
-    found = runs.isel(draw=7, situation=1, region=0)
+    found = runs.isel(draw=draw, situation=1, region=0)
     assert found["biomass_final"] == pytest.approx(biomass[-1] / capacity, rel=1e-6)
     assert found["mean_cpue"] == pytest.approx(value["observation.cpue.q"] * np.mean(biomass[1:]), rel=1e-6)
