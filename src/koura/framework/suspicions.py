@@ -75,9 +75,8 @@ def _mixed_fleets(observations: list[Observation]) -> Found:
 
 def _rows_fitted_twice(observations: list[Observation]) -> Found:
     for first, second in itertools.combinations(observations, 2):
-        if len({(type(one), one.data.file_name, one.data.sheet) for one in (first, second)}) == 1 and not set(
-            first.cells
-        ).isdisjoint(second.cells):
+        same_table = (first.data.file_name, first.data.sheet) == (second.data.file_name, second.data.sheet)
+        if same_table and type(first) is type(second) and not set(first.cells).isdisjoint(second.cells):
             yield second.data.address, f"fits values of {second.data.table} that {first.address} also fits"
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from koura.framework.errors import InputError, Problem
+from koura.framework.json_text import to_json
 from koura.framework.storage import MANIFEST, check_writable, load_files, save_files
 from koura.reports.assessment import report_of
 from koura.reports.comparison import comparison_of, labelled
 from koura.reports.page import Page
-from koura.runs.run import RUN_FORMAT, Run, open_run, to_json
+from koura.runs.run import RUN_FORMAT, Run, as_run
 
 Given = Run | str | Path
 _SUMMARY = "summary.json"
@@ -47,7 +48,7 @@ def open_runs(runs: Given | Sequence[Given] | Mapping[str, Given]) -> dict[str, 
     listed = [runs] if isinstance(runs, Given) else list(runs.values() if isinstance(runs, Mapping) else runs)
     if not listed:
         raise InputError(Problem("", "", "a report needs at least one run"))
-    opened = [run if isinstance(run, Run) else open_run(run) for run in listed]
+    opened = [as_run(run) for run in listed]
     return dict(zip(map(str, runs), opened, strict=True)) if isinstance(runs, Mapping) else labelled(opened)
 
 
