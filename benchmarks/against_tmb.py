@@ -13,7 +13,7 @@ from timing import KOURA, Finished, ratio, say, scratch, spreads, timed
 
 import koura
 from koura.estimators.gradient import Gradient
-from koura.framework.executor import one_blas_thread
+from koura.jobs.executor import one_blas_thread
 
 MODELS = ("scrl", "cra3")
 FITTING = {"iterations": 300, "tolerance": 1e-6}  # Koura's tolerance, on a gradient scaled as its own is

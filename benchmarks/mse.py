@@ -20,7 +20,7 @@ import psutil
 from scipy.special import ndtr
 
 import koura
-from koura.framework.executor import one_blas_thread
+from koura.jobs.executor import one_blas_thread
 from koura.management.mse.chunks import run_chunk, work_for
 
 YEARS = range(2001, 2026)

@@ -5,7 +5,7 @@ from pathlib import Path
 import jax
 import pytest
 
-import koura.framework.compiling  # noqa: F401  (turns on float64)
+import koura.framework.compiling.settings  # noqa: F401  (turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 

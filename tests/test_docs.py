@@ -14,7 +14,7 @@ import pytest
 import koura
 from koura import plugin
 from koura.cli import app
-from koura.framework.library import BUNDLED
+from koura.files.library import BUNDLED
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -10,9 +10,9 @@ import pytest
 import support.examples
 from support.models import tiny_model
 
-from koura.framework.compiling import compile_function
-from koura.framework.describing import all_types, description_of, key_rows
-from koura.framework.evaluation import Evaluation
+from koura.framework.compiling.settings import compile_function
+from koura.framework.describing.words import all_types, description_of, key_rows
+from koura.framework.engine.evaluation import Evaluation
 from koura.runs.loading import register_components
 
 EXAMPLES, TABLES = {}, {}

@@ -6,7 +6,7 @@ from timing import BenchmarkError
 from koura.estimators.convergence import summarise
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import find_mode
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 
 EXACT = 1e-8
 ESTIMATES = 1e-3  # in standard errors

@@ -5,9 +5,9 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.evaluation import Evaluation
-from koura.framework.model import Model
-from koura.framework.observation import Sample
+from koura.framework.components.sample import Sample
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.language.model import Model
 from koura.processes.growth import LEAST_GROWTH
 from koura.processes.production import LEAST_KEPT
 

@@ -27,8 +27,8 @@ _PUBLIC = {
     "koura.runs.loading": ("load",),
     "koura.runs.copying": ("init",),
     "koura.runs.run": ("Run", "open_run"),
-    "koura.framework.errors": ("InputError",),
-    "koura.framework.model": ("Model",),
+    "koura.errors": ("InputError",),
+    "koura.framework.language.model": ("Model",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = list(_HOMES)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import koura
-from koura.framework.errors import nearest
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.errors import nearest
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.fitting import fit_model
 from koura.runs.loading import as_model
 from koura.runs.run import Run, as_run

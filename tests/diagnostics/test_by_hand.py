@@ -27,8 +27,8 @@ from koura.diagnostics.sensitivities import sensitivity
 from koura.diagnostics.variants import variant
 from koura.diagnostics.weighting import francis_multiplier, reweight
 from koura.estimators.loo import left_out_densities
-from koura.framework import programs
-from koura.framework.executor import Outcome
+from koura.framework.compiling import programs
+from koura.jobs.executor import Outcome
 from koura.reports import assessment, page
 from koura.runs.residuals import mean_residuals
 

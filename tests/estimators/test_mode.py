@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_info
 
 from koura.estimators.mode import find_mode
 from koura.estimators.uncertainty import delta_se
-from koura.framework.executor import run_jobs
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.jobs.executor import run_jobs
 
 INF = np.inf
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from koura.errors import InputError
 from koura.estimators.mode import find_mode
 from koura.estimators.nuts import draw_posterior
-from koura.framework.errors import InputError
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
 
 INF = np.inf
 

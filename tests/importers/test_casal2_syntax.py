@@ -7,7 +7,7 @@ import pytest
 from support.casal2 import TINY, edited, imported, loaded
 
 from koura.cli import main
-from koura.framework.errors import InputError, Problems
+from koura.errors import InputError, Problems
 from koura.importers.casal2 import import_casal2
 from koura.importers.casal2.blocks import expand
 from koura.importers.casal2.categories import Categories

@@ -6,7 +6,7 @@ from support.sampled import sampled_run
 
 import koura
 from koura.cli import main
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.runs.posterior import draws_of
 
 PAST = (40, 0, 60, 80, 50, 30)

@@ -6,8 +6,8 @@ import pytest
 from support.plain_lobster import SEASONS, SIZE, WEIGHT, PlainLobster
 
 import koura
-from koura.framework.evaluation import Evaluation
-from koura.framework.library import BUNDLED
+from koura.files.library import BUNDLED
+from koura.framework.engine.evaluation import Evaluation
 from koura.runs.fitting import fit_model, model_mode
 from koura.runs.simulated_data import simulate
 from koura.runs.simulation import simulate_observations

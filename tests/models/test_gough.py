@@ -11,8 +11,8 @@ from support import age_by_length
 
 import koura
 from koura.estimators.mode import find_mode
-from koura.framework.evaluation import Evaluation
-from koura.framework.library import BUNDLED
+from koura.files.library import BUNDLED
+from koura.framework.engine.evaluation import Evaluation
 from koura.runs.simulation import simulate_observations
 
 FOLDER = BUNDLED / "gough"

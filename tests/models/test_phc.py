@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import koura
-from koura.framework.library import BUNDLED
+from koura.files.library import BUNDLED
 from koura.runs.fitting import evaluate
 
 

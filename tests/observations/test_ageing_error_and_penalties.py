@@ -6,10 +6,11 @@ import pytest
 from support.examples.casal2 import EXAMPLES, TABLES
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
-from koura.framework.grid import Grid, along
-from koura.observations.ageing_error import NormalReadings, OffByOne
-from koura.observations.penalties import Average, Smoothing
+from koura.errors import InputError
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
+from koura.observations.compositions.ageing_error import NormalReadings, OffByOne
+from koura.penalties.vectors import Average, Smoothing
 from koura.processes.curves.increasing import Increasing
 from koura.processes.schnute import Schnute
 

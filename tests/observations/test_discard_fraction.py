@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
-from koura.framework.evaluation import Evaluation
+from koura.errors import InputError
+from koura.framework.engine.evaluation import Evaluation
 
 # Two ages, of 1,000 and 1,000 animals when fished, that lie wholly in bins with midpoints of 50 and 70 mm.
 # An animal weighs its length. Only the larger are legal.

@@ -9,10 +9,10 @@ from scipy import stats
 from support.models import tiny_model
 
 import koura
-from koura.framework.observation import Sample
-from koura.observations.lognormal_proportions import AdjustedLognormal
-from koura.observations.proportion_likelihoods import Multinomial
-from koura.observations.value_likelihoods import Lognormal, Normal
+from koura.framework.components.sample import Sample
+from koura.likelihoods.lognormal_proportions import AdjustedLognormal
+from koura.likelihoods.proportions import Multinomial
+from koura.likelihoods.values import Lognormal, Normal
 from koura.runs.fitting import evaluate
 
 VALUES = Sample(np.array([1.0, 2.0]), np.array([2.0, 1.5]), sd=np.array([0.3, 0.6]))

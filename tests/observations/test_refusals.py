@@ -3,7 +3,7 @@
 import pytest
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 
 FREE = {"start": 20, "bounds": [1, 100]}
 AGES = {

@@ -3,7 +3,7 @@ import math
 import pytest
 from numpy.testing import assert_allclose
 
-from koura.framework.grid import Grid
+from koura.framework.components.grid import Grid
 from koura.processes.curves.knife_edge import KnifeEdge
 from koura.processes.curves.logistic import Logistic
 from koura.processes.curves.piecewise import Piecewise

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from koura.framework.grid import Grid, along
-from koura.observations.measures import Biomass
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
+from koura.measures.animals import Biomass
 from koura.processes.ageing import Ageing
 from koura.processes.curves.knife_edge import KnifeEdge
 from koura.processes.curves.values import Values

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 from support.models import tiny_model
 
-from koura.framework.fleet import Fleet
-from koura.framework.grid import Grid, along
+from koura.framework.components.arrays import along
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import Grid
 from koura.processes.curves.values import Values
 from koura.processes.fishing import Fishing
 from koura.processes.natural_mortality import NaturalMortality

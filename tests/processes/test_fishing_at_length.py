@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from koura.framework.fleet import Fleet
-from koura.framework.grid import Grid
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import Grid
 from koura.processes.fishing import Fishing
 from koura.processes.length_at_age import VonBertalanffy
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
-from koura.framework.grid import Grid, along
+from koura.errors import InputError
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
 from koura.processes.curves.double_normal import DoubleNormal
 from koura.processes.curves.inverse_logistic import InverseLogisticCurve
 from koura.processes.curves.logistic import Logistic

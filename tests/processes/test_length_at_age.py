@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from koura.framework.grid import Grid
+from koura.framework.components.grid import Grid
 from koura.processes.length_at_age import VonBertalanffy
 
 

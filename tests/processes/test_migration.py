@@ -6,7 +6,7 @@ from support.examples.areas import EXAMPLES
 from support.models import tiny_model
 
 import koura
-from koura.framework.grid import Grid
+from koura.framework.components.grid import Grid
 from koura.processes.curves.logistic import Logistic
 from koura.processes.migration import Migration
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
-from koura.framework.evaluation import Evaluation
+from koura.errors import InputError
+from koura.framework.engine.evaluation import Evaluation
 from koura.processes.process_error import ProcessError
 
 STATES = np.array([-0.4, -0.3, -0.35, -0.2, -0.5, -0.45])

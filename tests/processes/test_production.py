@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from support.models import tiny_model
 
-from koura.framework.errors import InputError
-from koura.framework.grid import Grid, along
+from koura.errors import InputError
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
 from koura.processes.production import Production
 
 

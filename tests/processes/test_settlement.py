@@ -4,8 +4,9 @@ from support.examples.areas import EXAMPLES
 from support.models import tiny_model
 
 import koura
-from koura.framework.grid import Grid, along
-from koura.observations.measures import Biomass
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
+from koura.measures.animals import Biomass
 from koura.processes.settlement import Settlement
 from koura.processes.stock_recruit import BevertonHolt
 

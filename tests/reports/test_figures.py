@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from koura.framework.grid import Grid, along
+from koura.framework.components.arrays import along
+from koura.framework.components.grid import Grid
 from koura.reports.composition_fits import sample_means
 from koura.reports.drawing import address_in_words, in_figures, normal_quantiles, times, wrapped
 from koura.reports.profiles import panels_of

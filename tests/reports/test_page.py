@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.reports import style
 from koura.reports.cells import format_table, format_value
 from koura.reports.page import Headline, Headlines, Notice, Page, Plot, Section, Table

@@ -4,7 +4,7 @@ import pytest
 from support.models import tiny_model
 
 import koura
-from koura.framework.component import TYPES
+from koura.framework.components.component import TYPES
 
 PLUGIN = """import math
 import jax.numpy as jnp

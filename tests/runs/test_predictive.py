@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.models import tiny_model
 
-from koura.framework.describing import all_types
+from koura.framework.describing.words import all_types
 from koura.runs import draws
 from koura.runs.loading import register_components
 from koura.runs.summarising import _predictive

@@ -11,8 +11,8 @@ from support.sampled import DRAWS, SEED, sampled_run, write_sampled_model
 import koura
 from koura.cli import main
 from koura.cli.checkpoints import CHECKPOINT_FILE
-from koura.framework import progress
-from koura.framework.errors import InputError
+from koura.errors import InputError
+from koura.jobs import progress
 from koura.runs import draws
 from koura.runs.posterior import chains_of, draws_of
 

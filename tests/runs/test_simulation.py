@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import koura
 from koura.cli import app
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.runs import simulation
 from koura.runs.simulated_data import simulate
 from koura.runs.simulation import draw_deviations, predict, simulate_observations

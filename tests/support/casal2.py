@@ -5,7 +5,7 @@ import numpy as np
 from scipy.special import gammaln
 
 import koura
-from koura.framework.evaluation import Evaluation
+from koura.framework.engine.evaluation import Evaluation
 from koura.importers.casal2 import import_casal2
 
 # Made-up, and as small as a model can be.

@@ -29,4 +29,4 @@ def square_slowly(parcel, job):
 
 
 def load_koura():
-    import koura.framework.compiling  # noqa: F401
+    import koura.framework.compiling.settings  # noqa: F401

@@ -13,7 +13,7 @@ import typer
 
 from koura.cli import assess, diagnose, importing, models, mse, prepare, report, sample, simulate
 from koura.cli.steps import BAD_INPUT, tell
-from koura.framework.errors import InputError
+from koura.errors import InputError
 
 app = typer.Typer(
     help="Koura: stock assessment models declared in TOML. Start with `koura run scrl`.",

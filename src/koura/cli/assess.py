@@ -17,7 +17,7 @@ def run(
 ) -> None:
     """Fit a model, do all else that its file asks for, and write report.html."""
     from koura import api
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     loaded = load_model(model, scenario, set_, data, plugin)
     folder = out_folder(out, loaded, samples="sample" in loaded.asked)
@@ -40,7 +40,7 @@ def fit(
 ) -> None:
     """Find the posterior mode, with standard errors."""
     from koura import api
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     loaded = load_model(model, scenario, set_, data, plugin)
     folder = out_folder(out, loaded, "fit")

@@ -13,7 +13,7 @@ from koura.cli.steps import NOT_CONVERGED, finish, load_model, out_folder, print
 if TYPE_CHECKING:
     import pandas as pd
 
-    from koura.framework.model import Model
+    from koura.framework.language.model import Model
     from koura.runs.run import Run
 
 Draws = Annotated[int | None, typer.Option("--draws", min=4, help="With --sample: the draws of each chain.")]
@@ -31,7 +31,7 @@ def _diagnose(
     **options: Any,
 ) -> None:
     from koura.cli.printing import print_frame, say
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     folder = out_folder(out, model, function.__name__, samples=options.get("sample", False))
     with naming_flags(options), show_progress() as progress:
@@ -97,7 +97,7 @@ def profile(
 ) -> None:
     """Profile the objective, by component, over a parameter or an indicator."""
     from koura.diagnostics import profiling
-    from koura.framework.errors import InputError, Problem
+    from koura.errors import InputError, Problem
 
     try:
         listed = None if values is None else [float(value) for value in values.split(",")]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import attrs
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 
 @contextmanager

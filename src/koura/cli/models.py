@@ -13,7 +13,7 @@ from koura.cli.steps import load_model, print_json
 def examples(as_json: Json = False) -> None:
     """List the bundled models and templates."""
     from koura.cli.printing import print_rows
-    from koura.framework.library import bundled_models, templates
+    from koura.files.library import bundled_models, templates
 
     if as_json:
         print_json({"format": 1, "models": bundled_models(), "templates": templates()})
@@ -47,7 +47,7 @@ def check(
     """Validate a model and show it resolved, with every default, constant and penalty."""
     from koura.api import check_asked
     from koura.cli.printing import print_rows, say
-    from koura.framework.describing import resolved_keys, written
+    from koura.framework.describing.words import resolved_keys, written
 
     loaded = load_model(model, scenario, set_, data, plugin)
     check_asked(loaded)
@@ -106,9 +106,9 @@ def describe(
 ) -> None:
     """List the components, or show one's equation and keys."""
     from koura.cli.printing import print_rows, say
-    from koura.framework import describing
-    from koura.framework.reference import reference_page
-    from koura.framework.schema import model_schema
+    from koura.framework.describing import words as describing
+    from koura.framework.describing.manual import reference_page
+    from koura.framework.describing.schema import model_schema
     from koura.runs.loading import register_components
 
     register_components(plugin or ())

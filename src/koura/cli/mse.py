@@ -9,7 +9,7 @@ from koura.cli.checkpoints import checkpoint_in
 from koura.cli.options import Data, Json, Out, Plugin, Scenario, Scheduler, Seed, Set, Workers
 from koura.cli.steps import finish, out_folder, print_json, tell
 from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, read_rows
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from koura.management.tac import Advice
@@ -42,7 +42,7 @@ def mse(
 
     If it is interrupted, the same command carries on from the chunks that were finished.
     """
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
     from koura.management.mse.chunks import chunks_beside
     from koura.management.mse.evaluate import evaluate
     from koura.management.mse.operating import operating_model

@@ -11,7 +11,7 @@ import typer
 from koura.cli.options import Json, Out, Seed
 from koura.cli.steps import NOT_CONVERGED, print_json, tell
 from koura.cli.table_options import Decimal, Encoding, Missing, Sheet, Where, items, option, pairs, read_rows
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from koura.preparation.result import Prepared
@@ -62,7 +62,7 @@ def standardise(
 ) -> None:
     """Standardise catch rates into an abundance index."""
     from koura import preparation
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     if core is None and (trip or catch):
         raise InputError(Problem("", "--trip and --catch", "they apply only with --core TRIPS YEARS."))
@@ -109,7 +109,7 @@ def convert(
 ) -> None:
     """Fit a power law between two measurements, and convert a size limit."""
     from koura import preparation
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     limits: float | dict[str, float]
     if limit and len(limit) == 1 and "=" not in limit[0]:
@@ -181,7 +181,7 @@ def combine(
 
 
 def _folder(out: Path | None, table: Path, command: str) -> Path:
-    from koura.framework.storage import check_writable, safe_name
+    from koura.files.storage import check_writable, safe_name
 
     folder = out or Path("runs") / safe_name(f"{table.stem}-{command}")
     check_writable(folder, ("summary.json", "report.html"))

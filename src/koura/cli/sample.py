@@ -34,7 +34,7 @@ def sample(
     If it is interrupted, the same command carries on from where it stopped.
     """
     from koura import api
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
 
     loaded = load_model(model, scenario, set_, data, plugin)
     folder = out_folder(out, loaded, "prior" if prior_only else "sample", samples=True)
@@ -85,7 +85,7 @@ def project(
     would change the fit is refused.
     """
     from koura import api
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
     from koura.runs.loading import register_components
     from koura.runs.posterior import has_posterior
     from koura.runs.run import open_run

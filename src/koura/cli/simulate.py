@@ -36,7 +36,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Write a model's tables with simulated observations, for --data to read."""
-    from koura.framework.progress import show_progress
+    from koura.jobs.progress import show_progress
     from koura.runs import simulated_data
 
     loaded = load_model(model, scenario, set_, data, plugin)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from koura.framework.model import Model
+    from koura.framework.language.model import Model
     from koura.runs.run import Run
 
 NOT_CONVERGED, BAD_INPUT = 1, 2
@@ -33,7 +33,7 @@ def load_model(
 
 def out_folder(out: Path | None, model: "Model", command: str = "", *, samples: bool = False) -> Path:
     """Each command and scenario has a folder of its own by default. A bad one is refused before the work."""
-    from koura.framework.storage import check_writable, safe_name
+    from koura.files.storage import check_writable, safe_name
 
     folder = out or Path("runs") / safe_name("-".join(filter(None, (model.name, *model.scenarios, command))))
     check_writable(folder, ("summary.json", "report.html"))
@@ -48,7 +48,7 @@ def tell(message: str) -> None:
 
 
 def print_json(summary: Mapping[str, Any]) -> None:
-    from koura.framework.json_text import to_json
+    from koura.files.json_text import to_json
 
     sys.stdout.write(to_json(summary))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from koura.framework.tables import Table

@@ -9,17 +9,19 @@ import attrs
 import numpy as np
 
 from koura.diagnostics.variants import assembled, declared
-from koura.framework.component import FAMILIES
-from koura.framework.deviations import Deviations
-from koura.framework.document import Document, as_list
-from koura.framework.futures import Future
-from koura.framework.indicator import Calculated, Hold, Indicator, MeasureAt
-from koura.framework.model import Model
-from koura.framework.observation import Observation
-from koura.framework.source import Source
+from koura.framework.components.component import FAMILIES
+from koura.framework.components.deviations import Deviations
+from koura.framework.components.futures import Future
+from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.observation import Observation
+from koura.framework.components.resolver import as_list
+from koura.framework.components.source import Source
+from koura.framework.language.document import Document
+from koura.framework.language.model import Model
 from koura.management.msy import MaximumSustainableYield
-from koura.observations.penalties import OfVector
-from koura.observations.tag_increments import TagIncrements
+from koura.observations.tags.increments import TagIncrements
+from koura.penalties.hold import Hold
+from koura.penalties.vectors import OfVector
 from koura.processes.recruitment import Recruitment
 
 _YEARS = re.compile(r"(\d+)(?:(\+)|-(\d+))?")

@@ -7,10 +7,11 @@ import numpy as np
 
 from koura.diagnostics.refits import NOT_CONVERGED, portable, require, status_of, with_held
 from koura.diagnostics.variants import variant, with_numbers
+from koura.errors import InputError, Problem, nearest
 from koura.estimators.mode import Mode, find_mode
-from koura.framework.errors import InputError, Problem, nearest
-from koura.framework.indicator import Calculated, Hold
-from koura.framework.model import Model
+from koura.framework.components.indicator import Calculated
+from koura.framework.language.model import Model
+from koura.penalties.hold import Hold
 from koura.runs.fitting import evaluate
 
 _ADDED = "profiled"  # the name of the indicator or penalty that a profile adds

@@ -11,9 +11,9 @@ from koura.diagnostics import refits
 from koura.diagnostics.refits import CONVERGED, FAILED, Cores, require
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
-from koura.framework.deviations import Deviations
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.framework.components.deviations import Deviations
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run
 from koura.runs.subjects import Subject, model_of, opened

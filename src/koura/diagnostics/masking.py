@@ -7,10 +7,10 @@ import numpy as np
 
 from koura.diagnostics.refits import with_held
 from koura.diagnostics.variants import with_numbers
-from koura.framework.model import Model
-from koura.framework.observation import Observation
-from koura.framework.parameter import Parameter
-from koura.framework.target import Target
+from koura.framework.components.observation import Observation
+from koura.framework.components.parameter import Parameter
+from koura.framework.engine.target import Target
+from koura.framework.language.model import Model
 from koura.processes.recruitment import Recruitment
 
 _SLACK = 1e100  # the sd of a hold on a year that is cut away

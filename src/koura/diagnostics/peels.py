@@ -11,8 +11,8 @@ from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.nuts import draw_posterior
 from koura.estimators.uncertainty import delta_se
-from koura.framework.model import Model
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.framework.language.model import Model
 from koura.runs.draws import in_turn
 from koura.runs.fitting import evaluate
 from koura.runs.summarising import derive, quantiles

@@ -13,8 +13,8 @@ from koura.diagnostics.holding import Held, Point, fit_held, held_in
 from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.estimators.mode import Mode
 from koura.estimators.uncertainty import delta_se
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.run import Run
 from koura.runs.subjects import Subject, model_of, opened
 

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from koura.errors import InputError, Problem
 from koura.estimators.mode import Mode, find_mode
-from koura.framework.errors import InputError, Problem
-from koura.framework.executor import Outcome, run_jobs
-from koura.framework.model import Model
-from koura.framework.progress import Progress, silent
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.framework.language.model import Model
+from koura.jobs.executor import Outcome, run_jobs
+from koura.jobs.progress import Progress, silent
 from koura.runs.fitting import model_mode, run_at
 from koura.runs.run import Run
 from koura.runs.subjects import model_of

@@ -1,7 +1,7 @@
 """A fit's residual diagnostics, as tables and in its summary."""
 
 from koura.diagnostics import refits
-from koura.framework.progress import Progress
+from koura.jobs.progress import Progress
 from koura.runs.fitting import fit_model
 from koura.runs.residuals import residual_tables
 from koura.runs.run import Run

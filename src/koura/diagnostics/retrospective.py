@@ -11,10 +11,10 @@ from koura.diagnostics import refits
 from koura.diagnostics.cutting import cut_model, dated
 from koura.diagnostics.peels import Peel, Peeling, fit_peel
 from koura.diagnostics.refits import CONVERGED, Cores, require
-from koura.framework.errors import InputError
-from koura.framework.indicator import MeasureAt
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.errors import InputError
+from koura.framework.components.indicator import MeasureAt
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.observations.index import Index
 from koura.runs.outputs import series_names
 from koura.runs.posterior import has_posterior

@@ -10,12 +10,12 @@ import pandas as pd
 from koura.diagnostics import refits
 from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.diagnostics.variants import fixed_numbers, with_numbers
+from koura.errors import InputError, Problem
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
-from koura.framework.errors import InputError, Problem
-from koura.framework.indicator import Hold
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
+from koura.penalties.hold import Hold
 from koura.reports.intervals import indicator_estimates
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run

@@ -11,9 +11,9 @@ from koura.diagnostics import refits
 from koura.diagnostics.cross_validation import Pointwise, cautions, pointwise, ranked
 from koura.diagnostics.refits import CONVERGED, NOT_CONVERGED, Cores, require
 from koura.diagnostics.variants import fixed_numbers, variant, with_numbers
-from koura.framework.errors import InputError, nearest
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.errors import InputError, nearest
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.reports.intervals import indicator_estimates
 from koura.runs.fitting import fit_model
 from koura.runs.posterior import has_posterior

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.framework.assembly import assemble
-from koura.framework.document import Document, extend_document
-from koura.framework.model import Model
+from koura.framework.language.assembly import assemble
+from koura.framework.language.document import Document, extend_document
+from koura.framework.language.model import Model
 
 
 def declared(model: Model) -> Document:

@@ -9,15 +9,15 @@ import pandas as pd
 from koura.diagnostics import refits
 from koura.diagnostics.refits import require
 from koura.diagnostics.variants import fixed_numbers, variant
+from koura.errors import nearest
 from koura.estimators.mode import find_mode
-from koura.framework.errors import nearest
-from koura.framework.model import Model
-from koura.framework.observation import Observation
-from koura.framework.progress import Progress, silent
-from koura.observations.composition import Composition
-from koura.observations.dirichlet_multinomial import DirichletMultinomial
+from koura.framework.components.observation import Observation
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress, silent
+from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial
+from koura.likelihoods.lognormal_proportions import AdjustedLognormal
+from koura.observations.compositions.composition import Composition
 from koura.observations.index import Index
-from koura.observations.lognormal_proportions import AdjustedLognormal
 from koura.runs.fitting import evaluate, standard_errors
 from koura.runs.residuals import mean_residuals
 from koura.runs.run import Run

@@ -10,8 +10,8 @@ import attrs
 import jax
 import numpy as np
 
-from koura.framework.storage import write_atomic
-from koura.framework.target import Target
+from koura.files.storage import write_atomic
+from koura.framework.engine.target import Target
 
 LAYOUT = 1  # raise this when the state's meaning or the sampler's schedule changes
 

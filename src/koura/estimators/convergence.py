@@ -8,8 +8,8 @@ import attrs
 import jax
 import numpy as np
 
-from koura.framework.errors import listed
-from koura.framework.programs import program
+from koura.errors import listed
+from koura.framework.compiling.programs import program
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

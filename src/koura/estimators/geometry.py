@@ -9,7 +9,7 @@ from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend
 from koura.estimators.mode import Mode
 from koura.estimators.newton import finish
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
 
 PRIOR_DRAWS = 10  # the weight of the metric so far against a window's draws
 DISPERSION = 2.0  # of the starts, in standard deviations

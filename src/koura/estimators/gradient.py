@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.programs import program
-from koura.framework.target import Target
+from koura.framework.compiling.programs import program
+from koura.framework.engine.target import Target
 
 
 class Point(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from koura.estimators.bounds import Bounds
 from koura.estimators.curvature import Curvature, measure_curvature
 from koura.estimators.gradient import Gradient, Point
-from koura.framework.programs import program
+from koura.framework.compiling.programs import program
 
 MEMORY = 30
 PADDING = 128  # vectors are padded to a multiple of this, so that most models share one compiled update

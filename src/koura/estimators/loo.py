@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from blackjax.diagnostics import psis_weights
 
-from koura.framework.compiling import compile_function
+from koura.framework.compiling.settings import compile_function
 
 UNRELIABLE_K = 0.7
 _BATCH = 256  # rows at a time: one shape, so one compilation

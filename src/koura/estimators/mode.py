@@ -5,16 +5,16 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from koura.errors import listed
 from koura.estimators.bounds import Bounds
 from koura.estimators.curvature import Curvature
 from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend, prepare_update
 from koura.estimators.newton import finish, scaled_gradient
 from koura.estimators.second_mode import lower_on_a_bound
-from koura.framework.errors import listed
-from koura.framework.executor import one_blas_thread, stop_if_abandoned
-from koura.framework.progress import Progress, silent
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.jobs.executor import one_blas_thread, stop_if_abandoned
+from koura.jobs.progress import Progress, silent
 
 _MOST_MOVES = 5  # from one mode to a lower one
 

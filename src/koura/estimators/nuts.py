@@ -9,6 +9,7 @@ import attrs
 import jax
 import numpy as np
 
+from koura.errors import InputError, Problem, Problems
 from koura.estimators import schedule
 from koura.estimators.checkpoint import RunState, identify, load_state, save_state
 from koura.estimators.convergence import (
@@ -30,10 +31,9 @@ from koura.estimators.transitions import (
     begin_tuning,
     compile_transitions,
 )
-from koura.framework.errors import InputError, Problem, Problems
-from koura.framework.executor import available_cores, one_blas_thread, stop_if_abandoned
-from koura.framework.progress import Progress, silent
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.jobs.executor import available_cores, one_blas_thread, stop_if_abandoned
+from koura.jobs.progress import Progress, silent
 
 DEFAULT_DRAWS = 1000
 DEFAULT_MAX_DRAWS = 4000

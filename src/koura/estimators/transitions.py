@@ -15,7 +15,7 @@ from blackjax.optimizers.dual_averaging import DualAveragingState, dual_averagin
 from koura.estimators.bounds import Bounds
 from koura.estimators.convergence import MAX_TREE_DEPTH
 from koura.estimators.geometry import Geometry
-from koura.framework.programs import program
+from koura.framework.compiling.programs import program
 
 LONGEST_STRETCH = 250
 STATISTICS = ("diverging", "tree_depth", "n_steps", "energy", "acceptance_rate", "step_size", "lp")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import attrs
 
-from koura.framework.errors import InputError, Problem
-from koura.framework.model import Model
+from koura.errors import InputError, Problem
+from koura.framework.language.model import Model
 from koura.runs.loading import load
 
 

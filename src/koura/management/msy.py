@@ -1,22 +1,22 @@
 """Maximum sustainable yield, from the engine's own equilibrium."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 import jax
 import jax.numpy as jnp
 
-from koura.framework.component import Array, component
-from koura.framework.engine import Engine, History, State
-from koura.framework.equilibrium import equilibrium, one_year
-from koura.framework.evaluation import Evaluation
-from koura.framework.indicator import ReferencePoint
-from koura.framework.keys import derived, part, setting
-from koura.framework.measure import Measure
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import component
+from koura.framework.components.history import History, State
+from koura.framework.components.keys import derived, part, setting
+from koura.framework.components.measure import Measure
+from koura.framework.components.reference_point import ReferencePoint
+from koura.framework.components.resolver import Resolver
+from koura.framework.engine.dynamics import Engine
+from koura.framework.engine.equilibrium import equilibrium, one_year
+from koura.framework.engine.evaluation import Evaluation
 
 # The search is over the logarithm of the rate: eight halvings, then two parabolas.
 LOWEST_RATE, HIGHEST_RATE = 1e-3, 4.0
@@ -41,12 +41,12 @@ class MaximumSustainableYield(ReferencePoint):
 
     rows: tuple[int, int] = derived((0, 1))
 
-    def resolve(self, builder: "Builder") -> Self:
-        if not builder.section("fleet"):
-            raise builder.error(self.address, "needs a fleet")
-        first, last = builder.years(f"{self.address}.pattern_years", self.pattern_years)
-        rows = first - builder.grid.first_year, last - builder.grid.first_year + 1
-        return attrs.evolve(self, of=self.of or builder.named("measure", "catch", self.address), rows=rows)
+    def resolve(self, resolver: Resolver) -> Self:
+        if not resolver.section("fleet"):
+            raise resolver.error(self.address, "needs a fleet")
+        first, last = resolver.years(f"{self.address}.pattern_years", self.pattern_years)
+        rows = first - resolver.grid.first_year, last - resolver.grid.first_year + 1
+        return attrs.evolve(self, of=self.of or resolver.named("measure", "catch", self.address), rows=rows)
 
     def solve(self, evaluation: Evaluation) -> History:
         unfished, pattern = evaluation.unfished[0], self._pattern(evaluation)

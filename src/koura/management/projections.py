@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework import limits
-from koura.framework.errors import InputError, Problem
-from koura.framework.grid import ALL_AREAS, WHOLE_YEAR
-from koura.framework.model import Model
-from koura.framework.progress import Progress, silent
+from koura import limits
+from koura.errors import InputError, Problem
+from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress, silent
 from koura.runs import tables
 from koura.runs.amending import mode_of
 from koura.runs.draws import Ahead, ahead_of, in_turn, present_of

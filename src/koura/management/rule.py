@@ -1,17 +1,25 @@
 """Harvest rules: what they see, and the limits on change that they all share."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Component, component
-from koura.framework.keys import ANY, NON_NEGATIVE, POSITIVE, REQUIRED, Range, Setting, keys_of, setting
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import Component, component
+from koura.framework.components.keys import (
+    ANY,
+    NON_NEGATIVE,
+    POSITIVE,
+    REQUIRED,
+    Range,
+    Setting,
+    keys_of,
+    setting,
+)
+from koura.framework.components.resolver import Resolver
 
 Steps = dict[str, Array]  # a rule's working, in order, each under the words that explain it
 Tuning = Any  # one number within a rule's methods; a list of levels as the model file has it
@@ -109,15 +117,15 @@ class Rule(Component):
             if getattr(self, name) is not None
         }
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         levels = self.levels()
         for name, values in levels.items():
             if not len(values) or len(set(values)) < len(values):
-                raise builder.error(f"{self.address}.{name}", "needs one value, or a list of different ones")
+                raise resolver.error(f"{self.address}.{name}", "needs one value, or a list of different ones")
         crossed = np.meshgrid(*levels.values(), sparse=True)
         for key, wrong, cause in attrs.evolve(self, **dict(zip(levels, crossed, strict=True))).faults():
             if np.any(wrong):
-                raise builder.error(f"{self.address}.{key}", cause)
+                raise resolver.error(f"{self.address}.{key}", cause)
         return self
 
 
@@ -132,13 +140,13 @@ class FollowsTarget(Rule):
     )
     years_averaged: Tuning = tuning("The number of years averaged.", valid=YEARS, kind=int)
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         address = f"{self.address}.target"
         if isinstance(self.target, dict):
-            target: Any = by_year(builder, address, self.target)
+            target: Any = by_year(resolver, address, self.target)
         else:
-            target = builder.constant(address, self.target, POSITIVE)
-        return attrs.evolve(super().resolve(builder), target=target)
+            target = resolver.constant(address, self.target, POSITIVE)
+        return attrs.evolve(super().resolve(resolver), target=target)
 
     def target_in(self, years: Array) -> Array:
         if not isinstance(self.target, dict):
@@ -147,10 +155,10 @@ class FollowsTarget(Rule):
         return jnp.interp(jnp.asarray(years, dtype=float), known, values)
 
 
-def by_year(builder: "Builder", address: str, written: dict[Any, Any]) -> dict[int, float]:
+def by_year(resolver: Resolver, address: str, written: dict[Any, Any]) -> dict[int, float]:
     """A table of positive values under their years."""
     if not written or not all(str(year).isdecimal() for year in written):
-        raise builder.error(address, "must hold values under their years, as in { 1997 = 0.94, 2011 = 1.9 }")
+        raise resolver.error(address, "must hold values under their years, as in { 1997 = 0.94, 2011 = 1.9 }")
     return {
-        int(year): builder.constant(f"{address}.{year}", value, POSITIVE) for year, value in written.items()
+        int(year): resolver.constant(f"{address}.{year}", value, POSITIVE) for year, value in written.items()
     }

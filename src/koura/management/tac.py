@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from koura.framework.builder import Builder
-from koura.framework.document import read_document
-from koura.framework.errors import InputError, Problem, Problems, nearest
-from koura.framework.inputs import Inputs
-from koura.framework.library import find_model
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.files.library import find_model
+from koura.framework.language.builder import Builder
+from koura.framework.language.document import read_document
+from koura.framework.language.inputs import Inputs
 from koura.framework.tables import Table
 from koura.framework.tables.given import Source, as_table
 from koura.management.rule import TAC, Evidence, Rule

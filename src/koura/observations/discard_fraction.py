@@ -1,22 +1,20 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import component
-from koura.framework.errors import Problems
-from koura.framework.evaluation import Evaluation
-from koura.framework.fleet import Fleet
-from koura.framework.grid import Grid
-from koura.framework.keys import choice, derived, part
-from koura.framework.measure import Measure
-from koura.framework.observation import Sample
+from koura.errors import Problems
+from koura.framework.components.component import component
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import choice, derived, part
+from koura.framework.components.measure import Measure
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Sample
 from koura.observations.series import Series
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("discard_fraction")
@@ -41,18 +39,18 @@ class DiscardFraction(Series):
     def whole(self) -> float:
         return 100.0 if self.unit == "percent" else 1.0
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         catch = {"type": "catch", "fleets": [self.fleet.name], "counted_in": self.counted_in}
-        discards = builder.build("measure", f"{self.address}.discards", {**catch, "part": self.part})
-        landings = builder.build("measure", f"{self.address}.landings", catch)
-        read, problems = self.read(builder, landings), Problems()
+        discards = resolver.build("measure", f"{self.address}.discards", {**catch, "part": self.part})
+        landings = resolver.build("measure", f"{self.address}.landings", catch)
+        read, problems = self.read(resolver, landings), Problems()
         for row in np.flatnonzero(read.observed > self.whole):
             hint = '; for percentages say `unit = "percent"`' if self.unit == "fraction" else ""
             cause = f"{read.observed[row]:g} is more than the whole haul{hint}"
             problems.add(read.data.rows.problem(row, self.column or self.name, cause))
         problems.raise_any()
         if self.unit == "percent" and read.observed.max() < 1:
-            builder.warn(
+            resolver.warn(
                 f"{self.address}.unit", "is percent, but every value is below 1: are they fractions?"
             )
         return attrs.evolve(read, discards=discards, landings=landings)
@@ -65,9 +63,9 @@ class DiscardFraction(Series):
         elif self.part == "dead_discards" and fleet.discard_mortality is None:
             yield "part", f"no discard of {fleet.name} dies; give the fleet `discard_mortality`"
 
-    def predict(self, evaluation: Evaluation) -> Sample:
+    def predict(self, history: History) -> Sample:
         discards, landings = (
-            self.at_rows(measure.series(evaluation.history, **self.pooling()))
+            self.at_rows(measure.series(history, **self.pooling()))
             for measure in (self.discards, self.landings)
         )
         hauled = discards + landings

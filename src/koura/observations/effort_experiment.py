@@ -1,19 +1,19 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.evaluation import Evaluation
-from koura.framework.grid import Grid
-from koura.framework.keys import POSITIVE, derived, number, part, setting
-from koura.framework.observation import Observation, Places, Sample
-from koura.observations.value_likelihoods import OfValues
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import POSITIVE, derived, number, part, setting
+from koura.framework.components.observation import Observation
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Places, Sample
+from koura.likelihoods.values import OfValues
 
 
 @component("effort_experiment")
@@ -33,9 +33,9 @@ class EffortExperiment(Observation):
 
     effort_ratio: np.ndarray = derived()
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if getattr(self.likelihood, "sd", None) is None:
-            raise builder.error(f"{self.address}.likelihood", 'needs `sd`: a number or "closed_form"')
+            raise resolver.error(f"{self.address}.likelihood", 'needs `sd`: a number or "closed_form"')
         rows = self.data.rows
         return attrs.evolve(
             self,
@@ -53,6 +53,6 @@ class EffortExperiment(Observation):
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         return super().labels(grid) | {"effort_ratio": self.effort_ratio}
 
-    def predict(self, evaluation: Evaluation) -> Sample:
+    def predict(self, history: History) -> Sample:
         changed = self.saturation(self.effort.reshape(()) * self.effort_ratio)
         return Sample(self.observed, (changed / self.saturation(self.effort)).reshape(-1), self.used)

@@ -1,26 +1,33 @@
 """Indices of abundance: one mechanism, with CPUE, catch rate and pre-recruits as named uses of it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import Curve
-from koura.framework.evaluation import Evaluation
-from koura.framework.fleet import Fleet
-from koura.framework.grid import Grid
-from koura.framework.keys import CLOSED_FORM, NON_NEGATIVE, POSITIVE, choice, derived, number, part, setting
-from koura.framework.measure import Measure
-from koura.framework.observation import Sample
-from koura.framework.priors import Prior
-from koura.framework.process import Arrays
+from koura.framework.components.arrays import Array, Arrays, Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import (
+    CLOSED_FORM,
+    NON_NEGATIVE,
+    POSITIVE,
+    choice,
+    derived,
+    number,
+    part,
+    setting,
+)
+from koura.framework.components.measure import Measure
+from koura.framework.components.prior import Prior
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Sample
 from koura.observations.series import Series
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("index")
@@ -61,17 +68,17 @@ class Index(Series):
     effort: np.ndarray | None = derived()
     q_sets: np.ndarray = derived()  # [set, row]: the rows that share each closed-form q
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if self.measure is None and self.fleet is None:
-            raise builder.error(self.address, "needs `fleet` or `measure`")
+            raise resolver.error(self.address, "needs `fleet` or `measure`")
         if self.saturation and not self.effort_column and not (self.fleet and self.fleet.catch is not None):
-            raise builder.error(
+            raise resolver.error(
                 f"{self.address}.saturation", "needs `effort_column`, or a `fleet` with a catch"
             )
-        measure = self.measure or builder.build(
+        measure = self.measure or resolver.build(
             "measure", f"{self.address}.measure", {**self.of_fleet, "fleet": self.fleet and self.fleet.name}
         )
-        read = self.read(builder, measure)
+        read = self.read(resolver, measure)
         area = np.zeros(len(read.observed)) if read.places.area is None else read.places.area
         return attrs.evolve(
             read,
@@ -100,9 +107,9 @@ class Index(Series):
     def closed_forms(self) -> tuple[str, ...]:
         return super().closed_forms() + (("q",) if isinstance(self.q, str) and len(self.q_sets) == 1 else ())
 
-    def predict(self, evaluation: Evaluation) -> Sample:
+    def predict(self, history: History) -> Sample:
         assert self.measure is not None
-        expected = self.at_rows(self.measure.series(evaluation.history, **self.pooling()))
+        expected = self.at_rows(self.measure.series(history, **self.pooling()))
         if self.power is not None:
             expected = expected ** self.places.pick(self.power)
         if self.saturation:
@@ -113,10 +120,10 @@ class Index(Series):
         q = self._best_q(sample)
         return attrs.evolve(sample, expected=expected * (q @ self.q_sets), derived={"q": q})
 
-    def penalties(self, evaluation: Evaluation) -> Arrays:
+    def penalties(self, sample: Sample) -> Arrays:
         if not self.q_prior:
             return {}
-        scores = self.q_prior.score(evaluation.sample(self.name).derived["q"])
+        scores = self.q_prior.score(sample.derived["q"])
         return {f"prior.{self.address}.q": jnp.sum(jnp.where(self.q_sets @ self.used > 0, scores, 0.0))}
 
     def efforts(self) -> Array:

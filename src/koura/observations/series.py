@@ -1,21 +1,19 @@
 """What observations of one value a row have in common."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
-from koura.framework.component import component
-from koura.framework.errors import InputError, Problems
-from koura.framework.grid import Grid
-from koura.framework.keys import choice, derived, part, setting
-from koura.framework.measure import Measure
-from koura.framework.observation import OfMeasure
-from koura.observations.value_likelihoods import OfValues
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.errors import InputError, Problems
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import choice, derived, part, setting
+from koura.framework.components.measure import Measure
+from koura.framework.components.observation import OfMeasure
+from koura.framework.components.resolver import Resolver
+from koura.likelihoods.values import OfValues
 
 
 @component()
@@ -36,9 +34,9 @@ class Series(OfMeasure):
 
     sd: np.ndarray | None = derived()
 
-    def read(self, builder: "Builder", measure: Measure) -> Self:
+    def read(self, resolver: Resolver, measure: Measure) -> Self:
         if not isinstance(self.likelihood, OfValues):
-            raise builder.error(
+            raise resolver.error(
                 f"{self.address}.likelihood", f"{self.likelihood.type_name!r} cannot score single values"
             )
         if (self.error_column is None) == (self.likelihood.sd is None):
@@ -46,10 +44,10 @@ class Series(OfMeasure):
                 "needs one source of its sd: `error_column`, or the likelihood's `sd` (a number or "
                 '"closed_form")'
             )
-            raise builder.error(self.address, cause)
+            raise resolver.error(self.address, cause)
         rows, column, problems = self.data.rows, self.column or self.name, Problems()
         with problems.catching():
-            places = self.place_rows(builder, measure)
+            places = self.place_rows(resolver, measure)
             rows.require_unique(self.row_keys(places))
         with problems.catching():
             values = rows.numbers(

@@ -1,11 +1,11 @@
 """From raw records to model inputs. See docs/preparation.md."""
 
-from koura.preparation.cpue import standardise
-from koura.preparation.fleet import CoreFleet
-from koura.preparation.morphometrics import Conversion, convert
-from koura.preparation.simulated import simulate_logbooks
-from koura.preparation.sizes import CombinedSizes, combine
-from koura.preparation.standardised import Standardisation
+from koura.preparation.cpue.fleet import CoreFleet
+from koura.preparation.cpue.simulated import simulate_logbooks
+from koura.preparation.cpue.standardised import Standardisation
+from koura.preparation.cpue.standardising import standardise
+from koura.preparation.morphometrics.conversion import Conversion, convert
+from koura.preparation.sizes.combining import CombinedSizes, combine
 
 __all__ = [
     "CombinedSizes",

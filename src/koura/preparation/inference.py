@@ -5,8 +5,8 @@ import numpy as np
 
 from koura.estimators.mode import Mode
 from koura.estimators.nuts import draw_posterior
-from koura.framework.progress import Progress
-from koura.framework.target import Target
+from koura.framework.engine.target import Target
+from koura.jobs.progress import Progress
 
 
 @attrs.frozen

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import MOST_LISTED, InputError, Problem, listed
+from koura.errors import MOST_LISTED, InputError, Problem, listed
 from koura.framework.tables import Table, fold
 from koura.framework.tables.given import Source, as_table
 from koura.preparation.result import SIMULATED

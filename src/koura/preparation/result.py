@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
-from koura.framework.json_text import plain, to_json
-from koura.framework.storage import save_files
+from koura.files.json_text import plain, to_json
+from koura.files.storage import save_files
 from koura.framework.tables import frame_to_csv
 
 if TYPE_CHECKING:

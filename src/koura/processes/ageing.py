@@ -1,9 +1,10 @@
 import jax.numpy as jnp
 
-from koura.framework.component import Array, component
-from koura.framework.grid import Grid
-from koura.framework.keys import setting
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import Array, Arrays
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import setting
+from koura.framework.components.process import Process
 
 
 @component("ageing")

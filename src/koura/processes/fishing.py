@@ -1,19 +1,27 @@
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 
-from koura.framework.component import Array, Value, component
-from koura.framework.fleet import Fleet
-from koura.framework.grid import Grid
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, Range, as_cells, choice, number, part, setting
-from koura.framework.linear import factorise, solve
-from koura.framework.process import Arrays, Process
+from koura.framework.compiling.linear import factorise, solve
+from koura.framework.components.arrays import Array, Arrays, Value
+from koura.framework.components.component import component
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Range,
+    as_cells,
+    choice,
+    number,
+    part,
+    setting,
+)
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 from koura.processes.natural_mortality import NaturalMortality
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
-    from koura.framework.evaluation import Evaluation
 
 _TINY = 1e-30  # keeps an empty stock's rate finite
 _BARANOV_ITERATIONS = 12
@@ -63,16 +71,16 @@ class Fishing(Process):
         "Pope only: take half of each catch, find the rates afresh, and take the rest.", bool, False
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         natural = self.natural_mortality
         if natural and not (
             isinstance(natural, NaturalMortality) and natural.address == f"process.{natural.name}"
         ):
-            raise builder.error(
+            raise resolver.error(
                 f"{self.address}.natural_mortality", "must name a process of type natural_mortality"
             )
         if self.two_passes and self.method != "pope":
-            raise builder.error(f"{self.address}.two_passes", 'needs `method = "pope"`')
+            raise resolver.error(f"{self.address}.two_passes", 'needs `method = "pope"`')
         return self
 
     def prepare(self, grid: Grid) -> Arrays:
@@ -136,8 +144,8 @@ class Fishing(Process):
             taken, left = taken / 2 + second * remaining, middle * (1 - _pressure(second, prepared))
         return left * half, _outputs(middle, met, rate, vulnerable, taken, prepared)
 
-    def penalties(self, evaluation: "Evaluation") -> Arrays:
-        history, years = evaluation.history, evaluation.system.grid.year_count
+    def penalties(self, history: History) -> Arrays:
+        years = history.grid.year_count
         asked, taken = (history.output(self.name, key)[:years] for key in ("asked", "taken"))
         floor = 1e-12 * asked + _TINY
         missed = (

@@ -1,19 +1,18 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc, gammainc
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid, varies
-from koura.framework.keys import NON_NEGATIVE, NOT_BY_BIN, as_cells, choice, number, part, setting
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import NOT_BY_BIN, Array, Arrays, Value, varies
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, as_cells, choice, number, part, setting
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 from koura.processes.increments import Increment
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 LEAST_GROWTH = 1e-3  # as a share of size, for a moult or a year: increments level off below this
 _ROUNDING = 0.1  # of the corner at `min_sd`, as a share of it
@@ -61,15 +60,15 @@ class Growth(Process):
         "The probability of moulting at each step, by size, category and season. Default: 1.", "curve", None
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if self.shrinkage and self.distribution == "gamma":
             cause = "gamma increments are never negative; set it to false"
-            raise builder.error(f"{self.address}.shrinkage", cause)
+            raise resolver.error(f"{self.address}.shrinkage", cause)
         if self.moult and self.per == "year":
-            raise builder.error(f"{self.address}.moult", 'needs `per = "moult"`')
-        seasons = builder.grid.seasons_of(self.name)
-        if self.per == "year" and seasons and not np.all(self._spans(builder.grid)[0] > 0):
-            raise builder.error(
+            raise resolver.error(f"{self.address}.moult", 'needs `per = "moult"`')
+        seasons = resolver.grid.seasons_of(self.name)
+        if self.per == "year" and seasons and not np.all(self._spans(resolver.grid)[0] > 0):
+            raise resolver.error(
                 f"{self.address}.per", "a yearly increment cannot run in a season of no length"
             )
         return self

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Component, Value, component
-from koura.framework.grid import Grid
-from koura.framework.keys import NOT_BY_BIN, POSITIVE, Number, keys_of, number, setting
-from koura.framework.process import Arrays
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import NOT_BY_BIN, Array, Arrays, Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import POSITIVE, Number, keys_of, number, setting
+from koura.framework.components.resolver import Resolver
 
 _TINY = 1e-12
 
@@ -46,11 +44,11 @@ class ThroughTwoSizes(Increment):
         "In place of `second`: how much less it is than `first`.", None, unit="length", varies_by=NOT_BY_BIN
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if (self.second is None) == (self.drop is None):
-            raise builder.error(self.address, "needs either `second` or `drop`")
+            raise resolver.error(self.address, "needs either `second` or `drop`")
         if self.sizes[0] >= self.sizes[1]:
-            raise builder.error(f"{self.address}.sizes", "the second size must be above the first")
+            raise resolver.error(f"{self.address}.sizes", "the second size must be above the first")
         return self
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:

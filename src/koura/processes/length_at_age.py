@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import LengthAtAge
-from koura.framework.grid import Grid
-from koura.framework.keys import NOT_BY_BIN, POSITIVE, choice, number, setting
+from koura.framework.components.arrays import NOT_BY_BIN, Array, Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import LengthAtAge
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import POSITIVE, choice, number, setting
 
 _SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
 

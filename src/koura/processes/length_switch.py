@@ -1,17 +1,16 @@
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import LengthAtAge
-from koura.framework.grid import Grid
-from koura.framework.keys import derived, setting
-from koura.processes.curves.switch import switched_levels
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import LengthAtAge
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import derived, setting
+from koura.framework.components.resolver import Resolver
 from koura.processes.length_at_age import NormalAtAge
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.processes.switching import switched_levels
 
 
 @component("switch")
@@ -24,14 +23,14 @@ class LengthSwitch(LengthAtAge):
     forms: tuple[NormalAtAge, ...] = derived(())
     masks: tuple[Value, ...] = derived(())  # one for each form
 
-    def resolve(self, builder: "Builder") -> Self:
-        levels = switched_levels(builder, self.address, self.by, self.of)
+    def resolve(self, resolver: Resolver) -> Self:
+        levels = switched_levels(resolver, self.address, self.by, self.of)
         forms = tuple(
-            builder.part("length_at_age", f"{self.address}.of.{name}", self.of[name]) for name in levels
+            resolver.part("length_at_age", f"{self.address}.of.{name}", self.of[name]) for name in levels
         )
         for form in forms:
             if not isinstance(form, NormalAtAge):
-                raise builder.error(form.address, "must be a growth curve")
+                raise resolver.error(form.address, "must be a growth curve")
         return attrs.evolve(self, of={}, forms=forms, masks=tuple(levels.values()))
 
     def mean_in(self, grid: Grid) -> Value:

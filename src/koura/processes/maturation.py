@@ -1,17 +1,16 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import REQUIRED, labels, part
-from koura.framework.process import Arrays, Process
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Array, Arrays
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import REQUIRED, labels, part
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 
 
 @component("maturation")
@@ -32,11 +31,13 @@ class Maturation(Process):
         "The share that mature each time it runs. This is not the share that are mature.", "curve"
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if len(self.mature) not in (1, len(self.immature)):
-            raise builder.error(f"{self.address}.mature", "needs one category, or one for each of `immature`")
+            raise resolver.error(
+                f"{self.address}.mature", "needs one category, or one for each of `immature`"
+            )
         if same := [left for left, joined in self._pairs() if left == joined]:
-            raise builder.error(f"{self.address}.mature", f"{same[0]} cannot mature into itself")
+            raise resolver.error(f"{self.address}.mature", f"{same[0]} cannot mature into itself")
         return self
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:

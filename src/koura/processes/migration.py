@@ -1,19 +1,18 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import labels, part, setting
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import Array, Arrays
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import labels, part, setting
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 from koura.processes.routes import Routes, by_destination, excess_shares, read_routes
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 _FROM = "from "
 
@@ -36,12 +35,12 @@ class Migration(Process):
     selectivity: Curve | None = part("The share that is eligible to move. Default: all.", "curve", None)
     categories: tuple[str, ...] | None = labels("The categories that move. Default: all.", "category")
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         address = f"{self.address}.rate"
-        routes = read_routes(builder, address, self.rate, ("year", "season", "category", "bin"))
+        routes = read_routes(resolver, address, self.rate, ("year", "season", "category", "bin"))
         for source, shares in routes.items():
             if source in shares:
-                raise builder.error(
+                raise resolver.error(
                     f"{address}.{source}.{source}", "leave this out: what does not move stays"
                 )
         return attrs.evolve(self, rate=routes)

@@ -1,15 +1,14 @@
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax.numpy as jnp
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import NON_NEGATIVE, number, part
-from koura.framework.process import Arrays, Process
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Array, Arrays, Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, number, part
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 
 
 @component("natural_mortality")
@@ -29,18 +28,18 @@ class NaturalMortality(Process):
         varies_by=("season",),
     )
 
-    def resolve(self, builder: "Builder") -> Self:
-        grid = builder.grid
+    def resolve(self, resolver: Resolver) -> Self:
+        grid = resolver.grid
         hosts = [
             name
-            for name, written in builder.section("process").items()
+            for name, written in resolver.section("process").items()
             if isinstance(written, dict) and written.get("natural_mortality") == self.name
         ]
         seasons = [season for name in (self.name, *hosts) for season in grid.seasons_of(name)]
         years = sum(grid.season_lengths[grid.seasons.index(season)] for season in seasons)
         if self.duration is None and seasons and abs(years - 1) > 1e-6:
             cause = f"acts for {years:g} of each year, as a step and within fishing together"
-            raise builder.error(self.address, f"{cause}; run it once in every season, or give `duration`")
+            raise resolver.error(self.address, f"{cause}; run it once in every season, or give `duration`")
         return self
 
     def hazard(self, grid: Grid) -> Value:

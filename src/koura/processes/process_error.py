@@ -1,20 +1,19 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Value, component
-from koura.framework.futures import Future, NotDrawn
-from koura.framework.grid import Grid, varies
-from koura.framework.keys import POSITIVE, derived, number, part
-from koura.framework.measure import Standing
-from koura.framework.process import Arrays, Process
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
-    from koura.framework.evaluation import Evaluation
+from koura.framework.components.arrays import Array, Arrays, Value, varies
+from koura.framework.components.component import component
+from koura.framework.components.futures import Future, NotDrawn
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import POSITIVE, derived, number, part
+from koura.framework.components.measure import Standing
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 
 _TINY = 1e-290  # keeps the logarithm of an empty stock finite
 
@@ -31,7 +30,7 @@ class ProcessError(Process):
     """
 
     structures = ("biomass",)
-    once_a_year = True
+    once_a_year = stochastic = True
 
     sd: Value = number("The standard deviation of e.", valid=POSITIVE, varies_by=("year", "area"))
     state: Value | None = number(
@@ -48,16 +47,16 @@ class ProcessError(Process):
     )  # how many have a state; data, so that a peel compiles nothing
     drawn: Array | None = derived()  # [year, area], from the future's first year on
 
-    def resolve(self, builder: "Builder") -> Self:
-        grid, state = builder.grid, self.state
+    def resolve(self, resolver: Resolver) -> Self:
+        grid, state = resolver.grid, self.state
         if state is None:
             written = {"by": ["year", "area"] if len(grid.areas) > 1 else "year", "start": 0.0}
             key = attrs.fields(ProcessError).state.metadata["key"]
-            state = builder.number(f"{self.address}.state", written, key)
+            state = resolver.number(f"{self.address}.state", written, key)
         biomass = self.biomass
         if grid.seasons_of(self.name):
             written = {"type": "biomass", "before": self.name}
-            biomass = builder.build("measure", f"{self.address}.biomass", written)
+            biomass = resolver.build("measure", f"{self.address}.biomass", written)
         return attrs.evolve(self, state=state, biomass=biomass).up_to(grid.last_year, grid)
 
     def up_to(self, last_year: int, grid: Grid) -> Self:
@@ -101,20 +100,20 @@ class ProcessError(Process):
         moved = jnp.where(estimated[:, None], known, numbers[..., 0] * jnp.exp(drawn)[:, None])
         return moved[..., None], {"error": error}
 
-    def looking_ahead(self, evaluation: "Evaluation", key: Array) -> Self:
-        first, years = self.future.first_row, len(evaluation.system.grid.years)
+    def looking_ahead(self, history: History, key: Array) -> Self:
+        first, years = self.future.first_row, len(history.grid.years)
         if isinstance(self.future, NotDrawn) or first >= years:
             return self
         sd = self.sd[first:, 0, :, 0, 0] if varies(self.sd, "year") else self.sd[:, 0, :, 0, 0]
-        drawn = self.future.draw(key, self._errors(evaluation), years - first, lambda normal: sd * normal)
+        drawn = self.future.draw(key, self._errors(history), years - first, lambda normal: sd * normal)
         return attrs.evolve(self, drawn=drawn)
 
-    def penalties(self, evaluation: "Evaluation") -> Arrays:
-        errors = self._errors(evaluation)
+    def penalties(self, history: History) -> Arrays:
+        errors = self._errors(history)
         sd = self.sd[: len(errors), 0, :, 0, 0]
         score = 0.5 * jnp.sum((errors / sd) ** 2)
-        if f"{self.address}.sd" in evaluation.system.estimated_keys:
-            fitted = self._fitted(len(errors), evaluation.system.grid)[:, None] * np.ones(errors.shape)
+        if history.binder.is_estimated(f"{self.address}.sd"):
+            fitted = self._fitted(len(errors), history.grid)[:, None] * np.ones(errors.shape)
             score += jnp.sum(jnp.log(sd) * fitted)
         return {f"deviations.{self.address}": score}
 
@@ -122,6 +121,6 @@ class ProcessError(Process):
         """[year]: whether each of the first `count` has a state."""
         return np.arange(count) < (grid.year_count if self.fitted_years is None else self.fitted_years)
 
-    def _errors(self, evaluation: "Evaluation") -> Array:
+    def _errors(self, history: History) -> Array:
         """[year, area], in the model's years."""
-        return evaluation.history.output(self.name, "error")[: evaluation.system.grid.year_count].sum(axis=1)
+        return history.output(self.name, "error")[: history.grid.year_count].sum(axis=1)

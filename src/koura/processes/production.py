@@ -3,10 +3,11 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Value, component
-from koura.framework.grid import Grid, varies
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, Range, number
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import Array, Arrays, Value, varies
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, Range, number
+from koura.framework.components.process import Process
 
 LEAST_KEPT = 0.01  # below this share of the biomass, a decline levels off
 _TINY = 1e-100  # keeps the logarithm of an empty stock finite

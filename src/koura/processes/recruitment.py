@@ -1,19 +1,18 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid, along, varies
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, labels, number, part, setting
-from koura.framework.measure import Standing
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import Array, Arrays, Value, along, varies
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, labels, number, part, setting
+from koura.framework.components.measure import Standing
+from koura.framework.components.process import Process
+from koura.framework.components.resolver import Resolver
 from koura.processes.stock_recruit import StockRecruit
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 _BY = ("year", "area")
 
@@ -81,20 +80,22 @@ class Recruitment(Process):
         "Relative numbers by bin, scaled to sum to 1. Default: all in the first.", "curve", None
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if (self.R0 is None) == (self.B0 is None):
-            raise builder.error(self.address, "needs either `R0` or `B0`")
+            raise resolver.error(self.address, "needs either `R0` or `B0`")
         if self.spawners is None and (self.stock_recruit or self.B0 is not None):
-            raise builder.error(
+            raise resolver.error(
                 self.address, "needs `spawners`, the measure behind its stock-recruit curve or B0"
             )
-        if self.lag > builder.grid.year_count + 100:
-            raise builder.error(f"{self.address}.lag", "is a number of years, and far longer than the model")
-        first, last = builder.grid.first_year, builder.grid.last_year
+        if self.lag > resolver.grid.year_count + 100:
+            raise resolver.error(f"{self.address}.lag", "is a number of years, and far longer than the model")
+        first, last = resolver.grid.first_year, resolver.grid.last_year
         if self.mean_one_over:
-            first, last = builder.years(f"{self.address}.mean_one_over", list(self.mean_one_over))
+            first, last = resolver.years(f"{self.address}.mean_one_over", list(self.mean_one_over))
         if any(not (self.mean_one_over and first < year < last) for year in self.mean_skips):
-            raise builder.error(f"{self.address}.mean_skips", "must lie between the years of `mean_one_over`")
+            raise resolver.error(
+                f"{self.address}.mean_skips", "must lie between the years of `mean_one_over`"
+            )
         return self
 
     @property

@@ -1,8 +1,9 @@
-from koura.framework.component import Array, Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import FRACTION, number, part
-from koura.framework.process import Arrays, Process
+from koura.framework.components.arrays import Array, Arrays, Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import FRACTION, number, part
+from koura.framework.components.process import Process
 
 
 @component("removal")

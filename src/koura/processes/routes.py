@@ -1,38 +1,36 @@
 """Shares that pass from one area to another, written as `KEY.SOURCE.DESTINATION = share`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Value
-from koura.framework.errors import Problems, nearest
-from koura.framework.grid import Grid
-from koura.framework.keys import FRACTION, Number, as_cells
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.errors import Problems, nearest
+from koura.framework.components.arrays import Value
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import FRACTION, Number, as_cells
+from koura.framework.components.resolver import Resolver
 
 Routes = dict[str, dict[str, Any]]  # by source, then destination
 
 
-def read_routes(builder: "Builder", address: str, written: Routes, varies_by: tuple[str, ...]) -> Routes:
+def read_routes(resolver: Resolver, address: str, written: Routes, varies_by: tuple[str, ...]) -> Routes:
     """Makes each share a numeric key, which can be fixed, estimated or varied like any other."""
     key = Number(about="The share that takes this route.", valid=FRACTION, varies_by=varies_by)
-    areas, problems = builder.grid.areas, Problems()
+    areas, problems = resolver.grid.areas, Problems()
     routes: Routes = {}
     for source, shares in written.items():
         with problems.catching():
-            for destination, share in builder.table(f"{address}.{source}", shares).items():
+            for destination, share in resolver.table(f"{address}.{source}", shares).items():
                 place = f"{address}.{source}.{destination}"
                 for area in (source, destination):
                     if area not in areas:
-                        raise builder.error(place, f"there is no area {area!r}. {nearest(area, areas)}")
-                routes.setdefault(source, {})[destination] = builder.number(place, share, key)
+                        raise resolver.error(place, f"there is no area {area!r}. {nearest(area, areas)}")
+                routes.setdefault(source, {})[destination] = resolver.number(place, share, key)
     problems.raise_any()
     if not routes:
-        raise builder.error(address, "needs at least one share, written SOURCE.DESTINATION = 0.2")
+        raise resolver.error(address, "needs at least one share, written SOURCE.DESTINATION = 0.2")
     return routes
 
 

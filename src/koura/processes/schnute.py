@@ -3,9 +3,10 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Value, component
-from koura.framework.grid import Grid
-from koura.framework.keys import POSITIVE, number
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import POSITIVE, number
 from koura.processes.length_at_age import NormalAtAge
 
 _NEAR_ZERO = 1e-8  # below this, a or b takes the limit at zero with its first derivative

@@ -1,18 +1,16 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import jax.numpy as jnp
 
-from koura.framework.component import Array, Value, component
-from koura.framework.grid import Grid
-from koura.framework.keys import FRACTION, number, setting
-from koura.framework.process import Arrays
+from koura.framework.components.arrays import Array, Arrays, Value
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import FRACTION, number, setting
+from koura.framework.components.resolver import Resolver
 from koura.processes.recruitment import Recruitment
 from koura.processes.routes import Routes, by_destination, excess_shares, read_routes
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("settlement")
@@ -40,13 +38,13 @@ class Settlement(Recruitment):
         varies_by=("year", "area"),
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         if self.stock_recruit is None:
-            raise builder.error(self.address, "needs `stock_recruit`: without it the larvae have no effect")
-        resolved = super().resolve(builder)
+            raise resolver.error(self.address, "needs `stock_recruit`: without it the larvae have no effect")
+        resolved = super().resolve(resolver)
         if self.dispersal is None:
             return resolved
-        routes = read_routes(builder, f"{self.address}.dispersal", self.dispersal, ("year",))
+        routes = read_routes(resolver, f"{self.address}.dispersal", self.dispersal, ("year",))
         return attrs.evolve(resolved, dispersal=routes)
 
     @property

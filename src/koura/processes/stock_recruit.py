@@ -2,8 +2,9 @@
 
 import jax.numpy as jnp
 
-from koura.framework.component import Array, Component, Value, component
-from koura.framework.keys import Range, number
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.keys import Range, number
 
 _BY = ("year", "area")
 

@@ -7,8 +7,8 @@ import attrs
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from koura.framework.model import Model
-from koura.framework.source import Source
+from koura.framework.components.source import Source
+from koura.framework.language.model import Model
 from koura.reports.cells import format_value
 from koura.reports.intervals import is_prior_only
 from koura.reports.page import Block, Notice, Plot, Section

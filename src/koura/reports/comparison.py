@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from koura.framework.describing import as_toml
+from koura.framework.describing.words import as_toml
 from koura.reports import style
 from koura.reports.cautions import notices, stamped
 from koura.reports.cells import MISSING, format_value

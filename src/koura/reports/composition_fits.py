@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from koura.framework.grid import midpoints
-from koura.framework.model import Model
-from koura.observations.composition import Composition
+from koura.framework.components.arrays import midpoints
+from koura.framework.language.model import Model
+from koura.observations.compositions.composition import Composition
 from koura.processes.ageing import Ageing
 from koura.reports import style
 from koura.reports.drawing import MARKERS, in_figures, observation_title, size_label, split, times

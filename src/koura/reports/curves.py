@@ -9,15 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array, Component
-from koura.framework.curve import Curve, Profile
-from koura.framework.engine import History
-from koura.framework.evaluation import Evaluation
-from koura.framework.fleet import Fleet
-from koura.framework.grid import ALL_AREAS, Grid, varies
-from koura.framework.keys import as_cells, keys_of
-from koura.framework.observation import Observation
-from koura.framework.system import System
+from koura.framework.components.arrays import Array, varies
+from koura.framework.components.component import Component
+from koura.framework.components.curve import Curve
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.grid import ALL_AREAS, Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import as_cells, keys_of
+from koura.framework.components.observation import Observation
+from koura.framework.components.profile import Profile
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
 from koura.observations.index import Index
 from koura.processes.process_error import ProcessError
 from koura.processes.recruitment import Recruitment

@@ -12,8 +12,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
-from koura.framework.grid import Grid
-from koura.framework.model import Model
+from koura.framework.components.grid import Grid
+from koura.framework.language.model import Model
 from koura.reports.intervals import with_intervals
 from koura.reports.style import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, year_ticks
 

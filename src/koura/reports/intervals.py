@@ -6,9 +6,10 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from koura.framework.indicator import Calculated, Indicator, MeasureAt
-from koura.framework.measure import Measure, OfAnimals
-from koura.observations.measures import CatchNotTaken, HarvestRate, Ratio, Recruits
+from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.measure import Measure, OfAnimals
+from koura.measures.animals import CatchNotTaken, Recruits
+from koura.measures.rates import HarvestRate, Ratio
 from koura.runs.run import Run
 
 # The same coverage after a fit as after sampling, so that the two can be compared.

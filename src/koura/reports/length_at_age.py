@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koura.framework.grid import Grid
-from koura.framework.model import Model
+from koura.framework.components.grid import Grid
+from koura.framework.language.model import Model
 from koura.processes.length_switch import LengthSwitch
 from koura.reports import style
 from koura.reports.drawing import from_zero, in_figures, level_name, size_label

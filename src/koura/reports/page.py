@@ -21,7 +21,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from koura.framework.errors import InputError, Problem, nearest
+from koura.errors import InputError, Problem, nearest
 from koura.reports.cells import format_table, format_value
 from koura.reports.style import to_png
 

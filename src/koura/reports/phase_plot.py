@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koura.framework.indicator import EQUILIBRIA, MeasureAt
-from koura.framework.measure import Standing
-from koura.framework.system import System
-from koura.observations.measures import Catch, HarvestRate, Ratio
+from koura.framework.components.indicator import MeasureAt
+from koura.framework.components.measure import Standing
+from koura.framework.components.reference_point import EQUILIBRIA
+from koura.framework.engine.system import System
+from koura.measures.animals import Catch
+from koura.measures.rates import HarvestRate, Ratio
 from koura.reports import style
 from koura.reports.drawing import colour_bar, measure_label, plain_numbers, wrapped
 from koura.reports.intervals import indicator_estimates, interval_words, with_intervals

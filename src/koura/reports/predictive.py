@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.drawing import (
     in_figures,

@@ -11,8 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from koura.framework.grid import Grid, midpoints
-from koura.framework.model import Model
+from koura.framework.components.arrays import midpoints
+from koura.framework.components.grid import Grid
+from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.drawing import colour_bar, from_zero, in_figures, level_name, say_zero, size_label, wrapped
 

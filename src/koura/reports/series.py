@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.grid import ALL_AREAS, WHOLE_YEAR
-from koura.framework.indicator import Calculated, Indicator, MeasureAt
-from koura.framework.measure import Standing
-from koura.framework.system import System
+from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
+from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.measure import Standing
+from koura.framework.engine.system import System
 from koura.reports.intervals import indicator_estimates, trajectory_estimates
 from koura.runs.run import Run
 

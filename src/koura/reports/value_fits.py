@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from koura.framework.model import Model
-from koura.framework.observation import OfMeasure
-from koura.observations.tag_increments import TagIncrements
-from koura.observations.value_likelihoods import Lognormal, Normal
+from koura.framework.components.observation import OfMeasure
+from koura.framework.language.model import Model
+from koura.likelihoods.values import Lognormal, Normal
+from koura.observations.tags.increments import TagIncrements
 from koura.reports import style
 from koura.reports.drawing import (
     MARKERS,

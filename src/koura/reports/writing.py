@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from koura.framework.errors import InputError, Problem
-from koura.framework.json_text import to_json
-from koura.framework.storage import MANIFEST, check_writable, load_files, save_files
+from koura.errors import InputError, Problem
+from koura.files.json_text import to_json
+from koura.files.storage import MANIFEST, check_writable, load_files, save_files
 from koura.reports.assessment import report_of
 from koura.reports.comparison import comparison_of, labelled
 from koura.reports.page import Page

@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from koura.errors import InputError, Problem, listed
 from koura.estimators.mode import Mode, find_mode
-from koura.framework.describing import written
-from koura.framework.errors import InputError, Problem, listed
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.framework.describing.words import written
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.draws import by_chain
 from koura.runs.fitting import evaluate, run_at
 from koura.runs.loading import load

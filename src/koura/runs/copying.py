@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from koura.framework.errors import InputError, Problem, nearest
-from koura.framework.library import BUNDLED, bundled_models, templates
-from koura.framework.schema import model_schema
-from koura.framework.toml_text import read_toml
+from koura.errors import InputError, Problem, nearest
+from koura.files.library import BUNDLED, bundled_models, templates
+from koura.framework.describing.schema import model_schema
+from koura.framework.language.toml_text import read_toml
 from koura.runs.loading import register_components
 
 SCHEMA_FILE = "koura.schema.json"

@@ -16,13 +16,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array
-from koura.framework.evaluation import Evaluation
-from koura.framework.executor import available_cores, one_blas_thread, stop_if_abandoned
-from koura.framework.indicator import Indicator
-from koura.framework.model import Model
-from koura.framework.progress import Progress, silent
-from koura.framework.system import System
+from koura.framework.components.arrays import Array
+from koura.framework.components.indicator import Indicator
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
+from koura.framework.language.model import Model
+from koura.jobs.executor import available_cores, one_blas_thread, stop_if_abandoned
+from koura.jobs.progress import Progress, silent
 from koura.runs.outputs import fits, results, samples, series_names
 
 NUMBERS_A_BATCH = 2_000_000  # roughly, in the working arrays of one batch

@@ -10,11 +10,11 @@ import pandas as pd
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
-from koura.framework.executor import one_blas_thread
-from koura.framework.json_text import plain
-from koura.framework.model import Model
-from koura.framework.progress import Progress
-from koura.framework.toml_text import write_toml
+from koura.files.json_text import plain
+from koura.framework.language.model import Model
+from koura.framework.language.toml_text import write_toml
+from koura.jobs.executor import one_blas_thread
+from koura.jobs.progress import Progress
 from koura.runs import tables
 from koura.runs.outputs import outputs
 from koura.runs.provenance import provenance

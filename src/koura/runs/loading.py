@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from koura.framework import discovery
-from koura.framework.assembly import assemble
-from koura.framework.document import parse_override, read_document
-from koura.framework.errors import InputError, Problem
-from koura.framework.library import find_model
-from koura.framework.model import Model
+from koura.errors import InputError, Problem
+from koura.files.library import find_model
+from koura.framework.language import discovery
+from koura.framework.language.assembly import assemble
+from koura.framework.language.document import parse_override, read_document
+from koura.framework.language.model import Model
 from koura.runs.plugin_faults import explaining_plugins, try_plugins
 
 
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
-    for package in ("processes", "observations", "management.rules"):
+    for package in ("processes", "observations", "likelihoods", "measures", "penalties", "management.rules"):
         discovery.import_package(f"koura.{package}")
     for module in ("management.msy", "management.mse.study"):  # the rest of management is slow to import
         importlib.import_module(f"koura.{module}")

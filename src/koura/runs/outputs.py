@@ -4,12 +4,12 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from koura.framework.component import Array
-from koura.framework.engine import History
-from koura.framework.evaluation import Evaluation
-from koura.framework.grid import ALL_AREAS, WHOLE_YEAR, Grid
-from koura.framework.measure import Measure
-from koura.framework.system import System
+from koura.framework.components.arrays import Array
+from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR, Grid
+from koura.framework.components.history import History
+from koura.framework.components.measure import Measure
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
 
 
 def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 
-from koura.framework.component import TYPES, Component
-from koura.framework.document import Document
-from koura.framework.errors import InputError, Problem, listed
-from koura.framework.model import Model
+from koura.errors import InputError, Problem, listed
+from koura.framework.components.component import TYPES, Component
+from koura.framework.language.document import Document
+from koura.framework.language.model import Model
 from koura.runs.outputs import outputs
 
 _USE_JAX = "Use jax.numpy in place of numpy and math"

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from koura.framework.errors import InputError, Problem
-from koura.framework.model import Model
+from koura.errors import InputError, Problem
+from koura.framework.language.model import Model
 from koura.runs.run import Run, as_run
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import importlib.metadata
 import platform
 from typing import Any
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.runs.plugin_faults import plugins_of
 from koura.runs.run import RUN_FORMAT
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koura.framework.model import Model
-from koura.framework.observation import Sample
-from koura.observations.composition import Composition
-from koura.observations.dirichlet_multinomial import DirichletMultinomial
-from koura.observations.lognormal_proportions import AdjustedLognormal
+from koura.framework.components.sample import Sample
+from koura.framework.language.model import Model
+from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial
+from koura.likelihoods.lognormal_proportions import AdjustedLognormal
+from koura.observations.compositions.composition import Composition
 from koura.observations.series import Series
 from koura.runs.residual_statistics import quantile_residuals, runs_test
 from koura.runs.run import Run

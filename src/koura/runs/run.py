@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem, listed, nearest
-from koura.framework.json_text import plain, to_json
-from koura.framework.model import Model
-from koura.framework.storage import load_files, safe_name, save_files
+from koura.errors import InputError, Problem, listed, nearest
+from koura.files.json_text import plain, to_json
+from koura.files.storage import load_files, safe_name, save_files
+from koura.framework.language.model import Model
 from koura.framework.tables import csv_to_frame, frame_to_csv
 from koura.runs.loading import load
 from koura.runs.outputs import outputs

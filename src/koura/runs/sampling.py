@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from koura import limits
+from koura.errors import InputError, Problem, Problems, listed
 from koura.estimators.mode import Mode
 from koura.estimators.nuts import DEFAULT_MAX_DRAWS, draw_posterior
-from koura.framework import limits
-from koura.framework.deviations import Deviations, RandomWalk
-from koura.framework.errors import InputError, Problem, Problems, listed
-from koura.framework.model import Model
-from koura.framework.parameter import Estimate
-from koura.framework.priors import LogUniform, Uniform
-from koura.framework.progress import Progress
+from koura.framework.components.deviations import Deviations, RandomWalk
+from koura.framework.components.parameter import Estimate
+from koura.framework.components.prior import LogUniform, Uniform
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.processes.process_error import ProcessError
 from koura.runs.fitting import model_mode, run_at
 from koura.runs.run import Run

@@ -11,14 +11,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.assembly import assemble
-from koura.framework.errors import InputError, Problem, Problems, nearest
-from koura.framework.inputs import SIMULATED_BY_KOURA, simulated_name
-from koura.framework.json_text import plain, to_json
-from koura.framework.model import Model
-from koura.framework.progress import Progress
-from koura.framework.source import Source
-from koura.framework.storage import save_files
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.files.json_text import plain, to_json
+from koura.files.storage import save_files
+from koura.framework.components.source import Source
+from koura.framework.language.assembly import assemble
+from koura.framework.language.inputs import SIMULATED_BY_KOURA, simulated_name
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.fitting import model_mode
 from koura.runs.provenance import provenance
 from koura.runs.run import Run

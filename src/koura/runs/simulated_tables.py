@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from koura.framework.grid import Grid
-from koura.framework.observation import Observation
+from koura.framework.components.grid import Grid
+from koura.framework.components.observation import Observation
 from koura.framework.tables import Table
-from koura.observations.composition import Composition
+from koura.observations.compositions.composition import Composition
 from koura.observations.series import Series
 
 Cell = tuple[int, str]  # (row, column)

@@ -7,13 +7,15 @@ import attrs
 import jax
 import numpy as np
 
-from koura.framework.component import Array
-from koura.framework.errors import InputError, Problem, nearest
-from koura.framework.evaluation import Evaluation
-from koura.framework.model import Model
-from koura.framework.observation import Likelihood, Observation, Sample
-from koura.framework.system import System
-from koura.observations.value_likelihoods import Lognormal
+from koura.errors import InputError, Problem, nearest
+from koura.framework.components.arrays import Array
+from koura.framework.components.likelihood import Likelihood
+from koura.framework.components.observation import Observation
+from koura.framework.components.sample import Sample
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
+from koura.framework.language.model import Model
+from koura.likelihoods.values import Lognormal
 from koura.processes.process_error import ProcessError
 from koura.runs.outputs import samples
 

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array
-from koura.framework.errors import InputError, Problem
-from koura.framework.evaluation import Evaluation
-from koura.framework.model import Model
-from koura.framework.system import System
+from koura.errors import InputError, Problem
+from koura.framework.components.arrays import Array
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
+from koura.framework.language.model import Model
 
 
 def explain_start(model: Model, fallback: str) -> InputError:

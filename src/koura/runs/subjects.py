@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.runs.loading import load
 from koura.runs.run import Run, open_run
 

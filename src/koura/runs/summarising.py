@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from koura.estimators.convergence import summarise, verdict
-from koura.framework.model import Model
-from koura.framework.progress import Progress
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
 from koura.runs.draws import Ahead, Present, ahead_of, by_chain, in_turn, present_of
 from koura.runs.posterior import POSTERIOR_FILE, posterior_file
 from koura.runs.run import Run

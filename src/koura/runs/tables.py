@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from koura.estimators.mode import Mode
-from koura.framework.describing import written
-from koura.framework.model import Model
+from koura.framework.describing.words import written
+from koura.framework.language.model import Model
 from koura.runs.outputs import series_names
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.framework.tables import csv_to_frame, frame_to_csv
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.framework.tables import parse_table
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)

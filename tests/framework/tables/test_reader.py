@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.framework.tables import decode_text, fold, parse_table, read_table, reader
 
 pytestmark = pytest.mark.quick

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.framework.tables import BinColumn, parse_table
 
 pytestmark = pytest.mark.quick

@@ -4,7 +4,7 @@ import io
 import openpyxl
 import pytest
 
-from koura.framework.errors import InputError
+from koura.errors import InputError
 from koura.framework.tables import parse_table
 
 CATCH = [["year", "catch"], [1996, 1.234], ["1997-98", 0.1 + 0.7]]

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 from koura.framework.tables.layout import SAMPLE_ROWS, Comment, Row, is_comment
 
 SPACES, WIDE_SPACES = " ", "  "

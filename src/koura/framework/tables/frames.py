@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem, listed
+from koura.errors import InputError, Problem, listed
 from koura.framework.tables.cells import Cell, Markers
 from koura.framework.tables.column import Column
 from koura.framework.tables.notation import Notation

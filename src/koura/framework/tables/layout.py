@@ -8,7 +8,7 @@ from itertools import chain, islice
 import attrs
 import numpy as np
 
-from koura.framework.errors import InputError, Problem, Problems
+from koura.errors import InputError, Problem, Problems
 from koura.framework.tables.cells import Cell, Markers, as_text, is_figure
 from koura.framework.tables.column import Column, ColumnBuilder
 from koura.framework.tables.text import fold, trim

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 from koura.framework.tables import delimited, workbook
 from koura.framework.tables.cells import Markers
 from koura.framework.tables.layout import lay_out

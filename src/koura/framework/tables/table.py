@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koura.framework.errors import InputError, Problem, Problems, nearest
+from koura.errors import InputError, Problem, Problems, nearest
 from koura.framework.tables.cells import Cell, as_text, read_bin, read_year, readings
 from koura.framework.tables.column import Column
 from koura.framework.tables.frames import quoted

@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from koura.framework.errors import InputError, Problem
+from koura.errors import InputError, Problem
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

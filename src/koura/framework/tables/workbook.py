@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 
-from koura.framework.errors import InputError, Problem, nearest
+from koura.errors import InputError, Problem, nearest
 from koura.framework.tables.cells import Cell, is_figure
 from koura.framework.tables.layout import MAX_CELLS, Comment, Row, is_comment
 from koura.framework.tables.text import fold

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import attrs
 
-from koura.framework.errors import InputError, nearest
+from koura.errors import InputError, nearest
 from koura.importers.casal2.blocks import Block, expand
 from koura.importers.casal2.draft import Draft
 

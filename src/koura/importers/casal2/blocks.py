@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from koura.framework.errors import InputError, Problem, nearest
+from koura.errors import InputError, Problem, nearest
 from koura.importers.numbers import Number
 
 _MOST_VALUES = 100_000

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from koura.framework.errors import nearest
+from koura.errors import nearest
 from koura.importers.casal2.blocks import Block, Line, expand
 
 _MOST = 10_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from koura.framework.errors import InputError, nearest
+from koura.errors import InputError, nearest
 from koura.importers.casal2.addresses import is_addressed
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.draft import Draft

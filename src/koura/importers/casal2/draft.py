@@ -8,9 +8,9 @@ from typing import Any
 
 import attrs
 
-from koura.framework.errors import InputError, Problem, Problems, nearest
-from koura.framework.keys import AXES
-from koura.framework.parameter_reader import CELL_KEYS
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.framework.components.arrays import AXES
+from koura.framework.language.parameter_reader import CELL_KEYS
 from koura.framework.tables import fold
 from koura.importers.casal2.blocks import Block, Line
 from koura.importers.casal2.categories import Categories

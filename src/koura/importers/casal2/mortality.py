@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from koura.framework.errors import nearest
+from koura.errors import nearest
 from koura.importers.casal2.blocks import Block, Line
 from koura.importers.casal2.draft import Draft, Fishery, Step
 from koura.importers.casal2.population import GRAMS

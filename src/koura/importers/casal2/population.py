@@ -2,8 +2,8 @@
 
 import itertools
 
-from koura.framework import limits
-from koura.framework.errors import InputError, Problem
+from koura import limits
+from koura.errors import InputError, Problem
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.categories import Categories
 from koura.importers.casal2.draft import Draft, Step

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from koura.framework.errors import InputError, Problem, Problems
+from koura.errors import InputError, Problem, Problems
 from koura.importers.casal2.blocks import Block, Line
 
 _MOST_BYTES, _MOST_LINES, _DEEPEST = 50_000_000, 1_000_000, 20

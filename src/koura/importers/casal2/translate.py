@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Callable
 from pathlib import Path
 
-from koura.framework.document import FORMAT
-from koura.framework.errors import InputError, Problem, Problems, nearest
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.framework.language.document import FORMAT
 from koura.importers import numbers
 from koura.importers.casal2 import (
     compositions,

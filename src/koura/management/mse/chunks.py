@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from koura.framework.compiling import compile_function
-from koura.framework.errors import InputError, Problem
-from koura.framework.executor import available_cores, one_blas_thread, run_jobs, stop_if_abandoned
-from koura.framework.model import Model
-from koura.framework.packing import Structure, pack
-from koura.framework.progress import Progress
-from koura.framework.storage import write_atomic
+from koura.errors import InputError, Problem
+from koura.files.storage import write_atomic
+from koura.framework.compiling.packing import Structure, pack
+from koura.framework.compiling.settings import compile_function
+from koura.framework.language.model import Model
+from koura.jobs.executor import available_cores, one_blas_thread, run_jobs, stop_if_abandoned
+from koura.jobs.progress import Progress
 from koura.management.mse import performance
 from koura.management.mse.loop import simulate
 from koura.management.mse.plan import plan_of, study_of

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koura.framework.errors import InputError, Problem, Problems, nearest
-from koura.framework.formula import parse_formula
-from koura.framework.keys import ANY
-from koura.framework.model import Model
-from koura.framework.parameter import Estimate
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.framework.components.formula import parse_formula
+from koura.framework.components.keys import ANY
+from koura.framework.components.parameter import Estimate
+from koura.framework.language.model import Model
 from koura.management.mse.plan import study_of
 from koura.runs.posterior import draws_of, has_posterior, indicators_of
 from koura.runs.run import Run

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from koura.framework.errors import InputError, Problem, listed
-from koura.framework.executor import one_blas_thread
-from koura.framework.json_text import plain
-from koura.framework.model import Model
-from koura.framework.progress import Progress, silent
+from koura.errors import InputError, Problem, listed
+from koura.files.json_text import plain
+from koura.framework.language.model import Model
+from koura.jobs.executor import one_blas_thread
+from koura.jobs.progress import Progress, silent
 from koura.management.mse import tables
 from koura.management.mse.chunks import run_draws, work_for
 from koura.management.mse.draws import draw_parameters

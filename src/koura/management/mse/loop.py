@@ -11,11 +11,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array
-from koura.framework.curve import Profile
-from koura.framework.engine import Inputs, Record, State
-from koura.framework.measure import Standing
-from koura.framework.process import at_time
+from koura.framework.components.arrays import Array
+from koura.framework.components.history import Record, State
+from koura.framework.components.measure import Standing
+from koura.framework.components.process import at_time
+from koura.framework.components.profile import Profile
+from koura.framework.engine.dynamics import Inputs
 from koura.management.mse.plan import Plan, Trial
 from koura.management.mse.strategy import Tac
 from koura.management.mse.world import World

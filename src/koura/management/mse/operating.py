@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from koura.framework.assembly import assemble
-from koura.framework.document import Document, Origin, extend_document
-from koura.framework.errors import InputError, Problem
-from koura.framework.library import find_model, is_file
-from koura.framework.model import Model
+from koura.errors import InputError, Problem
+from koura.files.library import find_model, is_file
+from koura.framework.language.assembly import assemble
+from koura.framework.language.document import Document, Origin, extend_document
+from koura.framework.language.model import Model
 from koura.runs.loading import overrides_of, register_components
 from koura.runs.run import SCENARIOS_FILE, Run, open_run
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from koura.framework.conditions import Projection
-from koura.framework.model import Model
-from koura.framework.system import System
+from koura.framework.components.conditions import Projection
+from koura.framework.engine.system import System
+from koura.framework.language.model import Model
 from koura.management.mse.strategy import Strategy, Tac
 from koura.management.mse.study import Study
 

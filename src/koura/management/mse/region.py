@@ -1,16 +1,15 @@
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from koura.framework.component import Component, Value, component
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, derived, labels, number, part, setting
-from koura.framework.measure import Standing
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, derived, labels, number, part, setting
+from koura.framework.components.measure import Standing
+from koura.framework.components.resolver import Resolver
 from koura.management.rule import by_year
 from koura.observations.index import Index
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("", family="region")
@@ -57,36 +56,38 @@ class Region(Component):
     latest_row: int = derived(0)  # of the observation
     known: np.ndarray = derived()  # [year] real CPUE, or 0
 
-    def resolve(self, builder: "Builder") -> Self:
-        grid = builder.grid
+    def resolve(self, resolver: Resolver) -> Self:
+        grid = resolver.grid
         region = attrs.evolve(self, areas=self.areas or tuple(grid.areas), known=np.zeros(grid.year_count))
         if self.observation is not None:
-            region = region._following(builder, builder.named("observation", self.observation, self.address))
+            region = region._following(
+                resolver, resolver.named("observation", self.observation, self.address)
+            )
         elif self.measure is None or self.level is None or self.cv is None:
-            raise builder.error(self.address, "needs `observation`, or else `measure`, `level` and `cv`")
+            raise resolver.error(self.address, "needs `observation`, or else `measure`, `level` and `cv`")
         if not isinstance(region.measure, Standing):
-            raise builder.error(self.address, "its CPUE must follow a measure of biomass or numbers")
+            raise resolver.error(self.address, "its CPUE must follow a measure of biomass or numbers")
         address = f"{self.address}.past"
-        for year, value in (by_year(builder, address, self.past) if self.past else {}).items():
-            region.known[builder.year(f"{address}.{year}", year) - grid.first_year] = value
+        for year, value in (by_year(resolver, address, self.past) if self.past else {}).items():
+            region.known[resolver.year(f"{address}.{year}", year) - grid.first_year] = value
         return attrs.evolve(region, seasons=region.seasons or tuple(region.measure.positions))
 
-    def _following(self, builder: "Builder", index: Any) -> Self:
-        grid, address = builder.grid, f"{self.address}.observation"
+    def _following(self, resolver: Resolver, index: Any) -> Self:
+        grid, address = resolver.grid, f"{self.address}.observation"
         if self.measure is not None or self.level is not None:
-            raise builder.error(address, "brings its own measure and level; leave out `measure` and `level`")
+            raise resolver.error(address, "brings its own measure and level; leave out `measure` and `level`")
         if not isinstance(index, Index) or index.places.season is None:
-            raise builder.error(address, "must be an index of biomass or numbers")
+            raise resolver.error(address, "must be an index of biomass or numbers")
         if self.cv is None and index.likelihood.type_name != "lognormal":
-            raise builder.error(address, "is not lognormal, so the region needs `cv`")
+            raise resolver.error(address, "is not lognormal, so the region needs `cv`")
         if index.saturation:
-            builder.warn(address, "effort is not simulated, so its saturation stays as at its latest row")
+            resolver.warn(address, "effort is not simulated, so its saturation stays as at its latest row")
         places: Any = index.places
         measure: Any = index.measure  # `resolve` checks its kind
         covered = [index.areas or ()] if places.area is None else [(grid.areas[at],) for at in places.area]
         matching = np.array([set(areas) == set(self.areas or ()) for areas in covered]) & (index.used > 0)
         if not matching.any():
-            raise builder.error(address, f"has no row for just these areas: {', '.join(self.areas or ())}")
+            raise resolver.error(address, f"has no row for just these areas: {', '.join(self.areas or ())}")
         latest = int(np.argmax(np.where(matching, places.year * len(grid.seasons) + places.season, -1)))
         season = int(places.season[latest])
         rows = matching & (places.season == season)

@@ -1,19 +1,18 @@
 """Management strategies: which rule sets which TAC, and the grid of rules that their levels make."""
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
-from koura.framework.component import Component, Value, component
-from koura.framework.conditions import Conditions
-from koura.framework.keys import NON_NEGATIVE, choice, number, part, setting
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.conditions import Conditions
+from koura.framework.components.keys import NON_NEGATIVE, choice, number, part, setting
+from koura.framework.components.resolver import Resolver
 from koura.management.mse.region import Region
 from koura.management.rule import Rule
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("", family="tac")
@@ -36,10 +35,10 @@ class Tac(Component):
         "biomass",
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         for key, region in (("region", self.region), ("cpue_region", self.cpue_region)):
             if region and region.address != f"region.{region.name}":
-                raise builder.error(f"{self.address}.{key}", "declare it as [region.NAME] and give its name")
+                raise resolver.error(f"{self.address}.{key}", "declare it as [region.NAME] and give its name")
         return attrs.evolve(self, cpue_region=self.cpue_region or self.region)
 
 
@@ -55,13 +54,13 @@ class Strategy(Conditions):
     title: str | None = setting("Its name in figures and tables.", str, None)
     tac: tuple[Tac, ...] = part("Its TACs, each under a name: `tac.NAME = { rule = ... }`.", "tac", many=True)
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         owners: dict[str, str] = {}
         for tac in self.tac:
             for area in tac.region.areas or ():
                 if owners.setdefault(area, tac.name) != tac.name:
-                    raise builder.error(tac.address, f"covers {area}, and so does the TAC {owners[area]!r}")
-        return super().resolve(builder)
+                    raise resolver.error(tac.address, f"covers {area}, and so does the TAC {owners[area]!r}")
+        return super().resolve(resolver)
 
     @property
     def rules(self) -> dict[str, Rule]:

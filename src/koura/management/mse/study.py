@@ -1,22 +1,21 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 
-from koura.framework.component import Component, Value, component
-from koura.framework.errors import Problems, nearest
-from koura.framework.fleet import Fleet
-from koura.framework.formula import Formula
-from koura.framework.grid import Grid, varies
-from koura.framework.keys import POSITIVE, Range, choice, derived, number, part, setting
-from koura.framework.limits import MAX_DRAWS, MAX_RUNS
-from koura.framework.measure import Standing
+from koura.errors import Problems, nearest
+from koura.framework.components.arrays import Value, varies
+from koura.framework.components.component import Component, component
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.formula import Formula
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import POSITIVE, Range, choice, derived, number, part, setting
+from koura.framework.components.measure import Standing
+from koura.framework.components.resolver import Resolver
+from koura.limits import MAX_DRAWS, MAX_RUNS
 from koura.management.mse.performance import indicator_titles
 from koura.management.mse.region import Region
 from koura.management.mse.strategy import Strategy
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("", family="mse")
@@ -70,21 +69,21 @@ class Study(Component):
     regions: tuple[Region, ...] = derived(())
     conditions: dict[str, Formula] = derived(compiled=False)
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         def declared(family: str) -> tuple[Any, ...]:
-            if not builder.section(family):
-                raise builder.error(self.address, f"needs at least one [{family}.NAME]")
-            return tuple(builder.named(family, name) for name in builder.section(family))
+            if not resolver.section(family):
+                raise resolver.error(self.address, f"needs at least one [{family}.NAME]")
+            return tuple(resolver.named(family, name) for name in resolver.section(family))
 
-        grid, regions, fleets = builder.grid, declared("region"), declared("fleet")
+        grid, regions, fleets = resolver.grid, declared("region"), declared("fleet")
         if self.fleet is None and len(fleets) > 1:
             names = " or ".join(fleet.name for fleet in fleets)
-            raise builder.error(self.address, f"needs `fleet`, to say which takes the TACs: {names}")
+            raise resolver.error(self.address, f"needs `fleet`, to say which takes the TACs: {names}")
         if self.region and self.region not in regions:
-            raise builder.error(f"{self.address}.region", "must be the name of a [region.NAME]")
-        first = builder.year(f"{self.address}.rules_from", self.rules_from, grid.years[-1])
+            raise resolver.error(f"{self.address}.region", "must be the name of a [region.NAME]")
+        first = resolver.year(f"{self.address}.rules_from", self.rules_from, grid.years[-1])
         if first <= grid.last_year:
-            raise builder.error(
+            raise resolver.error(
                 f"{self.address}.rules_from", f"must come after {grid.last_year}, the last year"
             )
         study = attrs.evolve(
@@ -96,9 +95,9 @@ class Study(Component):
             rules_from=first,
         )
         if (runs := study.situations * study.draws) > MAX_RUNS:
-            raise builder.error(self.address, f"asks for {runs:,} runs, and the limit is {MAX_RUNS:,}")
-        study._check_parts(builder)
-        return attrs.evolve(study, conditions=study._read_criteria(builder))
+            raise resolver.error(self.address, f"asks for {runs:,} runs, and the limit is {MAX_RUNS:,}")
+        study._check_parts(resolver)
+        return attrs.evolve(study, conditions=study._read_criteria(resolver))
 
     @property
     def situations(self) -> int:
@@ -132,31 +131,31 @@ class Study(Component):
         if self.large_weight is not None and grid.weight is None:
             yield "large_weight", "needs [population.weight]"
 
-    def _check_parts(self, builder: "Builder") -> None:
+    def _check_parts(self, resolver: Resolver) -> None:
         for measure in self.measures:
             if not isinstance(measure, Standing):
-                raise builder.error(f"{self.address}.measures", f"{measure.name} is not biomass or numbers")
-        fished = set(self.fleet.areas or builder.grid.areas)
+                raise resolver.error(f"{self.address}.measures", f"{measure.name} is not biomass or numbers")
+        fished = set(self.fleet.areas or resolver.grid.areas)
         for strategy in self.strategies:
             for tac in strategy.tac:
                 if not fished & set(tac.region.areas or ()):
-                    raise builder.error(f"{tac.address}.region", f"{self.fleet.name} does not fish there")
+                    raise resolver.error(f"{tac.address}.region", f"{self.fleet.name} does not fish there")
 
-    def _read_criteria(self, builder: "Builder") -> dict[str, Formula]:
+    def _read_criteria(self, resolver: Resolver) -> dict[str, Formula]:
         conditions, problems = {}, Problems()
         taken = {*self.indicators, "rank", "situation", "strategy", "rule", "joint", "joint_se"}
         for name, written in (self.criteria or {}).items():
             address = f"{self.address}.criteria.{name}"
             with problems.catching():
-                formula = conditions[name] = builder.formula(address, builder.text(address, written))
+                formula = conditions[name] = resolver.formula(address, resolver.text(address, written))
                 if not (formula.is_condition and formula.names):
-                    raise builder.error(address, 'must be a comparison, as in "aav <= 0.1"')
+                    raise resolver.error(address, 'must be a comparison, as in "aav <= 0.1"')
                 if name in taken:
-                    raise builder.error(address, "needs another name: a column of the results has this one")
+                    raise resolver.error(address, "needs another name: a column of the results has this one")
                 try:
                     for mention in formula.names:
                         self.locate(mention)
                 except ValueError as error:
-                    raise builder.error(address, str(error)) from None
+                    raise resolver.error(address, str(error)) from None
         problems.raise_any()
         return conditions

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.management.mse.draws import Draws
 from koura.management.mse.study import Study
 from koura.runs.summarising import QUANTILES

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Array
-from koura.framework.engine import History
-from koura.framework.evaluation import Evaluation
-from koura.framework.measure import Standing
+from koura.framework.components.arrays import Array
+from koura.framework.components.history import History
+from koura.framework.components.measure import Standing
+from koura.framework.engine.evaluation import Evaluation
 from koura.management.mse.plan import Plan
 from koura.management.mse.region import Region
 from koura.management.rule import NORMAL_DRAWS
@@ -75,7 +75,7 @@ class World:
         return _mean_series(self.evaluation.equilibrium("unfished"), measure, list(measure.positions))[0]
 
     def _survey(self, declared: Region, key: Array) -> Survey:
-        binder, measure = self.history.binder, declared.measure
+        binder, measure = self.evaluation.binder, declared.measure
         region = binder.bind(declared)
         weights = self.inside(region) * self.scale
         measured = _mean_series(self.history, measure, region.seasons) @ weights  # [year]

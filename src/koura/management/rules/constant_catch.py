@@ -1,5 +1,5 @@
-from koura.framework.component import component
-from koura.framework.keys import NON_NEGATIVE
+from koura.framework.components.component import component
+from koura.framework.components.keys import NON_NEGATIVE
 from koura.management.rule import Evidence, Rule, Steps, Tuning, tuning
 
 

@@ -3,8 +3,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from koura.framework.component import component
-from koura.framework.keys import NON_NEGATIVE, POSITIVE
+from koura.framework.components.component import component
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE
 from koura.management.rule import ROUNDING, YEARS, Evidence, Rule, Steps, Tuning, recent_mean, tuning
 
 

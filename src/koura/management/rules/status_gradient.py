@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 
-from koura.framework.component import component
-from koura.framework.keys import FRACTION, NON_NEGATIVE
+from koura.framework.components.component import component
+from koura.framework.components.keys import FRACTION, NON_NEGATIVE
 from koura.management.rule import Evidence, FollowsTarget, Steps, Tuning, recent_mean, tuning
 
 

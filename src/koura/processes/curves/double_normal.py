@@ -3,9 +3,10 @@ import math
 import jax
 import jax.numpy as jnp
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, number
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, number
 
 
 @component("double_normal")

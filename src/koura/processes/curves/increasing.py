@@ -1,8 +1,9 @@
 import jax.numpy as jnp
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.keys import FRACTION, number
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.keys import FRACTION, number
 
 
 @component("increasing")

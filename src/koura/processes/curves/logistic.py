@@ -2,9 +2,10 @@ import math
 
 import jax
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.keys import POSITIVE, number
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.keys import POSITIVE, number
 
 
 @component("logistic")

@@ -1,8 +1,9 @@
 import jax
 import jax.numpy as jnp
 
-from koura.framework.component import Value, component
-from koura.framework.keys import setting
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.keys import setting
 from koura.processes.curves.logistic import Logistic
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from statistics import NormalDist
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve, Profile
-from koura.framework.grid import Grid
-from koura.framework.keys import Range, part, setting
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import Range, part, setting
+from koura.framework.components.profile import Profile
 from koura.processes.curves.power import Power
 from koura.processes.length_at_age import NormalAtAge
 from koura.processes.length_switch import LengthSwitch

@@ -1,15 +1,14 @@
 import itertools
 import math
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax.numpy as jnp
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.keys import NON_NEGATIVE, number
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.keys import NON_NEGATIVE, number
+from koura.framework.components.resolver import Resolver
 
 
 @component("piecewise")
@@ -20,13 +19,13 @@ class Piecewise(Curve):
         "The value at each age or length, as in `{ 6 = 0.5, 9 = 1 }`.", valid=NON_NEGATIVE, named=True
     )
 
-    def resolve(self, builder: "Builder") -> Self:
+    def resolve(self, resolver: Resolver) -> Self:
         try:
             places = {float(place) for place in self.points}
         except ValueError:
             places = set()
         if not places or len(places) < len(self.points) or not all(map(math.isfinite, places)):
-            raise builder.error(f"{self.address}.points", "needs keys that are different ages or lengths")
+            raise resolver.error(f"{self.address}.points", "needs keys that are different ages or lengths")
         return self
 
     @property

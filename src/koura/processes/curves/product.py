@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import attrs
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve, Profile
-from koura.framework.grid import Grid
-from koura.framework.keys import part
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import part
+from koura.framework.components.profile import Profile
 
 
 @component()

@@ -3,10 +3,11 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import NON_NEGATIVE, POSITIVE, number
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, number
 
 
 @component("saturation")

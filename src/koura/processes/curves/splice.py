@@ -1,18 +1,17 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import attrs
 import jax.numpy as jnp
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve
-from koura.framework.grid import Grid
-from koura.framework.keys import derived, labels, part, setting
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import derived, labels, part, setting
+from koura.framework.components.resolver import Resolver
 from koura.processes.curves.piecewise import Piecewise
 from koura.processes.curves.product import Composite
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
 
 
 @component("splice")
@@ -33,11 +32,11 @@ class Splice(Composite, Piecewise):
 
     replaced: Value = derived(1.0)  # by category
 
-    def resolve(self, builder: "Builder") -> Self:
-        checked = super().resolve(builder)
+    def resolve(self, resolver: Resolver) -> Self:
+        checked = super().resolve(resolver)
         if (last := self.ordered[-1][0]) >= self.joins_at:
-            raise builder.error(f"{self.address}.joins_at", f"must come after the last point, {last:g}")
-        return attrs.evolve(checked, replaced=builder.grid.mask("category", self.categories))
+            raise resolver.error(f"{self.address}.joins_at", f"must come after the last point, {last:g}")
+        return attrs.evolve(checked, replaced=resolver.grid.mask("category", self.categories))
 
     def inner(self) -> tuple[Curve, ...]:
         return (self.onto,)

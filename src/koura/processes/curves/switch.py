@@ -1,17 +1,17 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 
-from koura.framework.component import Value, component
-from koura.framework.curve import Curve, Profile
-from koura.framework.errors import nearest
-from koura.framework.grid import Grid
-from koura.framework.keys import NON_NEGATIVE, derived, setting
+from koura.framework.components.arrays import Value
+from koura.framework.components.component import component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, derived, setting
+from koura.framework.components.profile import Profile
+from koura.framework.components.resolver import Resolver
 from koura.processes.curves.product import Composite
-
-if TYPE_CHECKING:
-    from koura.framework.builder import Builder
+from koura.processes.switching import switched_levels
 
 
 @component("switch")
@@ -27,16 +27,16 @@ class Switch(Composite):
     masks: tuple[Value, ...] = derived(())  # one for each curve
     constant: Value = derived(0.0)  # for the levels that have a number
 
-    def resolve(self, builder: "Builder") -> Self:
-        levels = switched_levels(builder, self.address, self.by, self.of)
+    def resolve(self, resolver: Resolver) -> Self:
+        levels = switched_levels(resolver, self.address, self.by, self.of)
         curves, masks, constant = [], [], 0.0
         for name, written in self.of.items():
             address, mask = f"{self.address}.of.{name}", levels[name]
             if isinstance(written, str | dict):
-                curves.append(builder.part("curve", address, written))
+                curves.append(resolver.part("curve", address, written))
                 masks.append(mask)
             else:
-                constant = constant + mask * builder.constant(address, written, NON_NEGATIVE)
+                constant = constant + mask * resolver.constant(address, written, NON_NEGATIVE)
         # Curves written in place now stand in `curves`, where their numbers are data and not structure.
         named = {name: written for name, written in self.of.items() if not isinstance(written, dict)}
         return attrs.evolve(self, of=named, curves=tuple(curves), masks=tuple(masks), constant=constant)
@@ -66,17 +66,3 @@ class Switch(Composite):
         for key in ("peak_at_one", "mean_one_over"):
             if getattr(self, key):
                 yield key, "belongs to each of the curves inside"
-
-
-def switched_levels(builder: "Builder", address: str, by: str, of: dict[str, Any]) -> dict[str, Value]:
-    """A mask for each level of `by`, once it is sure that `of` has those levels and no others."""
-    if by not in (axes := ("category", "area", "season", *builder.grid.groups)):
-        raise builder.error(f"{address}.by", f"cannot be {by!r}. {nearest(by, axes)}")
-    levels = builder.levels(f"{address}.by", by)
-    if unknown := [name for name in of if name not in levels]:
-        raise builder.error(
-            f"{address}.of.{unknown[0]}", f"there is no such {by}. {nearest(unknown[0], levels)}"
-        )
-    if missing := [name for name in levels if name not in of]:
-        raise builder.error(f"{address}.of", f"has nothing for {missing[0]}")
-    return {name: mask * 1.0 for name, mask in levels.items()}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from koura.observations.composition import Composition
+from koura.observations.compositions.composition import Composition
 from koura.reports import style
 from koura.reports.cautions import simulated_tables
 from koura.reports.cells import format_value

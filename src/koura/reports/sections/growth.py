@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from koura.framework.grid import Grid
-from koura.framework.keys import as_cells
-from koura.observations.tag_increments import TagIncrements
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import as_cells
+from koura.observations.tags.increments import TagIncrements
 from koura.processes.growth import Growth
 from koura.reports import style
 from koura.reports.drawing import in_figures, observation_title, wrapped

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from koura.estimators.convergence import MAX_RHAT, MIN_ESS
-from koura.framework.parameter import Estimate
+from koura.framework.components.parameter import Estimate
 from koura.reports import style
 from koura.reports.drawing import in_figures, plain_numbers
 from koura.reports.page import Block, Notice, Plot, Section, Table

@@ -4,7 +4,7 @@ import hashlib
 
 import pandas as pd
 
-from koura.framework.describing import resolved_keys
+from koura.framework.describing.words import resolved_keys
 from koura.reports.cautions import simulated_tables
 from koura.reports.page import Block, Listing, Section, Table
 from koura.runs.run import Run

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, ndtri
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.drawing import (
     in_figures,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from koura.framework.model import Model
+from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.curves import curves_of
 from koura.reports.drawing import colour_bar, plain_numbers, with_unit

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from koura.framework.grid import ALL_AREAS
+from koura.framework.components.grid import ALL_AREAS
 from koura.reports import style
 from koura.reports.drawing import (
     draw_trajectory,

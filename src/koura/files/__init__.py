@@ -1,0 +1,1 @@
+"""Files on disk: saved results, JSON and the bundled models."""

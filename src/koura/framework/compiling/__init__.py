@@ -1,0 +1,1 @@
+"""From a traced function to machine code, and the caches between."""

@@ -1,0 +1,41 @@
+"""Compiled programs, shared by every call with the same key and shapes of data."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+
+from koura.framework.compiling.sequencing import in_order
+from koura.framework.compiling.settings import compile_function
+from koura.framework.compiling.traces import traced_once
+
+MOST_KEPT = 128
+# Chains, refits and batches of draws fill the cores, and no kernel of a model is worth dividing.
+_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+_programs: OrderedDict[Hashable, Future] = OrderedDict()
+_lock = threading.RLock()
+
+
+def program(key: Hashable, function: Callable[..., Any], *arguments: Any) -> Future:
+    """`function` compiled for arguments of these shapes. `key` holds all else that decides what it does.
+
+    It returns arrays in plain tuples, lists and dicts with text keys. Tracing happens now. Compiling goes on
+    in a thread, so that the caller can prepare other things.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    shaped = (key, structure, tuple(jax.typeof(leaf) for leaf in leaves))
+    with _lock:
+        if shaped not in _programs:
+            traced = in_order(traced_once(key, function, arguments))
+            lowered = compile_function(traced, compiler_options=_ONE_THREAD).lower(*arguments)
+            compiler = ThreadPoolExecutor(1)
+            _programs[shaped] = compiler.submit(lowered.compile)
+            compiler.shutdown(wait=False)
+            if len(_programs) > MOST_KEPT:
+                _programs.popitem(last=False)
+        _programs.move_to_end(shaped)
+        return _programs[shaped]

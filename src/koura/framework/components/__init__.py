@@ -1,0 +1,1 @@
+"""The base of each family of components, and how they declare their keys."""

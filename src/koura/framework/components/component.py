@@ -1,0 +1,79 @@
+"""Components: frozen classes whose fields are the keys of a table in the model file."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import attrs
+
+from koura.framework.components.grid import Grid
+from koura.framework.components.resolver import Resolver
+
+FAMILIES: dict[str, type["Component"]] = {}
+TYPES: dict[str, dict[str, type["Component"]]] = {}
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)  # with slots, subclasses would pickle `address` alone
+class Component:
+    """The base of everything that a model file declares."""
+
+    family: ClassVar[str]
+    type_name: ClassVar[str] = ""
+    # Whether [family.NAME] declares one by name; otherwise it is only ever written in place.
+    has_section: ClassVar[bool] = False
+    # Whether [family] is a single table, which is read last and only if it is written.
+    stands_alone: ClassVar[bool] = False
+    # Whether one that nothing refers to has no effect, and so earns a warning.
+    must_be_used: ClassVar[bool] = False
+    # Whether it reads more than one stretch of time, and so gives its parts their values itself.
+    bound_late: ClassVar[bool] = False
+
+    address: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.address.rpartition(".")[2]
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        """Turns a family's short spelling into its full table."""
+        return written
+
+    def resolve(self, resolver: Resolver) -> Self:
+        """Reads data and looks up names, once, at loading. Numeric keys have no values yet."""
+        return self
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        """Yields (key, cause) for each fault, with numeric keys holding their start values in numpy."""
+        yield from ()
+
+    def known_keys(self) -> Iterator[tuple[Any, str]]:
+        """Yields each numeric key, as it is before binding, that must not be estimated, and why."""
+        yield from ()
+
+
+C = TypeVar("C", bound=Component)
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
+def component(type_name: str | None = None, *, family: str | None = None) -> Callable[[type[C]], type[C]]:
+    """Makes a class a component, which model files then choose with `type = "<type_name>"`.
+
+    `family` starts a new kind of component. The type "" is a family's only member, and needs no `type`
+    key. A class with no type name is abstract.
+    """
+
+    def register(cls: type[C]) -> type[C]:
+        cls = attrs.frozen(kw_only=True, eq=False, slots=False)(cls)
+        if family:
+            cls.family = family
+            FAMILIES[family] = cls
+            TYPES.setdefault(family, {})
+        if type_name is not None:
+            taken = TYPES[cls.family].get(type_name)
+            if taken and (taken.__module__, taken.__qualname__) != (cls.__module__, cls.__qualname__):
+                raise ValueError(f"{taken.__module__} already has a {cls.family} called {type_name!r}")
+            cls.type_name = type_name
+            TYPES[cls.family][type_name] = cls
+        return cls
+
+    return register

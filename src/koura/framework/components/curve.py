@@ -1,0 +1,141 @@
+"""Curves over age or length: selectivity, maturity, weight, the sizes of recruits."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import Array, Value, midpoints, varies
+from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import NON_NEGATIVE, Number, as_cells, derived, keys_of, number, setting
+from koura.framework.components.profile import Profile
+
+
+@component(family="curve")
+class Curve(Component):
+    """A function of age or length. A new curve declares its keys and defines `shape`."""
+
+    has_section = True
+    must_be_used = True
+    usually_over: ClassVar[str] = "age"
+
+    over: str | None = setting(
+        "What the curve is a function of, in an age model. `length` is the mean length at age unless the "
+        "population has `lengths`. Default: that of the enclosing curve, or else age.",
+        str,
+        None,
+        choices=("age", "length", "mean_length"),
+    )
+    peak_at_one: bool = setting("Divide by the largest value over the bins.", bool, False)
+    smooth_peak: bool = setting(
+        "With `peak_at_one`: take the peak of a smooth line through the bins' values. The largest bin "
+        "changes in jumps as a dome moves, which can stall a fit.",
+        bool,
+        False,
+    )
+    mean_one_over: tuple[float, float] | None = setting(
+        "Divide by the mean over the bins from the first value to the second.", float, None, pair=True
+    )
+    scale: Value = number("Multiplies the curve, after any such division.", 1.0, valid=NON_NEGATIVE)
+
+    epoch_starts: tuple[int, ...] | None = (
+        derived()
+    )  # the only years in which it changes, where that is known
+
+    def shape(self, x: Value) -> Value:
+        """The curve at x, before scaling. `x` runs along the last axis."""
+        raise NotImplementedError(f"{type(self).__name__} must define `shape`")
+
+    def __call__(self, x: Value) -> Value:
+        x = as_cells(x)
+        if self.epoch_starts and not varies(x, "year"):
+            return self._once_an_epoch(x, self.epoch_starts)
+        values = self.shape(x)
+        if not isinstance(values, jax.core.Tracer):  # as in checks, where JAX would compile each further step
+            values = np.asarray(values)
+        values = values * np.ones(x.shape)
+        if self.peak_at_one:
+            values = values / (
+                _smooth_max(values) if self.smooth_peak else values.max(axis=-1, keepdims=True)
+            )
+        if self.mean_one_over:
+            inside = (x >= self.mean_one_over[0]) & (x <= self.mean_one_over[1])
+            values = (
+                values * inside.sum(axis=-1, keepdims=True) / (values * inside).sum(axis=-1, keepdims=True)
+            )
+        return values * self.scale
+
+    def profile(self, grid: Grid) -> Profile:
+        over = self.over or self.usually_over
+        if over == "age" or grid.structure != "age":
+            return Profile(self(grid.bins))
+        if over == "length" and grid.lengths:
+            return Profile(1.0, self(midpoints(grid.lengths)))
+        assert grid.length_at_age is not None
+        return Profile(self(grid.length_at_age.mean_in(grid)))
+
+    def _once_an_epoch(self, x: Value, starts: tuple[int, ...]) -> Value:
+        numbers = {
+            name: getattr(self, name) for name, key, _ in keys_of(type(self)) if isinstance(key, Number)
+        }
+        yearly = {
+            name: value for name, value in numbers.items() if value is not None and varies(value, "year")
+        }
+        firsts: Any = {name: jnp.stack([value[row] for row in starts]) for name, value in yearly.items()}
+        values = attrs.evolve(self, epoch_starts=None, **firsts)(x)
+        spans = np.diff([*starts, len(next(iter(yearly.values())))])
+        epochs = zip(jnp.unstack(values), spans, strict=True)
+        return jnp.concatenate(
+            [jnp.broadcast_to(epoch[None], (span, *epoch.shape)) for epoch, span in epochs]
+        )
+
+    def varies_by_bin(self) -> bool:
+        keys = [getattr(self, name) for name, key, _ in keys_of(type(self)) if isinstance(key, Number)]
+        numbers = (value for key in keys for value in (key.values() if isinstance(key, dict) else [key]))
+        return any(value is not None and varies(value, "bin") for value in numbers)
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        over = self.over or self.usually_over
+        if grid.structure == "age" and over != "age" and grid.length_at_age is None:
+            yield "over", "a curve over length needs [population.length_at_age]"
+        if grid.structure != "age" and self.over in ("age", "mean_length"):
+            yield "over", f"a {grid.structure} model has no ages"
+        if over == "length" and grid.lengths and self.varies_by_bin():
+            yield "over", "values by bin are by age; for values at lengths use a `piecewise` curve"
+        if self.smooth_peak and not self.peak_at_one:
+            yield "smooth_peak", "needs `peak_at_one = true`"
+        if self.mean_one_over and (over == "age" or grid.structure != "age"):
+            low, high = self.mean_one_over
+            if not np.any((grid.bins >= low) & (grid.bins <= high)):
+                yield "mean_one_over", f"no bin lies between {low:g} and {high:g}"
+
+
+def _smooth_max(values: Array) -> Array:
+    """The top of a quadratic spline that follows the last axis. Unlike the maximum, its gradient has no
+    jumps.
+    """
+    ends = [(0, 0)] * (values.ndim - 1) + [(1, 1)]
+    if values.shape[-1] > 2:  # a spline cuts corners by an eighth of the second difference
+        values = values - jnp.pad(jnp.diff(values, 2), ends) / 8
+    padded, top = jnp.pad(values, ends, mode="edge"), values.argmax(axis=-1, keepdims=True)
+    left, middle, right = (jnp.take_along_axis(padded, top + step, axis=-1) for step in range(3))
+    bend = 2 * middle - left - right
+    offset = jax.lax.stop_gradient((right - left) / (2 * jnp.where(bend > 0, bend, 1.0)))
+    return middle + offset * (right - left) / 2 - bend * (offset**2 / 2 + 1 / 8)
+
+
+@component(family="length_at_age")
+class LengthAtAge(Component):
+    """The lengths of the animals of each age."""
+
+    def mean_in(self, grid: Grid) -> Value:
+        """The mean length of each age, `grid.growth_elapsed` into the year."""
+        raise NotImplementedError
+
+    def shares(self, grid: Grid) -> Array:
+        """[year, season, area, category, age, length]; each age sums to one."""
+        raise NotImplementedError

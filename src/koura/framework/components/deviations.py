@@ -1,0 +1,293 @@
+"""Yearly deviations, which any numeric key can carry."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.futures import Future, NotDrawn
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Range,
+    as_cells,
+    choice,
+    derived,
+    number,
+    part,
+    setting,
+)
+from koura.framework.components.resolver import Resolver
+
+_STEADY = ("season", "area", "category", "bin")
+
+
+@component(family="deviations")
+class Deviations(Component):
+    """A key's value in a year is its base times exp(deviation), or its base plus the deviation.
+
+    Deviations are zero at equilibrium and in years without an estimate, unless `after` or `gaps` says
+    otherwise.
+    """
+
+    sd: Value = number("The standard deviation.", valid=POSITIVE, varies_by=_STEADY)
+    years: tuple[Any, Any] | None = setting(
+        "The first and last year estimated. Default: all. Without `years`, `estimated = false` leaves only "
+        "the draws of projections.",
+        object,
+        None,
+        pair=True,
+    )
+    estimated: bool = setting("Whether there are any to estimate.", bool, True)
+    skip: tuple[int, ...] = setting("Years within `years` that have no estimate.", int, (), many=True)
+    by: tuple[str, ...] = setting("Axes or groups that each have a series of their own.", str, (), many=True)
+    scale: str = choice("Whether deviations multiply or add.", "log", "linear")
+    bounds: tuple[float, float] = setting("Limits on each one.", float, (-math.inf, math.inf), pair=True)
+    phase: int = setting(
+        "The phase from which they are estimated; 0 holds them at their start.", int, 1, valid=NON_NEGATIVE
+    )
+    start: tuple[float, ...] = setting(
+        "Start values: one, or one for each year of each series in turn.", float, (0.0,), many=True
+    )
+    bias_correction: bool = setting(
+        "Subtract sd^2 / 2, so that the base is the mean and not the median.", bool, False
+    )
+    sum_to_zero: bool = setting("Centre each series exactly.", bool, False)
+    gaps: str = choice("What skipped years take.", "zero", "interpolate")
+    after: str = choice(
+        "What later years take. It holds for reference points too, except for the `last` recruitment "
+        "strength.",
+        "zero",
+        "last",
+        "mean",
+    )
+    future: Future = part("How stochastic projections draw them.", "future", {"type": "prior"})
+
+    first: int = derived(0)  # where they begin in the parameter vector
+    series_of_cell: np.ndarray = derived()  # [1, season, area, category, bin]
+    cell_of_series: np.ndarray = derived()  # [series, 4]
+    rows: np.ndarray = derived()  # [estimate] the year of each, from the model's first
+    used: np.ndarray = derived()  # [estimate] 0 for one that takes no part
+    # Each year's deviation is a weighted sum of two estimates and their mean.
+    picks: np.ndarray = derived()  # [year, 2]
+    weights: np.ndarray = derived()  # [year, 3]
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        return {"type": "independent", **written} if isinstance(written, dict) else written
+
+    def resolve(self, resolver: Resolver) -> Self:
+        grid = resolver.grid
+        first, last = resolver.years(f"{self.address}.years", self.years or ("first", "last"))
+        if outside := [year for year in self.skip if not first < year < last]:
+            raise resolver.error(f"{self.address}.skip", f"{outside[0]} is not between {first} and {last}")
+        if self.bias_correction and self.scale != "log":
+            raise resolver.error(f"{self.address}.bias_correction", 'applies to `scale = "log"` only')
+        years = [year for year in range(first, last + 1) if self.estimated and year not in self.skip]
+        if unknown := [
+            year for year in self.future.source_years(grid) if not self.estimated or not first <= year <= last
+        ]:
+            raise resolver.error(f"{self.future.address}.years", f"{unknown[0]} has no estimated deviation")
+        levels = [resolver.levels(f"{self.address}.by", name).items() for name in self.by]
+        series, cells, names = np.zeros((1,) * 5, dtype=int), [], []
+        for index, combination in enumerate(itertools.product(*levels)):
+            mask = math.prod((mask for _, mask in combination), start=np.ones((1,) * 5)) > 0
+            if mask.shape[0] > 1 or not mask.any():
+                raise resolver.error(
+                    f"{self.address}.by", "needs different axes, and cannot be by year or epoch"
+                )
+            series = np.where(mask, index, series)
+            cells.append(np.argwhere(mask)[0, 1:])
+            names += [
+                ".".join((self.address, *(level for level, _ in combination), str(year))) for year in years
+            ]
+        if len(self.start) not in (1, len(names)):
+            raise resolver.error(
+                f"{self.address}.start", f"needs 1 value or {len(names)}, not {len(self.start)}"
+            )
+        position = len(resolver.estimates)
+        for name, start in zip(names, itertools.cycle(self.start)):
+            resolver.estimate(name, self.address, start, self.bounds, self.phase, None)
+        laid_out = attrs.evolve(
+            self,
+            first=position,
+            series_of_cell=series,
+            cell_of_series=np.array(cells),
+            rows=np.array(years, dtype=int) - grid.first_year,
+            start=(0.0,),  # kept out of the structure, so that new start values compile nothing
+        )
+        return laid_out.up_to(grid.last_year, grid)
+
+    def up_to(self, last_year: int, grid: Grid) -> Self:
+        """The same deviations, with those after a year taking no part."""
+        used = self.rows <= last_year - grid.first_year
+        rows = self.rows[used]
+        picks, weights = np.zeros((len(grid.years), 2), dtype=int), np.zeros((len(grid.years), 3))
+        picks[rows, 0], weights[rows, 0] = np.arange(len(rows)), 1
+        if self.gaps == "interpolate":
+            for index, (earlier, later) in enumerate(itertools.pairwise(rows)):
+                share = np.arange(1, later - earlier) / (later - earlier)
+                picks[earlier + 1 : later] = index, index + 1
+                weights[earlier + 1 : later, :2] = np.column_stack([1 - share, share])
+        if len(rows) and self.after != "zero":
+            picks[rows[-1] + 1 :, 0] = len(rows) - 1
+            weights[rows[-1] + 1 :, 0 if self.after == "last" else 2] = 1
+        return attrs.evolve(self, used=used.astype(float), picks=picks, weights=weights)
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        for key in ("sd", "rho"):
+            if (value := getattr(self, key, None)) is not None:
+                expected = self._each_series(value, np)[0][self.series_of_cell]
+                if np.any(expected != value):
+                    yield key, "differs within one series of deviations; give the deviations the same `by`"
+
+    def correlation(self, gap: Array) -> tuple[Array, Array]:
+        """(slope, sd) of a deviation given the one `gap` [n, 1] years before; `gap` is 0 for the first."""
+        raise NotImplementedError
+
+    def in_years(self, values: Array, count: int, key: Array | None, xp: Any) -> Value:
+        """The first `count` years' deviations, with a stochastic future if there is a random key."""
+        estimates, mean = self._estimates(values, xp)
+        weights = self.weights[:count]
+        yearly = weights[:, 2:] * mean
+        if len(self.rows):
+            yearly = yearly + weights[:, :1] * estimates[self.picks[:count, 0]]
+            if self.gaps == "interpolate":
+                yearly = yearly + weights[:, 1:2] * estimates[self.picks[:count, 1]]
+        varying = weights.sum(axis=1, keepdims=True)
+        if (
+            key is not None
+            and not isinstance(self.future, NotDrawn)
+            and count > (row := self.future.first_row)
+        ):
+            drawn = self.future.draw(
+                key, yearly, count - row, lambda normal: self._continue(estimates, normal)
+            )
+            yearly = xp.concatenate([yearly[:row], drawn])
+            varying = xp.concatenate([varying[:row], xp.ones((count - row, 1))])
+        if self.bias_correction:
+            yearly = yearly - varying * self._each_series(self.sd, xp) ** 2 / 2
+        return self._as_cells(yearly)
+
+    def at_reference(self, values: Array, passing: bool, xp: Any) -> Value:
+        """As in the years to come. The last value of a passing key, such as one year's recruits, does not
+        last.
+        """
+        if self.after == "zero" or (passing and self.after == "last"):
+            return as_cells(0.0)
+        return self.in_years(values, len(self.weights), None, xp)[-1:]
+
+    def applied(self, base: Value, deviation: Value, xp: Any) -> Value:
+        return base * xp.exp(deviation) if self.scale == "log" else base + deviation
+
+    def score(self, values: Array) -> tuple[Array, Array]:
+        """The negative log density in two parts: the squares, and the sum of ln sd."""
+        estimates, _ = self._estimates(values, jnp)
+        slope, sd = self.correlation(jnp.diff(self.rows, prepend=self.rows[:1])[:, None])
+        previous = jnp.concatenate([jnp.zeros_like(estimates[:1]), estimates[:-1]])
+        counted = self.used[:, None] * self._has_prior()
+        squares = 0.5 * jnp.sum(counted * ((estimates - slope * previous) / sd) ** 2)
+        if self.sum_to_zero:  # centring leaves the level free, so it gets a prior of its own
+            level = self._mean(self._raw(values)) / self._each_series(self.sd, jnp)
+            squares += 0.5 * self.used.sum() * jnp.sum(level**2)
+        return squares, jnp.sum(counted * jnp.log(sd) * jnp.ones_like(estimates))
+
+    def _has_prior(self) -> Array:
+        return 1.0
+
+    def _raw(self, values: Array) -> Array:
+        shape = len(self.cell_of_series), len(self.rows)
+        return values[self.first : self.first + math.prod(shape)].reshape(shape).T
+
+    def _mean(self, raw: Array) -> Array:
+        count = self.used.sum()
+        return (raw * self.used[:, None]).sum(axis=0, keepdims=True) / (count + (count == 0))
+
+    def _estimates(self, values: Array, xp: Any) -> tuple[Array, Array]:
+        """[estimate, series], and their means [1, series]."""
+        raw = self._raw(values)
+        mean = self._mean(raw)
+        return (raw - mean, xp.zeros_like(mean)) if self.sum_to_zero else (raw, mean)
+
+    def _continue(self, estimates: Array, normal: Array) -> Array:
+        """Carries each series on from its last estimate before the first year that is drawn."""
+        row, last, gap = self.future.first_row, jnp.zeros(normal.shape[1]), jnp.array(0)
+        if len(self.rows):
+            known = jnp.sum((self.rows < row) & (self.used > 0))
+            last = jnp.where(known > 0, estimates[known - 1], 0.0)
+            gap = jnp.where(known > 0, row - self.rows[known - 1], 0)
+        slope, sd = self.correlation(jnp.ones((len(normal), 1), dtype=int).at[0].set(gap))
+
+        def advance(previous: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+            value = year[0] * previous + year[1]
+            return value, value
+
+        return jax.lax.scan(advance, last, (slope * jnp.ones_like(normal), sd * normal))[1]
+
+    def _each_series(self, value: Value, xp: Any) -> Array:
+        """[1, series]."""
+        if value.size == 1:
+            return value.reshape(1, 1) * xp.ones((1, len(self.cell_of_series)))
+        at = tuple(self.cell_of_series[:, axis] * (size > 1) for axis, size in enumerate(value.shape[1:]))
+        return xp.asarray(value)[0][at][None]
+
+    def _as_cells(self, yearly: Array) -> Value:
+        if yearly.shape[1] == 1:
+            return yearly.reshape(-1, 1, 1, 1, 1)
+        return yearly[:, self.series_of_cell[0]]
+
+
+@component("independent")
+class Independent(Deviations):
+    """Independent normal deviations.
+
+    sum of e^2 / (2 sd^2)
+    """
+
+    def correlation(self, gap: Array) -> tuple[Array, Array]:
+        return 0.0, self._each_series(self.sd, jnp)
+
+
+@component("ar1")
+class Autoregressive(Deviations):
+    """Stationary first-order autoregression; `sd` is that of the deviations, not of their innovations.
+
+    e[y] = rho e[y-1] + sqrt(1 - rho^2) N(0, sd^2)
+
+    Johnston & Butterworth (2007), equation 20.
+    """
+
+    rho: Value = number(
+        "The correlation of successive years.", valid=Range(-1, 1, True, True), varies_by=_STEADY
+    )
+
+    def correlation(self, gap: Array) -> tuple[Array, Array]:
+        slope = jnp.where(gap > 0, self._each_series(self.rho, jnp) ** jnp.maximum(gap, 1), 0.0)
+        return slope, self._each_series(self.sd, jnp) * jnp.sqrt(1 - slope**2)
+
+
+@component("random_walk")
+class RandomWalk(Deviations):
+    """A random walk; `sd` is that of one year's step.
+
+    e[y] = e[y-1] + N(0, sd^2)
+    """
+
+    after: str = choice("What later years and reference points take.", "last", "zero", "mean")
+    anchored: bool = setting(
+        "Whether the walk starts from zero. If not, the first value is free.", bool, True
+    )
+
+    def correlation(self, gap: Array) -> tuple[Array, Array]:
+        return 1.0, self._each_series(self.sd, jnp) * jnp.sqrt(jnp.maximum(gap, 1.0))
+
+    def _has_prior(self) -> Array:
+        return 1.0 if self.anchored else (np.arange(len(self.rows)) > 0)[:, None]

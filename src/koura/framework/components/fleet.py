@@ -1,0 +1,172 @@
+"""Fleets: what each takes, which animals it catches, and which of those it keeps."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import attrs
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import NOT_BY_BIN, Value, midpoints, varies
+from koura.framework.components.component import Component, component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import (
+    FRACTION,
+    NON_NEGATIVE,
+    as_cells,
+    choice,
+    derived,
+    labels,
+    number,
+    part,
+)
+from koura.framework.components.profile import Profile
+from koura.framework.components.resolver import Resolver, as_list
+
+PARTS = ("kept", "caught", "discarded", "dead_discards", "undersized")
+_PERIOD_AND_AREA = ("year", "season", "area")
+
+
+@component("", family="fleet")
+class Fleet(Component):
+    """A fishery, which a `fishing` process lists.
+
+    caught = selectivity x vulnerability
+    kept = caught x (at or above size_limit) x may_keep
+    dead = kept + discard_mortality x (caught - kept)
+    """
+
+    has_section = True
+
+    catch: Value | None = number(
+        "What is landed in each season and area.",
+        None,
+        valid=NON_NEGATIVE,
+        varies_by=_PERIOD_AND_AREA,
+        passing=True,
+        replaces="harvest_rate",
+        amount=True,
+    )
+    harvest_rate: Value | None = number(
+        "In place of a catch: the exploitation rate (Pope) or F (Baranov) of fully vulnerable animals, "
+        "in each season.",
+        None,
+        valid=NON_NEGATIVE,
+        varies_by=_PERIOD_AND_AREA,
+        passing=True,
+        replaces="catch",
+    )
+    counted_in: str = choice("The unit of the catch.", "weight", "numbers")
+    selectivity: Curve | None = part("Selectivity. Default: 1.", "curve", None)
+    vulnerability: Value = number("Multiplies selectivity.", 1.0, valid=NON_NEGATIVE)
+    size_limit: Value | None = number(
+        "The least size that may be kept.", None, valid=NON_NEGATIVE, varies_by=NOT_BY_BIN
+    )
+    limit_within_bin: str = choice(
+        "Whether a bin that holds the limit is split, or is legal when its midpoint is.", "split", "midpoint"
+    )
+    may_keep: Value | None = number(
+        "The share of legal-sized animals that may be kept: 0 for berried females. Default: 1.",
+        None,
+        valid=FRACTION,
+        varies_by=NOT_BY_BIN,
+    )
+    discard_mortality: Value | None = number(
+        "The share of returned animals that die, from handling or discarding. Default: 0.",
+        None,
+        valid=FRACTION,
+        varies_by=NOT_BY_BIN,
+    )
+    shortfall_weight: Value | None = number(
+        "The weight on catch not taken. Default: its process's.", None, valid=NON_NEGATIVE, varies_by=()
+    )
+    growth_elapsed: Value | None = number(
+        "In an age model, how far into the year's growth the fleet fishes: 0.5 gives mid-year weights.",
+        None,
+        unit="years",
+        varies_by=NOT_BY_BIN,
+    )
+    seasons: tuple[str, ...] | None = labels("When it fishes. Default: whenever its process runs.", "season")
+    areas: tuple[str, ...] | None = labels("Where it fishes. Default: everywhere.", "area")
+
+    process: str = derived("")
+    position: int = derived(0)  # among its process's fleets
+    rate_is_share: bool = derived(False, compiled=False)  # as under Pope's method
+
+    def resolve(self, resolver: Resolver) -> Self:
+        if self.address != f"fleet.{self.name}":
+            raise resolver.error(self.address, "declare a fleet as [fleet.NAME] and list its name here")
+        if (self.catch is None) == (self.harvest_rate is None):
+            raise resolver.error(self.address, "needs either `catch` or `harvest_rate`")
+        listing = {
+            name: as_list(written.get("fleets", []))
+            for name, written in resolver.section("process").items()
+            if isinstance(written, dict) and resolver.grid.seasons_of(name)
+        }
+        owners = [name for name, fleets in listing.items() if self.name in fleets]
+        if len(owners) != 1:
+            cause = f"is listed by {' and '.join(owners)}" if owners else "would never be taken"
+            raise resolver.error(
+                self.address, f"{cause}: exactly one process in the seasons' steps must list it in `fleets`"
+            )
+        running = resolver.grid.seasons_of(owners[0])
+        if idle := [season for season in self.seasons or () if season not in running]:
+            raise resolver.error(
+                f"{self.address}.seasons", f"process {owners[0]!r} does not run in {idle[0]}"
+            )
+        position = listing[owners[0]].index(self.name)
+        pope = resolver.section("process")[owners[0]].get("method", "pope") == "pope"
+        return attrs.evolve(
+            self, process=owners[0], position=position, seasons=self.seasons or running, rate_is_share=pope
+        )
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        for axis, active in (("season", self.seasons or grid.seasons), ("area", self.areas or grid.areas)):
+            if self.catch is None or not np.any(self.catch):
+                break
+            if len(active) > 1 and not varies(self.catch, axis):
+                yield (
+                    "catch",
+                    f"would be taken again in each {axis}: give it by {axis}, or give the fleet `{axis}s`",
+                )
+            elif varies(self.catch, axis) and np.any(self.catch * (1 - grid.mask(axis, active))):
+                yield "catch", f"is above zero in a {axis} in which the fleet does not fish"
+        if self.rate_is_share and self.harvest_rate is not None and np.any(self.harvest_rate > 1):
+            yield "harvest_rate", "is a share, so at most 1: write 10% as 0.1"
+        if self.size_limit is not None and not (grid.sizes or grid.lengths):
+            yield "size_limit", "needs size bins, or an age model with `population.lengths`"
+        if self.counted_in == "weight" and grid.structure != "biomass" and grid.weight is None:
+            yield "counted_in", "a catch in weight needs [population.weight]"
+
+    def active(self, grid: Grid) -> Value:
+        return grid.mask("season", self.seasons) * grid.mask("area", self.areas)
+
+    def profile(self, grid: Grid, which: str = "kept") -> Profile:
+        """The share of animals met at a harvest rate of 1 that end up as one of PARTS."""
+        return grid.once(self, which, lambda: self._profile(grid, which))
+
+    def _profile(self, grid: Grid, which: str) -> Profile:
+        if which == "caught":
+            return (grid.profile_of(self.selectivity) if self.selectivity else Profile()) * self.vulnerability
+        caught = self.profile(grid, "caught")
+        if which == "undersized":
+            return caught * self._legal(grid, None).complement()
+        legal = self._legal(grid, self.may_keep)
+        if which == "kept":
+            return caught * legal
+        discarded = caught * legal.complement()
+        if which == "discarded":
+            return discarded
+        return discarded * (0.0 if self.discard_mortality is None else self.discard_mortality)
+
+    def _legal(self, grid: Grid, may_keep: Value | None) -> Profile:
+        share = 1.0 if may_keep is None else may_keep
+        if self.size_limit is None:
+            return Profile(share)
+        edges = grid.sizes or grid.lengths
+        if self.limit_within_bin == "midpoint":
+            legal = 1.0 * (as_cells(midpoints(edges)) >= self.size_limit)
+        else:
+            legal = jnp.clip((as_cells(edges[1:]) - self.size_limit) / as_cells(np.diff(edges)), 0, 1)
+        return Profile(legal * share) if grid.sizes else Profile(1.0, legal * share)

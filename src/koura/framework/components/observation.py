@@ -1,0 +1,167 @@
+"""Observations predict, and likelihoods score. This is what they share."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+import attrs
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koura.errors import InputError, Problem, Problems
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import (
+    NON_NEGATIVE,
+    derived,
+    labels,
+    number,
+    part,
+    setting,
+)
+from koura.framework.components.likelihood import Likelihood
+from koura.framework.components.measure import Measure
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Places, Sample
+from koura.framework.components.source import Source
+from koura.framework.tables import Table
+
+
+@component(family="observation")
+class Observation(Component):
+    """A new observation reads its table in `resolve`, filling `observed`, and defines `predict`."""
+
+    has_section = True
+    of_proportions: ClassVar[bool] = False
+
+    title: str | None = setting("Its name in figures and tables.", str, None)
+    data: Source = part("The table.", "data")
+    likelihood: Likelihood = part("How it is scored.", "likelihood")
+    weight: Value = number("Multiplies its term in the objective.", 1.0, valid=NON_NEGATIVE, varies_by=())
+
+    observed: np.ndarray = derived()
+    used: np.ndarray = derived()  # [row]
+    places: Places = derived()
+    # For each element of `observed`, flattened: the (table row, column) cells that it was read from.
+    cells: tuple[tuple[tuple[int, str], ...], ...] = derived((), compiled=False)
+
+    def known_keys(self) -> Iterator[tuple[Any, str]]:
+        yield self.weight, "nothing would hold it up; estimate an sd of the likelihood instead"
+
+    def predict(self, history: History) -> Sample:
+        raise NotImplementedError
+
+    def fit(self, history: History) -> Sample:
+        return self.likelihood.settle(self.predict(history))
+
+    def labels(self, grid: Grid) -> dict[str, np.ndarray]:
+        """Columns that say what each element of `observed`, flattened, is."""
+        repeats = self.observed.size // len(self.observed)
+        columns = {"row": np.arange(len(self.observed))}
+        for axis, at in attrs.asdict(self.places, recurse=False).items():
+            if at is not None:
+                columns[axis] = np.asarray(grid.years if axis == "year" else grid.labels(axis))[at]
+        return {name: np.repeat(column, repeats) for name, column in columns.items()}
+
+    def closed_forms(self) -> tuple[str, ...]:
+        """The keys of `Sample.derived`."""
+        return self.likelihood.closed_forms()
+
+    def penalties(self, sample: Sample) -> dict[str, Array]:
+        """Further terms of the objective that follow from the data, by label."""
+        return {}
+
+    def with_observed(self, observed: np.ndarray) -> Self:
+        """The same observation with other data, as from `Likelihood.draw`."""
+        return attrs.evolve(self, observed=observed)
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.likelihood.of_proportions != self.of_proportions:
+            kind = "proportions" if self.of_proportions else "single values"
+            yield "likelihood", f"{self.likelihood.type_name!r} cannot score {kind}"
+            return
+        yield from self.unplaced(self.likelihood, "likelihood.")
+
+    def unplaced(
+        self, holder: Any, prefix: str = "", names: tuple[str, ...] | None = None
+    ) -> Iterator[tuple[str, str]]:
+        """Faults for keys that vary along an axis on which the rows have no place."""
+        placed = attrs.asdict(self.places, recurse=False) | {"bin": None}
+        for field in attrs.fields(type(holder)):
+            value = getattr(holder, field.name)
+            if isinstance(value, np.ndarray) and value.ndim == 5 and (names is None or field.name in names):
+                for (axis, at), size in zip(placed.items(), value.shape, strict=True):
+                    if size > 1 and at is None:
+                        yield (
+                            prefix + field.name,
+                            f"varies by {axis}, but the rows of this observation do not",
+                        )
+
+
+@component()
+class OfMeasure(Observation):
+    """An observation whose rows each see a measure in one year, season and area."""
+
+    season: str | None = labels(
+        "The season of every row, where the table has no season column.", "season", many=False
+    )
+    areas: tuple[str, ...] | None = labels(
+        "The areas that every row covers, where the table has no area column.", "area"
+    )
+
+    def place_rows(self, resolver: Resolver, measure: Measure) -> Places:
+        grid, source, problems = resolver.grid, self.data, Problems()
+        rows, found, seasons = source.rows, {}, measure.when(grid)
+        for axis, key, given in (
+            ("year", "", None),
+            ("season", "season", self.season),
+            ("area", "areas", self.areas),
+        ):
+            if given is not None and source.has(axis):
+                problems.add(
+                    resolver.problem(f"{self.address}.{key}", f"{rows.file} has its own {axis} column")
+                )
+            elif axis == "year" or source.has(axis):
+                with problems.catching():
+                    found[axis] = source.positions(axis, grid)
+        problems.raise_any()
+        if "season" not in found and (self.season or len(seasons) == 1):
+            found["season"] = np.full(len(rows), grid.seasons.index(self.season or seasons[0]))
+        if "area" not in found and len(areas := self.areas or grid.areas) == 1:
+            found["area"] = np.full(len(rows), grid.areas.index(areas[0]))
+        for axis, key, pooled in (("season", "season", measure.flow), ("area", "areas", self.areas)):
+            if axis not in found and not pooled:
+                cause = f"has no {axis} column; add one, or give the observation `{key}`"
+                raise InputError(Problem(rows.file, f"read by {self.address}", cause))
+        for row, season in enumerate(found.get("season", ())):
+            if grid.seasons[season] not in seasons:
+                cause = f"{self.address} sees a measure that does not exist in {grid.seasons[season]}"
+                problems.add(rows.problem(row, None, cause))
+        problems.raise_any()
+        return Places(**found)
+
+    def row_keys(self, places: Places) -> dict[str, np.ndarray]:
+        """By column, the places that the table itself gives."""
+        placed = attrs.asdict(places, recurse=False).items()
+        return {self.data.column(axis): at for axis, at in placed if at is not None and self.data.has(axis)}
+
+    def pooling(self) -> dict[str, Any]:
+        return {
+            "yearly": self.places.season is None,
+            "areas": self.areas if self.places.area is None else None,
+        }
+
+    def at_rows(self, array: Array) -> Array:
+        """[row, ...] from [year, season, area, ...], pooled as `pooling` says."""
+        places = self.places
+        return jnp.asarray(array)[
+            places.year, *(0 if at is None else at for at in (places.season, places.area))
+        ]
+
+
+def refuse_rows(rows: Table, wrong: ArrayLike, cause: str, column: str | None = None) -> None:
+    """Raises a fault for each row that `wrong`, a mask or positions, picks out."""
+    if len(positions := np.arange(len(rows))[np.asarray(wrong)]):
+        raise InputError(*(rows.problem(position, column, cause) for position in positions))

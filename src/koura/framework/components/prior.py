@@ -1,0 +1,108 @@
+"""Priors, as negative log densities on the natural scale, less their constants.
+
+A parameter's bounds truncate its prior, which changes only the constant.
+"""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax.scipy.special import xlog1py, xlogy
+
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import Component, component
+from koura.framework.components.keys import ANY, NON_NEGATIVE, POSITIVE, Range, setting
+
+
+@component(family="prior")
+class Prior(Component):
+    support: ClassVar[Range] = ANY
+
+    def score(self, x: Array) -> Array:
+        raise NotImplementedError
+
+
+@component("uniform")
+class Uniform(Prior):
+    """Flat between the bounds: the same as giving no prior."""
+
+    def score(self, x: Array) -> Array:
+        return jnp.zeros_like(x)
+
+
+@component("log_uniform")
+class LogUniform(Prior):
+    """Flat in the logarithm.
+
+    ln x
+    """
+
+    support = NON_NEGATIVE
+
+    def score(self, x: Array) -> Array:
+        return jnp.log(x)
+
+
+@component("normal")
+class Normal(Prior):
+    """Normal.
+
+    (x - mean)^2 / (2 sd^2)
+    """
+
+    mean: float = setting("The mean.", float)
+    sd: float = setting("The standard deviation.", float, valid=POSITIVE)
+
+    def score(self, x: Array) -> Array:
+        return 0.5 * ((x - self.mean) / self.sd) ** 2
+
+
+@component("lognormal")
+class Lognormal(Prior):
+    """Lognormal.
+
+    ln x + (ln x - ln median)^2 / (2 sd^2)
+    """
+
+    support = NON_NEGATIVE
+
+    median: float = setting("The median.", float, valid=POSITIVE)
+    sd: float = setting("The standard deviation of the logarithm.", float, valid=POSITIVE)
+
+    def score(self, x: Array) -> Array:
+        return jnp.log(x) + 0.5 * (jnp.log(x / self.median) / self.sd) ** 2
+
+
+@component("beta")
+class Beta(Prior):
+    """Beta, stretched over `range`.
+
+    (1 - a) ln u + (1 - b) ln(1 - u), where u is x's place in the range
+    """
+
+    a: float = setting("The first shape.", float, valid=POSITIVE)
+    b: float = setting("The second shape.", float, valid=POSITIVE)
+    range: tuple[float, float] = setting("Where it begins and ends.", float, (0.0, 1.0), pair=True)
+
+    @property
+    def support(self) -> Range:  # type: ignore[override]
+        return Range(*self.range)
+
+    def score(self, x: Array) -> Array:
+        place = (x - self.range[0]) / (self.range[1] - self.range[0])
+        return xlogy(1 - self.a, place) + xlog1py(1 - self.b, -place)
+
+
+@component("gamma")
+class Gamma(Prior):
+    """Gamma.
+
+    (1 - shape) ln x + rate x
+    """
+
+    support = NON_NEGATIVE
+
+    shape: float = setting("The shape.", float, valid=POSITIVE)
+    rate: float = setting("The rate: shape over mean.", float, valid=POSITIVE)
+
+    def score(self, x: Array) -> Array:
+        return xlogy(1 - self.shape, x) + self.rate * x

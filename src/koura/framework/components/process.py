@@ -1,0 +1,93 @@
+"""Processes: the steps that move a population."""
+
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+
+from koura.framework.components.arrays import Array, Arrays
+from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.measure import Standing
+
+
+@component(family="process")
+class Process(Component):
+    """A new process declares its keys and defines `prepare` and `step`. The rest is optional."""
+
+    has_section = True
+    must_be_used = True
+    structures: ClassVar[tuple[str, ...]] = ("age", "size", "biomass")
+    # Whether `step` is affine in the numbers, so that one solve gives the unfished equilibrium.
+    linear: ClassVar[bool] = True
+    once_a_year: ClassVar[bool] = False
+    stochastic: ClassVar[bool] = False  # whether it defines `looking_ahead`
+
+    def prepare(self, grid: Grid) -> Arrays:
+        """All that depends on parameters alone. Arrays start with [year, season]; either may be 1 long."""
+        raise NotImplementedError(f"{type(self).__name__} must define `prepare`")
+
+    def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
+        """Moves numbers [area, category, bin] one step, and returns what measures may read.
+
+        `prepared` holds this year and season's part of each array from `prepare`, and what `reads` and
+        `calibrate` add.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define `step`")
+
+    def apply(
+        self, numbers: Any, grid: Grid, *, year: int = 0, season: int = 0, **read: Any
+    ) -> tuple[Array, Arrays]:
+        """`prepare`, then one `step`, with no model around them. `year` and `season` count from 0."""
+        prepared = {name: at_time(array, year, season) for name, array in self.prepare(grid).items()}
+        given = {name: jnp.asarray(value, dtype=float) for name, value in read.items()}
+        return self.step(jnp.asarray(numbers, dtype=float).reshape(grid.shape), prepared | given)
+
+    @property
+    def links_areas(self) -> bool:
+        """Whether what happens in one area depends on another."""
+        return False
+
+    @property
+    def adds_animals(self) -> bool:
+        """Whether it is a source, without which a population would be empty."""
+        return False
+
+    @property
+    def sets_scale(self) -> bool:
+        """Whether `calibrate` returns a "scale"."""
+        return False
+
+    def reads(self) -> dict[str, tuple[Standing, int]]:
+        """Measures that `step` needs, each with a lag in years. They arrive in `prepared`, as [area].
+
+        They are absent while the unfished equilibrium is sought.
+        """
+        return {}
+
+    def calibrate(self, unfished: Arrays, grid: Grid) -> Arrays:
+        """Constants for `step`, from the unfished values of `reads`.
+
+        The one called "scale" [area] also multiplies the unfished population.
+        """
+        return {}
+
+    def capacity(self, grid: Grid) -> Array | None:
+        """For a process that is not linear: numbers at or above the unfished equilibrium."""
+        return None
+
+    def looking_ahead(self, history: History, key: Array) -> Self:
+        """A copy with its own random future drawn, for a stochastic projection."""
+        return self
+
+    def penalties(self, history: History) -> Arrays:
+        """Terms of the objective, by label."""
+        return {}
+
+    def usual_measures(self) -> dict[str, dict[str, Any]]:
+        """Measures that a model with this process has without declaring them."""
+        return {}
+
+
+def at_time(array: Array, year: Any, season: int) -> Array:
+    return array[year if array.shape[0] > 1 else 0, season if array.shape[1] > 1 else 0]

@@ -1,0 +1,1 @@
+"""Components in words: help, the reference page and the schema."""

@@ -1,0 +1,147 @@
+"""Gives every numeric key its value, for one vector of estimates and one stretch of time."""
+
+import functools
+import zlib
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+import attrs
+import jax
+
+from koura.framework.components.arrays import Array, Value, varies
+from koura.framework.components.component import Component
+from koura.framework.components.curve import Curve
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import Number, Part, Slot, as_cells, keys_of
+from koura.framework.components.parameter import Parameter
+from koura.framework.engine.system import System
+
+# The model's years; those and the projected ones; or the one year of an equilibrium, which has the
+# conditions of the first year (initial) or the last (reference).
+Timeline = Literal["history", "ahead", "initial", "reference"]
+T = TypeVar("T")
+
+
+@attrs.define(slots=False, eq=False)
+class Binder:
+    system: System
+    values: Array  # [parameter], on the natural scale
+    xp: Any  # numpy or jax.numpy
+    timeline: Timeline = "history"
+    changes: Mapping[str, Value | None] = attrs.field(factory=dict)  # values that replace keys, by address
+    key: Array | None = None  # with a random key, future deviations are drawn
+    _known: dict[Any, Any] = attrs.field(factory=dict, init=False)
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        population = self.bind(self.system.population)
+        return attrs.evolve(
+            self.system.grid, weight=population.weight, length_at_age=population.length_at_age
+        )
+
+    @property
+    def rows(self) -> slice:
+        """Of the model's years and the projected ones, those that this timeline has."""
+        count = self.system.grid.year_count
+        return {
+            "history": slice(0, count),
+            "ahead": slice(0, len(self.system.grid.years)),
+            "initial": slice(0, 1),
+            "reference": slice(count - 1, count),
+        }[self.timeline]
+
+    @property
+    def year_count(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    def key_for(self, address: str) -> Array | None:
+        """A random key of its own for each source of variation, whatever else the model holds."""
+        return None if self.key is None else jax.random.fold_in(self.key, zlib.crc32(address.encode()))
+
+    def value(self, address: str) -> Value | None:
+        if address in self.changes:
+            return self.changes[address]
+        if address not in self._known:
+            self._known[address] = self._evaluate(address)
+        return self._known[address]
+
+    def is_estimated(self, address: str) -> bool:
+        """Whether a key's value depends on the estimated vector."""
+        return address in self.system.estimated_keys
+
+    def bind(self, item: T) -> T:
+        """A copy of a component, and of those inside it, with arrays in its numeric keys."""
+        return self._bind(item)
+
+    def _bind(self, item: Any) -> Any:
+        if isinstance(item, Slot):
+            return self.value(item.address)
+        if isinstance(item, tuple):
+            return tuple(map(self._bind, item))
+        if isinstance(item, dict):
+            return {name: self._bind(entry) for name, entry in item.items()}
+        if not isinstance(item, Component) or item.bound_late:
+            return item
+        if id(item) not in self._known:
+            fields: dict[str, Any] = {}
+            for field in attrs.fields(type(item)):
+                address = f"{item.address}.{field.name}"
+                changed = address in self.changes and isinstance(field.metadata.get("key"), Number)
+                fields[field.name] = (
+                    self.changes[address] if changed else self._bind(getattr(item, field.name))
+                )
+            if isinstance(item, Curve):
+                fields["epoch_starts"] = self._epoch_starts(item, fields)
+            self._known[id(item)] = item, type(item)(**fields)  # holding the item keeps its id taken
+        return self._known[id(item)][1]
+
+    def _epoch_starts(self, curve: Curve, fields: dict[str, Any]) -> tuple[int, ...] | None:
+        """The years in which a curve changes, if epochs are all that change it."""
+        starts: set[int] = set()
+        for name, key, _ in keys_of(type(curve)):
+            if isinstance(key, Part) or (isinstance(key, Number) and key.named):
+                return None
+            if (
+                isinstance(key, Number)
+                and len(getattr(fields[name], "shape", ()))
+                and varies(fields[name], "year")
+            ):
+                address = f"{curve.address}.{name}"
+                if address in self.changes or (rows := self.system.parameters[address].changes_at) is None:
+                    return None
+                starts.update(row for row in rows if row < self.year_count)
+        return tuple(sorted(starts)) or None
+
+    def _evaluate(self, address: str) -> Value | None:
+        system = self.system
+        if cell := system.cells.get(address):
+            if cell.formula:
+                return as_cells(cell.formula.evaluate(self._term, self.xp))
+            return as_cells(system.parameters[cell.parameter].own(self.values, self.xp)[cell.position])
+        parameter = system.parameters[address]
+        if parameter.key.passing and self.timeline in ("initial", "reference"):
+            usual = as_cells(parameter.key.usual)
+            return self._with_deviations(parameter, usual) if parameter.key.usual else usual
+        value = self._in_timeline(parameter.own(self.values, self.xp))
+        for formula, cells in parameter.formulas:
+            result = as_cells(formula.evaluate(self._term, self.xp))
+            value = result if cells is None else self.xp.where(self._in_timeline(cells), result, value)
+        return self._with_deviations(parameter, value)
+
+    def _term(self, address: str) -> Value:
+        value = self.value(address)
+        return as_cells(0.0) if value is None else value
+
+    def _with_deviations(self, parameter: Parameter, base: Value) -> Value:
+        if parameter.deviations is None or self.timeline == "initial":
+            return base
+        deviations = self.bind(parameter.deviations)
+        if self.timeline == "reference":
+            return deviations.applied(
+                base, deviations.at_reference(self.values, parameter.key.passing, self.xp), self.xp
+            )
+        yearly = deviations.in_years(self.values, self.year_count, self.key_for(parameter.address), self.xp)
+        return deviations.applied(base, yearly, self.xp)
+
+    def _in_timeline(self, array: Array) -> Array:
+        return array if len(array) == 1 else array[self.rows]

@@ -1,0 +1,124 @@
+"""Equilibria, solved exactly as fixed points of the engine's own year."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from koura.framework.compiling.linear import Factors, factorise, solve
+from koura.framework.components.arrays import Array, Arrays
+from koura.framework.components.history import History, Record, State
+from koura.framework.engine.binder import Binder
+from koura.framework.engine.dynamics import Engine
+
+_MOST_ITERATIONS = 60
+_TOLERANCE = 1e-11
+
+
+def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
+    """The unfished state under average recruitment, and the constants that processes take from it."""
+    engine, grid = Engine(binder), binder.grid
+    processes = engine.processes
+    guess = jnp.zeros(grid.shape)
+    for process in processes.values():
+        if (capacity := process.capacity(grid)) is not None:
+            guess = guess + capacity
+    linear = all(process.linear for process in processes.values())
+    state = _fixed_point(engine, State(guess, {}), linear)
+    _, record = engine.advance(state, {})
+    measured = {address: engine.measured(address, record, engine.steady) for address in engine.measures}
+    constants = {
+        name: process.calibrate(
+            {key: measured[read[0].address] for key, read in engine.reads[name].items()}, grid
+        )
+        for name, process in processes.items()
+    }
+    scale = next(
+        (found["scale"] for found in constants.values() if "scale" in found), jnp.ones(grid.shape[0])
+    )
+    past = {address: jnp.tile(measured[address] * scale, (lag, 1)) for address, lag in engine.lags.items()}
+    return State(state.numbers * scale[:, None, None], past), constants
+
+
+def equilibrium(engine: Engine, above: State) -> State:
+    """The state that repeats under the engine's conditions, sought downward from a larger one."""
+    return _fixed_point(engine, above, linear=False)
+
+
+def one_year(engine: Engine, state: State) -> History:
+    """The history of a year that begins in a state: for an equilibrium, that of every year."""
+    final, record = engine.advance(state, {})
+    yearly: Record = jax.tree.map(lambda array: array[None], record)
+    return History(engine.binder, yearly, final)
+
+
+def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
+    """Newton's method. Derivatives come from the implicit function theorem, and are exact to first order."""
+    areas, categories, bins = engine.grid.shape
+    cells = categories * bins
+    # Areas that do not affect each other are solved side by side, in time linear in their number.
+    blocks = 1 if any(process.links_areas for process in engine.processes.values()) else areas
+
+    def flatten(state: State) -> Array:
+        columns = [
+            state.numbers.reshape(areas, cells),
+            *(state.past[address][:1].T for address in guess.past),
+        ]
+        return jnp.concatenate(columns, axis=1).reshape(blocks, -1)
+
+    def restore(flat: Array) -> State:
+        flat = flat.reshape(areas, -1)
+        past = {
+            address: jnp.broadcast_to(flat[None, :, cells + at], earlier.shape)
+            for at, (address, earlier) in enumerate(guess.past.items())
+        }
+        return State(flat[:, :cells].reshape(areas, categories, bins), past)
+
+    def change(flat: Array) -> Array:
+        return flatten(engine.advance(restore(flat), {})[0]) - flat
+
+    point = jax.lax.stop_gradient(flatten(guess))
+    frozen = _without_derivatives(change, point)
+
+    def newton(flat: Array) -> tuple[Array, Factors]:
+        residual, tangent = jax.linearize(frozen, flat)
+        slopes = jax.vmap(lambda unit: tangent(jnp.broadcast_to(unit, flat.shape)))(jnp.eye(flat.shape[1]))
+        factors = factorise(slopes.transpose(1, 0, 2))
+        return flat - solve(factors, residual), factors
+
+    if linear:
+        point, factors = newton(point)
+    else:
+        size = jnp.abs(point).max(axis=1, keepdims=True)
+
+        def unsettled(carry: tuple[Array, ...]) -> Array:
+            return (carry[0] < _MOST_ITERATIONS) & (carry[1] > _TOLERANCE)
+
+        def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            moved, factors = newton(carry[2])
+            moved = jnp.maximum(moved, 0.0)
+            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / (size + 1e-300)), moved, factors
+
+        shapes = jax.eval_shape(factorise, jnp.zeros((*point.shape, point.shape[1])))
+        empty = tuple(jnp.zeros(shape.shape, shape.dtype) for shape in shapes)
+        _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
+        point = jnp.where(gap > 1e-6, jnp.nan, point)  # never pass off an unsettled state as an equilibrium
+    return restore(_settled(point, change(point), factors))
+
+
+@jax.custom_jvp
+def _settled(point: Array, residual: Array, factors: Factors) -> Array:
+    """The fixed point, which moves so as to cancel any change in its residual."""
+    return point
+
+
+@_settled.defjvp
+def _settled_slope(at: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
+    return at[0], -solve(at[2], change[1])
+
+
+def _without_derivatives(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
+    """The same function, with all that it closes over held constant."""
+    traced = jax.make_jaxpr(function)(example)
+    constants = jax.lax.stop_gradient(traced.consts)
+    return lambda flat: jax.core.eval_jaxpr(traced.jaxpr, constants, flat)[0]

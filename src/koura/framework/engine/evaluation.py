@@ -1,0 +1,195 @@
+"""Everything that follows from one vector of estimates. Each part is computed when first asked for."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import Array, Arrays, Value, along
+from koura.framework.components.history import History, Record, State
+from koura.framework.components.indicator import Indicator
+from koura.framework.components.keys import as_cells
+from koura.framework.components.sample import Sample
+from koura.framework.engine import equilibrium
+from koura.framework.engine.binder import Binder, Timeline
+from koura.framework.engine.dynamics import Engine
+from koura.framework.engine.system import System
+
+
+@attrs.define(slots=False, eq=False)
+class Evaluation:
+    """Made and used inside one traced function."""
+
+    system: System
+    values: Array  # [parameter]
+    # Whether `history` runs on into the projected years, so that one scan serves both.
+    ahead: bool = False
+    projection: Any = 0  # the index of the evaluation's own projection; it may be traced
+    key: Array | None = None  # with a random key, projections are stochastic
+    _known: dict[Any, Any] = attrs.field(factory=dict, init=False)
+
+    def binder_for(self, timeline: Timeline, changes: Mapping[str, Value | None] | None = None) -> Binder:
+        return Binder(self.system, self.values, jnp, timeline, changes or {})
+
+    @functools.cached_property
+    def binder(self) -> Binder:
+        """That of `history`."""
+        return self.future_binder(None) if self.ahead and self.key is None else self.binder_for("history")
+
+    @functools.cached_property
+    def unfished(self) -> tuple[State, dict[str, Arrays]]:
+        """The unfished state, and the constants that processes take from it."""
+        return equilibrium.unfished(self.binder_for("initial"))
+
+    @functools.cached_property
+    def initial(self) -> tuple[Engine, State]:
+        """The first year's state, and the engine of the conditions that led to it."""
+        plain = self.binder_for("initial")
+        start = plain.bind(self.system.initial)
+        state, constants = self.unfished
+        engine = Engine(self.binder_for("initial", start.changes), constants)
+        if start.changes:
+            if start.recruitment == "unfished":
+                engine.hold_reads(self.equilibrium("unfished").record, Engine(plain, constants))
+            state = equilibrium.equilibrium(engine, state)
+        if start.scale is not None:
+            state = engine.scaled(state, start.scale[0, 0])
+        return engine, state
+
+    @functools.cached_property
+    def history(self) -> History:
+        if not self.system.has_dynamics:
+            return History(self.binder, Record({}, {}), State(jnp.zeros(self.system.grid.shape), {}))
+        if self.ahead and self.key is None:
+            return self.projected(None)
+        return Engine(self.binder, self.unfished[1]).run(self.initial[1])
+
+    def future_binder(self, projection: str | None) -> Binder:
+        """Over all years, under a named projection or the evaluation's own."""
+        if ("binder", projection) not in self._known:
+            changes = self._changes(projection)
+            self._known["binder", projection] = Binder(
+                self.system, self.values, jnp, "ahead", changes, self.key
+            )
+        return self._known["binder", projection]
+
+    def future_engine(self, projection: str | None = None) -> Engine:
+        binder = self.future_binder(projection)
+        processes = binder.bind(self.system.processes)
+        if self.key is not None:
+            processes = {
+                name: p.looking_ahead(self.history, binder.key_for(p.address)) if p.stochastic else p
+                for name, p in processes.items()
+            }
+        return Engine(binder, self.unfished[1], processes)
+
+    def projected(self, projection: str | None = None) -> History:
+        """The model's years and the projected ones."""
+        if isinstance(self.projection, int) and projection == list(self.system.projections)[self.projection]:
+            projection = None
+        if ("history", projection) not in self._known:
+            self._known["history", projection] = self.future_engine(projection).run(self.initial[1])
+        return self._known["history", projection]
+
+    def equilibrium(self, name: str) -> History:
+        """A year at "unfished", at the "initial", or at a reference point."""
+        if ("equilibrium", name) not in self._known:
+            if name == "unfished":
+                state, constants = self.unfished
+                history = equilibrium.one_year(Engine(self.binder_for("initial"), constants), state)
+            elif name == "initial":
+                history = equilibrium.one_year(*self.initial)
+            else:
+                history = self.system.references[name].solve(self)
+            self._known["equilibrium", name] = history
+        return self._known["equilibrium", name]
+
+    def sample(self, name: str) -> Sample:
+        if ("sample", name) not in self._known:
+            self._known["sample", name] = self.binder.bind(self.system.observations[name]).fit(self.history)
+        return self._known["sample", name]
+
+    def indicator(self, indicator: Indicator, projection: str | None = None) -> Array:
+        projection = (indicator.projection or projection) if indicator.looks_ahead else None
+        if (indicator.address, projection) not in self._known:
+            self._known[indicator.address, projection] = indicator.value(self, projection)
+        return self._known[indicator.address, projection]
+
+    def scalar(self, address: str) -> Array:
+        """The value of a key that an indicator's formula names."""
+        if address in self.system.parameters or address in self.system.cells:
+            value = self.binder_for("reference").value(address)
+            assert value is not None
+            return value.reshape(())
+        _, observation, key = address.split(".")
+        return self.sample(observation).derived[key].reshape(())
+
+    def scores(self, name: str) -> Array:
+        """[row]: an observation's weighted negative log-likelihood."""
+        observation, sample = self.binder.bind(self.system.observations[name]), self.sample(name)
+        return observation.weight.reshape(()) * jnp.where(
+            sample.used > 0, observation.likelihood.score(sample), 0.0
+        )
+
+    def terms(self, *, data: bool = True) -> dict[str, Array]:
+        """The objective's terms by label. Without `data`, those of the priors and penalties alone."""
+        system = self.system
+        terms = {name: self.scores(name).sum() for name in system.observations if data}
+        for name, observation in self.binder.bind(system.observations).items() if data else ():
+            terms |= observation.penalties(self.sample(name))
+        for address, parameter in system.parameters.items():
+            if parameter.deviations is not None and len(parameter.deviations.rows):
+                squares, log_sd = self.binder.bind(parameter.deviations).score(self.values)
+                own = parameter.deviations.address
+                constant = not any(key.startswith(own + ".") for key in system.estimated_keys)
+                terms[f"deviations.{address}"] = squares if constant else squares + log_sd
+        for term in system.priors:
+            score = jnp.sum(jnp.where(term.used > 0, term.prior.score(self.values[term.index]), 0.0))
+            terms[term.label] = terms.get(term.label, 0.0) + score
+        for process in self.binder.bind(system.processes).values():
+            terms |= process.penalties(self.history)
+        for penalty in self.binder.bind(system.penalties).values():
+            terms[penalty.address] = penalty.score(self)
+        return terms
+
+    def _changes(self, chosen: str | None) -> dict[str, Value]:
+        """Each changed key over all years: as declared, then as the projection has it."""
+        system = self.system
+        plain = Binder(system, self.values, jnp, "ahead", key=self.key)
+        names = list(system.projections)
+        if chosen is not None or isinstance(self.projection, int):
+            names = [chosen or names[self.projection]]
+        options = [plain.bind(system.projections[name]).changes for name in names]
+        future = along("year", np.arange(len(system.grid.years)) >= system.grid.year_count)
+
+        def usual(address: str) -> Value | None:
+            return plain.value(address) if address in system.parameters else None
+
+        def later(address: str, value: Value | None) -> Value:
+            return jnp.where(future, *(as_cells(0.0) if v is None else v for v in (value, usual(address))))
+
+        options = [
+            {
+                at: later(at, value)
+                for at, value in option.items()
+                if value is not None or usual(at) is not None
+            }
+            for option in options
+        ]
+        if len(options) == 1:
+            return options[0]
+        # A key that one projection leaves alone still follows that projection's other changes.
+        binders = [Binder(system, self.values, jnp, "ahead", option, self.key) for option in options]
+        changes = {}
+        for address in dict.fromkeys(address for option in options for address in option):
+            values: list[Value] = [
+                binder.value(address)
+                if address in binder.changes or address in system.parameters
+                else as_cells(0.0)
+                for binder in binders
+            ]
+            changes[address] = jnp.stack(jnp.broadcast_arrays(*values))[self.projection]
+        return changes

@@ -1,0 +1,1 @@
+"""Reads a model file into a checked model."""

@@ -1,0 +1,48 @@
+"""Finds components by importing the modules that declare them."""
+
+import functools
+import importlib
+import importlib.metadata
+import importlib.util
+import pkgutil
+import sys
+from pathlib import Path
+
+from koura.errors import InputError, Problem
+
+ENTRY_POINTS = "koura.plugins"
+
+
+@functools.cache
+def import_package(name: str) -> None:
+    """Imports every module of a package, so that a new component is one new file."""
+    for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
+        importlib.import_module(module.name)
+
+
+@functools.cache
+def import_installed_plugins() -> None:
+    for entry in importlib.metadata.entry_points(group=ENTRY_POINTS):
+        import_plugin(entry.module)
+
+
+def import_plugin(plugin: str | Path) -> None:
+    """Imports a user's Python file or module. Only the user's own command or program asks for this."""
+    path = Path(plugin)
+    try:
+        if path.suffix != ".py":
+            importlib.import_module(str(plugin))
+            return
+        name = f"koura_plugin_{path.stem}"
+        specification = importlib.util.spec_from_file_location(name, path)
+        assert specification and specification.loader
+        sys.modules[name] = module = importlib.util.module_from_spec(specification)
+        sys.path.append(folder := str(path.parent.absolute()))  # for the modules beside it
+        try:
+            specification.loader.exec_module(module)
+        finally:
+            sys.path.remove(folder)
+    except Exception as error:
+        raise InputError(
+            Problem(str(plugin), "", f"the plugin failed to load: {type(error).__name__}: {error}")
+        ) from error

@@ -1,0 +1,344 @@
+"""Reads a numeric key: fixed, estimated, shared, from a table, and varied along any axes."""
+
+import itertools
+import math
+import re
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from koura.errors import InputError, Problem, Problems, nearest
+from koura.framework.components.arrays import AXES, along
+from koura.framework.components.formula import Formula
+from koura.framework.components.keys import NON_NEGATIVE, Number, Range, keys_of
+from koura.framework.components.parameter import Cell, Parameter
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.source import Source
+from koura.framework.language.document import ESTIMATE_KEYS
+
+_TABLE_KEYS = tuple(name for name, _, _ in keys_of(Source))
+_SOURCES = {"start", "value", "table"}
+CELL_KEYS = ("value", *ESTIMATE_KEYS, "column", *_TABLE_KEYS)
+_SPAN = re.compile(r"(\d+(?:\.\d+)?)(?:(\+)|-(\d+(?:\.\d+)?))")
+
+# Each key that a cell has or inherits: (what was written, where).
+Spec = dict[str, tuple[Any, str]]
+
+
+class Building(Resolver, Protocol):
+    """What reading a number needs, beyond what a component may ask."""
+
+    epochs: dict[str, dict[str, np.ndarray]]
+
+    def texts(self, address: str, written: Any) -> tuple[str, ...]: ...
+
+    def limit(self, address: str, written: Any) -> float: ...
+
+    def whole(self, address: str, written: Any, valid: Range = ...) -> int: ...
+
+
+@attrs.define
+class ParameterReader:
+    builder: Building
+    address: str
+    key: Number
+    default: Any  # for cells that are given no value
+    years: range  # in which a value is needed
+    by: tuple[str, ...] = ()
+    fixed: np.ndarray = attrs.field(factory=lambda: np.full((1,) * 5, np.nan))
+    index: np.ndarray = attrs.field(factory=lambda: np.full((1,) * 5, -1))
+    formulas: dict[Formula, np.ndarray] = attrs.field(factory=dict)
+    problems: Problems = attrs.field(factory=Problems)
+    _tables: dict[Any, np.ndarray] = attrs.field(factory=dict)
+
+    def read(self, written: Any) -> Parameter:
+        deviations = None
+        if isinstance(written, dict):
+            if "deviations" in written:
+                with self.problems.catching():
+                    deviations = self.builder.build(
+                        "deviations", f"{self.address}.deviations", written["deviations"]
+                    )
+            self.by = self.builder.texts(f"{self.address}.by", written.get("by", []))
+            written = {name: value for name, value in written.items() if name not in ("by", "deviations")}
+        with self.problems.catching():
+            self._visit(written, {}, self.by, np.ones((1,) * 5, dtype=bool), self.address)
+        self.problems.raise_any()
+        self._fill_other_years()
+        estimated = self.index >= 0
+        return Parameter(
+            self.address,
+            self.key,
+            np.nan_to_num(self.fixed),
+            None if not estimated.any() else self.index.item() if self.index.size == 1 else self.index,
+            tuple((formula, None if mask.size == 1 else mask) for formula, mask in self.formulas.items()),
+            deviations,
+            None if deviations else self._epoch_changes(),
+        )
+
+    def cell(self, levels: list[str]) -> Cell:
+        """The cell that `address.LEVEL...` names. Raises ValueError."""
+        if len(levels) != len(self.by):
+            raise ValueError(
+                f"{self.address} " + (f"is by {' and '.join(self.by)}" if self.by else "has one value")
+            )
+        mask = np.ones(self.fixed.shape, dtype=bool)
+        for name, level in zip(self.by, levels, strict=True):
+            known = self.builder.levels(self.address, name)
+            if level not in known:
+                raise ValueError(f"there is no {name} {level!r}. {nearest(level, known)}")
+            mask = mask & known[level]
+        if not mask.any() or len(np.unique(self.fixed[mask])) > 1:
+            raise ValueError("it has more than one value; declare it as a [parameter.NAME] and share that")
+        position = tuple(int(at) for at in np.argwhere(mask)[0])
+        return Cell(
+            self.address, position, next((f for f, cells in self.formulas.items() if cells[position]), None)
+        )
+
+    def _visit(
+        self, written: Any, inherited: Spec, by: tuple[str, ...], mask: np.ndarray, address: str
+    ) -> None:
+        own = written if isinstance(written, dict) else {"value": written}
+        spec = self._inherit(inherited, own, address, isinstance(written, dict))
+        listed = {name: value for name, value in own.items() if name not in CELL_KEYS}
+        if not by:
+            for name in listed:
+                hint = nearest(
+                    name, (*CELL_KEYS, "by", "deviations") if address == self.address else CELL_KEYS
+                )
+                self.problems.add(self.builder.problem(f"{address}.{name}", f"unknown key. {hint}"))
+            if not listed:
+                self._fill(spec, mask, address)
+            return
+        levels = self.builder.levels(f"{self.address}.by", by[0])
+        self._refuse_shared_amount(by[0], self.by)
+        if clash := set(levels) & {*CELL_KEYS, "by", "deviations"}:
+            raise self.builder.error(
+                f"{self.address}.by", f"rename the {by[0]} {clash.pop()!r}, which is also a key"
+            )
+        chosen = {name: self._level(by[0], levels, name, f"{address}.{name}") for name in listed}
+        covered = sum(chosen.values(), np.zeros((1,) * 5))
+        if covered.max() > 1:
+            raise self.builder.error(address, f"some of {', '.join(chosen)} overlap")
+        if by[0] == "year":
+            levels = {str(year): levels[str(year)] for year in self.years}
+            for name, cells in chosen.items():
+                if not cells[self.years[0] - self.builder.grid.first_year :].any():
+                    raise self.builder.error(
+                        f"{address}.{name}", f"comes before {self.years[0]}, when changes begin"
+                    )
+        plain = {name: cells for name, cells in levels.items() if not (cells * covered).any()}
+        inherits = any(isinstance(level, dict) and not level.keys() & _SOURCES for level in listed.values())
+        if not plain and not inherits and len(self.by) == 1:
+            for name in own.keys() & _SOURCES:
+                self.builder.warn(f"{address}.{name}", "has no effect, since every level has its own value")
+        order = sorted({**chosen, **plain}.items(), key=lambda item: int(np.argmax(item[1])))
+        for name, cells in order:
+            with self.problems.catching():
+                inner = spec if len(by) > 1 else self._pick(spec, by[0], list(levels), name)
+                if "table" in inner and "column" not in inner and by[0] not in ("year", "bin"):
+                    inner = (
+                        {**inner, "column": (name, address)} if not self._source(inner).has(by[0]) else inner
+                    )
+                self._visit(listed.get(name, {}), inner, by[1:], mask & cells, f"{address}.{name}")
+
+    def _refuse_shared_amount(self, name: str, others: tuple[str, ...]) -> None:
+        """A group, or an epoch that begins within a year, would copy a total to each of its members."""
+        if self.key.amount and name not in AXES:
+            for cells in self.builder.levels(self.address, name).values():
+                for number, axis in enumerate(AXES[1:3], start=1):
+                    if axis not in others and cells.sum(axis=number).max() > 1:
+                        cause = f"by {name} would be taken again in each {axis}: give it by {axis}"
+                        raise self.builder.error(self.address, cause)
+
+    def _inherit(self, inherited: Spec, own: dict[str, Any], address: str, is_table: bool) -> Spec:
+        if "start" in own and (other := next((key for key in ("value", "table") if key in own), None)):
+            raise self.builder.error(address, f"has both `start` (estimated) and `{other}` (fixed); keep one")
+        dropped: tuple[str, ...] = ()
+        if "start" in own:
+            dropped = ("value", "column", *_TABLE_KEYS)
+        elif "table" in own:
+            dropped = ESTIMATE_KEYS
+        elif "value" in own:
+            dropped = (*ESTIMATE_KEYS, "column", *_TABLE_KEYS)
+        spec = {name: entry for name, entry in inherited.items() if name not in dropped}
+        spec |= {
+            name: (own[name], f"{address}.{name}" if is_table else address)
+            for name in own
+            if name in CELL_KEYS
+        }
+        return spec
+
+    def _level(self, axis: str, levels: dict[str, np.ndarray], name: str, address: str) -> np.ndarray:
+        if name in levels:
+            return levels[name]
+        if axis in ("year", "bin") and (span := _SPAN.fullmatch(name)):
+            low, high = float(span[1]), math.inf if span[2] else float(span[3])
+            if inside := [cells for level, cells in levels.items() if low <= float(level) <= high]:
+                return np.any(inside, axis=0)
+        hint = nearest(name, [*levels, *CELL_KEYS])
+        if axis in ("year", "bin") and name[:1].isdigit():
+            hint = f"They run from {next(iter(levels))} to {list(levels)[-1]}."
+        raise self.builder.error(address, f"is neither a key nor one of the model's {axis} levels. {hint}")
+
+    def _pick(self, spec: Spec, axis: str, levels: list[str], level: str) -> Spec:
+        """Takes one level's element from lists that run along the last axis."""
+        picked = dict(spec)
+        for name in ("value", "start"):
+            if name in spec and isinstance(values := spec[name][0], list):
+                if len(values) != len(levels):
+                    raise self.builder.error(
+                        spec[name][1], f"has {len(values)} values for {len(levels)} of {axis}"
+                    )
+                if level in levels:
+                    picked[name] = values[levels.index(level)], spec[name][1]
+        return picked
+
+    def _fill(self, spec: Spec, mask: np.ndarray, address: str) -> None:
+        builder = self.builder
+        self.fixed = self.fixed + np.zeros(mask.shape)
+        if "start" in spec:
+            self.index = np.where(mask, self._estimate(spec, address), self.index)
+            self.fixed = np.where(mask, 0.0, self.fixed)
+            return
+        if stray := next((name for name in spec if name in ESTIMATE_KEYS), None):
+            raise builder.error(spec[stray][1], "needs `start`: only an estimated value has this")
+        if "table" in spec:
+            self.fixed = np.where(mask, self._from_table(spec, mask), self.fixed)
+            return
+        if stray := next((name for name in spec if name != "value"), None):
+            raise builder.error(spec[stray][1], "needs `table`")
+        if "value" not in spec and not isinstance(self.default, int | float):
+            raise builder.error(address, "has no value; give a number, `start` to estimate it, or `table`")
+        value, place = spec.get("value", (self.default, address))
+        if isinstance(value, list):
+            raise builder.error(
+                place, 'a list needs the axis that it runs along, as in { by = "bin", value = [...] }'
+            )
+        if isinstance(value, str) and (formula := builder.formula(place, value)).names:
+            self.formulas[formula] = self.formulas.get(formula, False) | mask
+            builder.mentions.extend((place, name) for name in formula.names)
+            self.fixed = np.where(mask, 0.0, self.fixed)
+        else:
+            self.fixed = np.where(mask, builder.constant(place, value, self.key.valid), self.fixed)
+
+    def _estimate(self, spec: Spec, address: str) -> int:
+        builder, valid = self.builder, self.key.valid
+        start = builder.constant(spec["start"][1], spec["start"][0], valid)
+        prior = builder.part("prior", spec["prior"][1], spec["prior"][0]) if "prior" in spec else None
+        if prior:
+            valid = Range(max(valid.lower, prior.support.lower), min(valid.upper, prior.support.upper))
+        bounds = valid.lower, valid.upper
+        if "bounds" in spec:
+            bounds = builder.pair(spec["bounds"][1], spec["bounds"][0], builder.limit)
+            if bounds[0] < valid.lower or bounds[1] > valid.upper:
+                holder = "this key and its prior allow" if prior else "this key allows"
+                raise builder.error(
+                    spec["bounds"][1], f"go beyond what {holder}: {Range(valid.lower, valid.upper)}"
+                )
+        phase = builder.whole(spec["phase"][1], spec["phase"][0], NON_NEGATIVE) if "phase" in spec else 1
+        return builder.estimate(address, self.address, start, bounds, phase, prior, spec["start"][1])
+
+    def _source(self, spec: Spec) -> Source:
+        holder = spec["table"][1].rpartition(".")[0]
+        return self.builder.build(
+            "data", holder, {name: spec[name][0] for name in _TABLE_KEYS if name in spec}
+        )
+
+    def _from_table(self, spec: Spec, mask: np.ndarray) -> np.ndarray:
+        identity = tuple(spec[name] if name == "column" else spec[name][1] for name in sorted(spec))
+        if (values := self._tables.get(repr(identity))) is None:
+            values = self._tables[repr(identity)] = self._read_table(spec)
+        grid = self.builder.grid
+        gaps = np.isnan(values) & mask
+        if gaps.shape[0] > 1:
+            gaps = gaps & along("year", [year in self.years for year in grid.years])
+        if gaps.any():
+            places = [
+                " ".join(
+                    grid.labels(axis)[at]
+                    for axis, at, size in zip(AXES, cell, gaps.shape, strict=True)
+                    if size > 1
+                )
+                for cell in np.argwhere(gaps)[:9]
+            ]
+            listing = ", ".join(places[:8]) + (f" and {gaps.sum() - 8} more" if len(places) > 8 else "")
+            cause = f"has no value for {listing}. Add the rows, or say what they take with `value = ...`"
+            raise InputError(Problem(self._source(spec).rows.file, f"read by {self.address}", cause))
+        return values
+
+    def _read_table(self, spec: Spec) -> np.ndarray:
+        """The table's values on the five axes, with NaN where it has none."""
+        builder, source, problems = self.builder, self._source(spec), Problems()
+        grid, rows = builder.grid, source.rows
+        column, place = spec.get("column", (self.address.rpartition(".")[2], self.address))
+        keys = {axis: key for axis in AXES if (key := source.key_for(axis, grid))}
+        for key in (*(source.columns or ()), *(source.map or ())):
+            if key not in keys.values():
+                raise builder.error(
+                    source.address,
+                    f"{key!r} is not a key column of this table. {nearest(key, keys.values())}",
+                )
+        for key in keys.values():
+            self._refuse_shared_amount(key, ())
+        positions, values = {}, np.zeros(len(rows))
+        for key in keys.values():
+            with problems.catching():
+                positions[key] = source.positions(key, grid, self.years)
+        for name in builder.texts(place, column):
+            with problems.catching():
+                found = rows.numbers(name, allow_missing=True)
+                for row in np.flatnonzero(~np.isnan(found) & ~self.key.valid.holds(found)):
+                    problems.add(
+                        rows.problem(
+                            row, name, f"{found[row]:g} must be {self.key.valid}, for {self.address}"
+                        )
+                    )
+                values = values + found
+        problems.raise_any()
+        if not keys and len(rows) > 1:
+            cause = (
+                "has several rows but no year, season, area, category or bin column; name one with `columns`"
+            )
+            raise InputError(Problem(rows.file, f"read by {self.address}", cause))
+        if keys:
+            rows.require_unique({source.column(key): at for key, at in positions.items()})
+        sizes = [len(builder.levels(self.address, keys[axis])) if axis in keys else 1 for axis in AXES]
+        table = np.full(sizes, np.nan)
+        table[tuple(positions[keys[axis]] if axis in keys else np.zeros(len(rows), int) for axis in AXES)] = (
+            values
+        )
+        for number, axis in enumerate(AXES):
+            if keys.get(axis) in grid.groups:
+                members = np.array(
+                    [cells.ravel() for cells in builder.levels(self.address, keys[axis]).values()]
+                )
+                table = table.take(members.argmax(axis=0), axis=number)
+        if "value" in spec:
+            needed = along("year", [year in self.years for year in grid.years]) if sizes[0] > 1 else True
+            filler = builder.constant(spec["value"][1], spec["value"][0], self.key.valid)
+            table = np.where(np.isnan(table) & needed, filler, table)
+        return table
+
+    def _epoch_changes(self) -> tuple[int, ...] | None:
+        masks = [mask for name in self.by for mask in self.builder.epochs.get(name, {}).values()]
+        if not masks or "year" in self.by or self.formulas or self._tables:
+            return None
+        differs = np.any([np.diff(mask, axis=0).any(axis=(1, 2, 3, 4)) for mask in masks], axis=0)
+        return (0, *(np.flatnonzero(differs) + 1).tolist())
+
+    def _fill_other_years(self) -> None:
+        """Years past those given repeat the last, or take the usual value of a passing key."""
+        shape = self.fixed.shape
+        self.index = np.broadcast_to(self.index, shape).copy()
+        self.formulas = {
+            formula: np.broadcast_to(mask, shape).copy() for formula, mask in self.formulas.items()
+        }
+        for earlier, row in itertools.pairwise(range(shape[0])):
+            unset = np.isnan(self.fixed[row])
+            if self.key.usual is not None:
+                self.fixed[row][unset] = self.key.usual
+            elif unset.any():
+                for array in (self.fixed, self.index, *self.formulas.values()):
+                    array[row][unset] = array[earlier][unset]

@@ -1,0 +1,1 @@
+"""Long work: running it on many cores, and reporting its progress."""

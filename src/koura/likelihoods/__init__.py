@@ -1,0 +1,1 @@
+"""How data are scored, drawn and turned into residuals."""

@@ -1,0 +1,50 @@
+"""Measures that are one amount over another."""
+
+from typing import Self
+
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import component
+from koura.framework.components.fleet import Fleet
+from koura.framework.components.history import History
+from koura.framework.components.keys import part
+from koura.framework.components.measure import Measure
+from koura.framework.components.resolver import Resolver
+
+
+@component("harvest_rate")
+class HarvestRate(Measure):
+    """A fleet's exploitation rate (Pope) or F (Baranov). Areas are weighted by vulnerable biomass."""
+
+    fleet: Fleet = part("The fleet.", "fleet")
+
+    def resolve(self, resolver: Resolver) -> Self:
+        return self.limited_to(resolver, self.fleet.seasons or (), f"{self.fleet.name} does not fish")
+
+    def amounts(self, history: History) -> tuple[Array, Array]:
+        fleet = self.fleet
+        rate = history.output(fleet.process, "rate")[:, :, fleet.position]
+        vulnerable = history.output(fleet.process, "vulnerable")[:, :, fleet.position]
+        vulnerable = vulnerable * history.grid.mask("area", fleet.areas)[..., 0, 0]
+        return rate * vulnerable, vulnerable
+
+
+@component("ratio")
+class Ratio(Measure):
+    """One measure over another in the same season, each summed first, such as catch over biomass."""
+
+    of: Measure = part("The numerator.", "measure")
+    to: Measure = part("The denominator.", "measure")
+
+    @property
+    def flow(self) -> bool:  # type: ignore[override]
+        return self.of.flow and self.to.flow
+
+    def resolve(self, resolver: Resolver) -> Self:
+        for key, measure in (("of", self.of), ("to", self.to)):
+            if isinstance(measure, Ratio | HarvestRate):
+                raise resolver.error(f"{self.address}.{key}", "is itself a ratio")
+        shared = [season for season in self.of.when(resolver.grid) if season in self.to.when(resolver.grid)]
+        return self.limited_to(resolver, shared, "the two measures do not both exist")
+
+    def amounts(self, history: History) -> tuple[Array, Array]:
+        return self.of.amounts(history)[0], self.to.amounts(history)[0]

@@ -1,0 +1,1 @@
+"""Proportions by age, size and sex."""

@@ -1,0 +1,133 @@
+"""Finds the year, season, area and category whose growth applies to each tagged animal."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from koura.framework.components.arrays import AXES
+from koura.framework.components.declarations import differs, parameters_of, with_fixed_values
+from koura.framework.components.observation import refuse_rows
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Places
+from koura.observations.tags import table as tag_table
+from koura.observations.tags.declared import DeclaredTags
+from koura.observations.tags.moult_paths import MoultPaths
+
+_OUTSIDE = "grows outside the model's years, and growth varies by year; leave it out with `where`"
+
+
+@attrs.frozen(eq=False)
+class TagCells:
+    """These become the fields of `TagIncrements` that have the same names."""
+
+    growth_cells: Places
+    axes: tuple[str, ...]
+    described: dict[str, np.ndarray]
+    years: np.ndarray | None = None
+    cell: np.ndarray | None = None
+    paths: MoultPaths | None = None
+    certain: bool = True
+
+
+def place_tags(tags: DeclaredTags, resolver: Resolver) -> tuple[Places, dict[str, np.ndarray]]:
+    """Each tag's place, and the columns that label it."""
+    source, grid = tags.data, resolver.grid
+    found: dict[str, Any] = {}
+    described = {}
+    declared = list(parameters_of(resolver, (tags.growth, tags.likelihood, tags.measurement_sd)))
+    for axis in ("area", "category"):
+        key = source.key_for(axis, grid)
+        levels = resolver.levels(tags.address, key) if key else {"": np.ones(len(grid.labels(axis)))}
+        level = source.positions(key, grid) if key else np.zeros(len(source.rows), dtype=int)
+        members = [np.flatnonzero(mask) for mask in levels.values()]
+        for parameter in declared:
+            if any(differs(parameter, axis, members[at]) for at in np.unique(level)):
+                cause = f"{parameter.address} differs by {axis}, so {source.table} needs a column of {axis}"
+                raise resolver.error(tags.address, cause)
+        if key:
+            found[axis] = np.array([among[0] for among in members])[level]
+            described[axis] = np.array(list(levels))[level]
+    if source.has("recapture_year") and any(grid.steps):  # so that a retrospective can leave tags out
+        described["year"] = source.rows.years(source.column("recapture_year"))
+        found["year"] = np.clip(described["year"] - grid.first_year, 0, grid.year_count - 1)
+    return Places(**found), described
+
+
+def by_time(tags: DeclaredTags, resolver: Resolver) -> TagCells:
+    """For growth per year: one cell for each tag."""
+    source, grid, timed = tags.data, resolver.grid, _varying(resolver, tags.growth)
+    if "season" in timed:
+        cause = "a yearly increment fitted to tags cannot vary by season"
+        raise resolver.error(f"{tags.address}.growth", cause)
+    years = tag_table.years_at_liberty(source, grid)
+    start = np.zeros(len(years), dtype=int)
+    if "year" in timed:
+        start = source.rows.years(source.column("release_year")) - grid.first_year
+        refuse_rows(source.rows, (start < 0) | (start >= grid.year_count), _OUTSIDE)
+    cells, cell = np.unique(np.column_stack([start, 0 * start, _homes(tags)]), axis=0, return_inverse=True)
+    described = tags.described | {"years_at_liberty": years}
+    return TagCells(Places(*cells.T), _axes(tags, timed), described, years=years, cell=cell.ravel())
+
+
+def by_moults(tags: DeclaredTags, resolver: Resolver) -> TagCells:
+    """For growth per moult: a cell for each step at which a tag may have moulted."""
+    growth: Any = tags.growth
+    source, grid = tags.data, resolver.grid
+    of_increment = _varying(resolver, attrs.evolve(growth, moult=None))
+    if source.has("moults"):  # the animals are known to have moulted, but not when
+        if of_increment:
+            cause = f"varies by {of_increment[0]}, so the tags need dates in place of a count of moults"
+            raise resolver.error(f"{tags.address}.growth", cause)
+        times = [[(0, 0)] * count for count in tag_table.counted_moults(source)]
+        timed, moult = of_increment, None
+    else:
+        times = tag_table.moults_at_liberty(resolver, source, growth.name)
+        timed, moult = _varying(resolver, growth), growth.moult
+    if "year" in timed:
+        outside = [any(not 0 <= year < grid.year_count for year, _ in steps) for steps in times]
+        refuse_rows(source.rows, outside, _OUTSIDE)
+    never, certain = _known_moults(resolver, moult)
+    kept = of_increment if certain else timed  # the axes of time on which cells are told apart
+    cells: dict[tuple[int, ...], int] = {}
+    moults = [
+        tuple(
+            cells.setdefault((year * ("year" in kept), season * ("season" in kept), *home), len(cells))
+            for year, season in steps
+            if not never[(year * ("year" in timed), season, *home)]
+        )
+        for steps, home in zip(times, _homes(tags).tolist(), strict=True)
+    ]
+    return TagCells(
+        Places(*np.array(list(cells) or [(0,) * 4]).T),
+        _axes(tags, kept),
+        tags.described | {"moults": np.array(list(map(len, moults)))},
+        paths=MoultPaths.of(tags.release, moults),
+        certain=certain,
+    )
+
+
+def _known_moults(resolver: Resolver, moult: Any) -> tuple[np.ndarray, bool]:
+    """Where no animal moults [year, season, area, category], and whether all do everywhere else."""
+    grid = resolver.grid
+    shape = len(grid.years), len(grid.seasons), *grid.shape[:2]
+    if moult is None or (fixed := with_fixed_values(resolver, moult)) is None:
+        return np.zeros(shape, dtype=bool), moult is None
+    never, always = ((np.asarray(fixed(grid.bins)) == chance).all(axis=4) for chance in (0, 1))
+    return np.broadcast_to(never, shape), bool((never | always).all())
+
+
+def _varying(resolver: Resolver, growth: Any) -> tuple[str, ...]:
+    """Those of year and season along which growth is declared to vary."""
+    declared = list(parameters_of(resolver, growth))
+    return tuple(axis for axis in AXES[:2] if any(differs(found, axis) for found in declared))
+
+
+def _homes(tags: DeclaredTags) -> np.ndarray:
+    """[tag, 2]: each one's area and category."""
+    nowhere = np.zeros(len(tags.observed), dtype=int)
+    return np.column_stack([nowhere if at is None else at for at in (tags.places.area, tags.places.category)])
+
+
+def _axes(tags: DeclaredTags, timed: tuple[str, ...]) -> tuple[str, ...]:
+    return (*timed, *(axis for axis in ("area", "category") if getattr(tags.places, axis) is not None))

@@ -1,0 +1,81 @@
+"""Reads how long tagged animals were at liberty."""
+
+import numpy as np
+
+from koura.errors import InputError
+from koura.framework.components.grid import Grid
+from koura.framework.components.observation import refuse_rows
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.source import Source
+
+MOST_YEARS = 100  # at liberty
+
+
+def years_at_liberty(source: Source, grid: Grid) -> np.ndarray:
+    rows, column = source.rows, source.column
+    if source.has("years_at_liberty"):
+        years = rows.numbers(column("years_at_liberty"), positive=True)
+    elif source.has("release_time"):
+        years = rows.numbers(column("recapture_time")) - rows.numbers(column("release_time"))
+    elif len(grid.seasons) > 1 and source.has("release_year") and source.has("release_season"):
+        middles = np.cumsum(grid.season_lengths) - np.divide(grid.season_lengths, 2)
+        released, recaptured = (np.divmod(period, len(grid.seasons)) for period in periods(source, grid))
+        years = recaptured[0] - released[0] + middles[recaptured[1]] - middles[released[1]]
+    else:
+        cause = (
+            "needs a column years_at_liberty, or release_time and recapture_time; name yours with `columns`"
+        )
+        raise InputError(rows.problem(None, None, cause))
+    refuse_rows(rows, years <= 0, "the recapture must come after the release")
+    refuse_rows(
+        rows, years > MOST_YEARS, f"is at liberty for over {MOST_YEARS} years; times must be in years"
+    )
+    return years
+
+
+def periods(source: Source, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Of release and of recapture, counted in seasons from the start of the model."""
+    rows, count, found = source.rows, len(grid.seasons), []
+    mapping = {label: str(meant) for label, meant in (source.map or {}).get("season", {}).items()}
+    for event in ("release", "recapture"):
+        needed = [f"{event}_year", f"{event}_season"] if count > 1 else [f"{event}_year"]
+        if missing := [key for key in needed if not source.has(key)]:
+            cause = f"needs a column {missing[0]}, or one of `moults`; name yours with `columns`"
+            raise InputError(rows.problem(None, None, cause))
+        season = (
+            rows.labels(source.column(f"{event}_season"), grid.seasons, mapping or None) if count > 1 else 0
+        )
+        found.append((rows.years(source.column(f"{event}_year")) - grid.first_year) * count + season)
+    refuse_rows(rows, found[1] < found[0], "the recapture must not come before the release")
+    refuse_rows(rows, found[1] - found[0] > MOST_YEARS * count, f"is at liberty for over {MOST_YEARS} years")
+    return found[0], found[1]
+
+
+def moults_at_liberty(resolver: Resolver, source: Source, growth: str) -> list[list[tuple[int, int]]]:
+    """For each tag, the (year, season) of each growth step between its release and its recapture."""
+    grid, count = resolver.grid, len(resolver.grid.seasons)
+    fishing = [
+        name
+        for name, table in resolver.section("process").items()
+        if isinstance(table, dict) and "fleets" in table
+    ]
+    early = {}  # by season in which it runs: whether growth comes before the fishing that tags and recaptures
+    for name in grid.seasons_of(growth) or grid.seasons:
+        steps = grid.steps[season := grid.seasons.index(name)]
+        early[season] = growth in steps and any(step in fishing for step in steps[steps.index(growth) :])
+    return [
+        [
+            divmod(period, count)
+            for period in range(released, recaptured + 1)
+            if period % count in early and period != (released if early[period % count] else recaptured)
+        ]
+        for released, recaptured in zip(*(at.tolist() for at in periods(source, grid)), strict=True)
+    ]
+
+
+def counted_moults(source: Source) -> np.ndarray:
+    column = source.column("moults")
+    counts = source.rows.numbers(column, minimum=0)
+    wrong = (counts % 1 > 0) | (counts > 10 * MOST_YEARS)
+    refuse_rows(source.rows, wrong, "must be a whole number of moults", column)
+    return counts.astype(int)
