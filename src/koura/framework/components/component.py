@@ -46,6 +46,10 @@ class Component:
         """Yields (key, cause) for each fault, with numeric keys holding their start values in numpy."""
         yield from ()
 
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        """Like `check`, for what is allowed but may mislead. Asked at the start values and at the mode."""
+        yield from ()
+
     def known_keys(self) -> Iterator[tuple[Any, str]]:
         """Yields each numeric key, as it is before binding, that must not be estimated, and why."""
         yield from ()
