@@ -1,5 +1,6 @@
 """Fits a model, and gathers the results."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,6 +17,7 @@ from koura.framework.language.toml_text import write_toml
 from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress
 from koura.runs import tables
+from koura.runs.cautions import cautions_at
 from koura.runs.outputs import outputs
 from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
@@ -78,7 +80,7 @@ def run_at(model: Model, mode: Mode, *, seed: int = 0) -> Run:
         "format": about["format"],
         "converged": mode.converged,
         "max_gradient": mode.max_gradient,
-        "messages": [*mode.messages, *_cautions(frames)],
+        "messages": [*mode.messages, *_cautions(frames, cautions_at(model, mode.values))],
         "objective": {"total": sum(terms.values()), "terms": terms},
         "parameters": _by_name(frames["parameters"], "value", "se", "at_bound"),
         "quantities": _by_name(frames["quantities"], "value", "se"),
@@ -96,13 +98,18 @@ def _by_name(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
     return table.set_index("name")[list(columns)].to_dict("index")
 
 
-def _cautions(frames: dict[str, pd.DataFrame]) -> list[str]:
-    cautions, series, quantities = [], frames["trajectories"], frames["quantities"]
+def _cautions(frames: dict[str, pd.DataFrame], of_components: list[str]) -> list[str]:
+    cautions, series, quantities = [*of_components], frames["trajectories"], frames["quantities"]
     missed = series[(series["measure"] == "catch_not_taken") & (series["value"] > 0)]
     for projected, rows in missed.groupby("projected"):
         years = ", ".join(map(str, sorted(set(rows["year"]))[:8]))
         which = "projected" if projected else "recorded"
         cautions.append(f"The stock could not supply all the {which} catch in {years}: see catch_not_taken.")
-    if undefined := list(quantities["name"][~np.isfinite(quantities["value"])]):
+    explained = " ".join(of_components)
+    if undefined := [
+        name
+        for name in quantities["name"][~np.isfinite(quantities["value"])]
+        if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", explained)
+    ]:
         cautions.append(f"These indicators have no finite value: {', '.join(undefined)}.")
     return cautions

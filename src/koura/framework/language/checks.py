@@ -49,6 +49,10 @@ def check_system(builder: Builder, system: System) -> None:
     problems.raise_any()
     with np.errstate(all="ignore"):
         warn_of_slips(builder, binder)
+        for found in builder.components.values():
+            if not isinstance(found, Conditions):
+                for key, cause in binder.bind(found).cautions(binder.grid):
+                    builder.warn(f"{found.address}.{key}".rstrip("."), cause)
 
 
 def _check_values(builder: Builder, binder: Binder, ahead: Binder, problems: Problems) -> None:
