@@ -277,7 +277,10 @@ class _Cutter:
         return times if isinstance(indicator.at, list) else times[0]
 
     def _is_lost(self, indicator: Indicator) -> bool:
-        """Whether it reads a past year that is cut away, or a key that has gone."""
+        return any(map(self._reads_what_is_lost, indicator.with_inputs()))
+
+    def _reads_what_is_lost(self, indicator: Indicator) -> bool:
+        """A past year that is cut away, or a key that has gone."""
         if isinstance(indicator, MeasureAt) and indicator.rows:
             times = as_list(indicator.at)
             moves = self._year(times[-1]) >= self.last and _is_dated(times[-1])
@@ -287,7 +290,7 @@ class _Cutter:
             for name in indicator.parsed.names:
                 if any(f"{name}.".startswith(f"{address}.") for address in self.gone):
                     return True
-        return any(map(self._is_lost, indicator.inputs()))
+        return False
 
 
 def _is_dated(time: Any) -> bool:

@@ -1,10 +1,14 @@
-"""The look of Koura's figures. Nothing here uses pyplot or changes matplotlib's settings."""
+"""The look of Koura's figures. Nothing here uses pyplot, or leaves matplotlib's settings changed."""
 
 import io
 import math
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -23,11 +27,24 @@ WIDTH = 8.0  # inches; one width keeps the lettering the same size down a page
 DPI = 150
 
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container|line|collection)\d+")
+# These act only when a user saves a figure, and are then theirs to choose.
+_USERS_OWN = ("backend", "savefig.", "pdf.", "ps.", "svg.", "pgf.")
+_settings_lock = threading.RLock()  # matplotlib has one set for all threads
+
+
+@contextmanager
+def default_settings() -> Iterator[None]:
+    """Sets a user's matplotlibrc and styles aside. Artists read them both when made and when drawn."""
+    defaults = matplotlib.rcParamsDefault
+    usual: Any = {name: defaults[name] for name in defaults if not name.startswith(_USERS_OWN)}
+    with _settings_lock, matplotlib.rc_context(usual):
+        yield
 
 
 class ReportFigure(Figure):
     """A figure that never reads dollar signs as mathematics, and that a notebook can show."""
 
+    @default_settings()
     def draw(self, renderer: Any) -> None:
         for axes in self.axes:  # tick labels get their text only when asked for it
             axes.get_xticklabels()
@@ -36,6 +53,10 @@ class ReportFigure(Figure):
             if "$" in text.get_text() and r"\mathdefault" not in text.get_text():  # spares log axes
                 text.set_parse_math(False)
         super().draw(renderer)
+
+    @default_settings()
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         return to_png(self)
@@ -145,6 +166,7 @@ def legend(owner: Axes | Figure, **options: Any) -> Legend | None:
     return made
 
 
+@default_settings()
 def to_png(figure: Figure) -> bytes:
     """The figure as a PNG file, the same bytes every time."""
     canvas, usual, buffer = FigureCanvasAgg(figure), figure.dpi, io.BytesIO()

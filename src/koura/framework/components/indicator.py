@@ -1,5 +1,6 @@
 """Indicators: a model's named results. Also the reference points and penalties that go with them."""
 
+import functools
 from typing import Any, Self
 
 import attrs
@@ -55,10 +56,20 @@ class Indicator(Component):
         """The other indicators that it uses."""
         return ()
 
-    @property
+    def with_inputs(self) -> list["Indicator"]:
+        """Itself, then all that it uses at any remove, each once however many paths lead to it."""
+        found: dict[Indicator, None] = {}
+        waiting: list[Indicator] = [self]
+        while waiting:
+            if (one := waiting.pop()) not in found:
+                found[one] = None
+                waiting.extend(reversed(one.inputs()))
+        return list(found)
+
+    @functools.cached_property
     def looks_ahead(self) -> bool:
         """Whether it reads years after the model's last."""
-        return any(other.looks_ahead for other in self.inputs())
+        return any(isinstance(one, MeasureAt) and one.ahead for one in self.with_inputs())
 
     @property
     def is_condition(self) -> bool:
@@ -142,10 +153,6 @@ class MeasureAt(Indicator):
     def inputs(self) -> tuple[Indicator, ...]:
         return (self.relative_to,) if self.relative_to else ()
 
-    @property
-    def looks_ahead(self) -> bool:
-        return self.ahead or super().looks_ahead
-
     def unit(self, weight_unit: str) -> str:
         return "" if self.relative_to else self.measure.unit(weight_unit)
 
@@ -172,14 +179,11 @@ class Calculated(Indicator):
         return attrs.evolve(super().resolve(resolver), parsed=parsed, others=others)
 
     def value(self, results: Results, projection: str | None) -> Array:
-        def lookup(name: str) -> Array:
-            return (
-                results.indicator(self.others[name], projection)
-                if name in self.others
-                else results.scalar(name)
-            )
-
-        return jnp.asarray(self.parsed.evaluate(lookup, jnp))
+        values = {}
+        for name in self.parsed.names:  # before the formula is walked, so that a chain needs little stack
+            other = self.others.get(name)
+            values[name] = results.indicator(other, projection) if other else results.scalar(name)
+        return jnp.asarray(self.parsed.evaluate(values.__getitem__, jnp))
 
     def inputs(self) -> tuple[Indicator, ...]:
         return tuple(self.others.values())
