@@ -19,7 +19,7 @@ from koura.framework.components.resolver import Resolver
 
 @component("biomass")
 class Biomass(Standing):
-    """The weight of the animals alive at a point of a season: its start, or midway through a fleet's fishing.
+    """The weight of the animals alive at a point of a season: its start, or during a fleet's fishing.
 
     sum of numbers x selectivity x weight, and with a fleet, x the share that it keeps
     """
@@ -31,7 +31,7 @@ class Biomass(Standing):
 
 @component("numbers")
 class Numbers(Standing):
-    """The number of animals alive at a point of a season: its start, or midway through a fleet's fishing."""
+    """The number of animals alive at a point of a season: its start, or during a fleet's fishing."""
 
     @property
     def weighed(self) -> bool:
@@ -64,20 +64,6 @@ class Catch(OfAnimals):
         for fleet in self.fleets or ():
             met = history.output(fleet.process, "met")[:, :, fleet.position]
             yield met, *self.counted(history.grid, fleet, self.part)
-
-
-@component("catch_not_taken")
-class CatchNotTaken(Catch):
-    """The catch that was asked for but stopped by the exploitation cap, in each fleet's own unit."""
-
-    def amounts(self, history: History) -> tuple[Array, None]:
-        missed: Array = 0.0
-        for fleet in self.fleets or ():
-            asked, taken = (
-                history.output(fleet.process, key)[:, :, fleet.position] for key in ("asked", "taken")
-            )
-            missed += jnp.where(taken < asked * (1 - 1e-9), asked - taken, 0.0)
-        return missed, None
 
 
 @component("recruits")

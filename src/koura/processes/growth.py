@@ -1,10 +1,11 @@
 from collections.abc import Iterator
 from typing import Self
 
+import attrs
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import erfc, gammainc
 
+from koura.framework.compiling.rough import roughly
 from koura.framework.components.arrays import NOT_BY_BIN, Array, Arrays, Value, varies
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
@@ -12,25 +13,33 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import NON_NEGATIVE, as_cells, choice, number, part, setting
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
+from koura.processes.discretisation import from_midpoints, keeping_mean
 from koura.processes.increments import Increment
 
 LEAST_GROWTH = 1e-3  # as a share of size, for a moult or a year: increments level off below this
 _ROUNDING = 0.1  # of the corner at `min_sd`, as a share of it
+_LEAST_CV = 0.01  # below this the corner sharpens, so that with no cv the sd is `min_sd` exactly
+_MOST_ERROR = 0.05  # of a year's growth, lost or gained by the matrices, that passes without a warning
 
 
 @component("growth")
 class Growth(Process):
     """Moves animals between size bins. Each grows from its bin's midpoint, and the end bins take the tails.
 
-    N' = N (f G + (1 - f) I), where f is the moult probability and G integrates the distribution of
-    midpoint + increment between the bin edges.
+    N' = N (f G + (1 - f) I), where f is the moult probability and G spreads midpoint + increment over bins.
     mean increment = d, or e^2 / (2 e - d) where d is below e = 0.001 x size, so that it stays positive
     sd = (s + min_sd + sqrt((s - min_sd)^2 + (0.1 min_sd)^2)) / 2, with s = cv x mean increment
 
-    Each step draws its own increment. So where n steps share a year, the sd of that year's growth is about
-    1 / sqrt(n) of that for one step, which is what `tag_increments` fits.
+    The last term under the root fades away as `cv` falls from 0.01 to 0.
 
-    Haist et al. (2005), appendix A.8.
+    Under `discretisation = "midpoint"` an animal joins the bin that it lands in. That loses or gains growth
+    where the sd is small beside a bin, and Koura warns when the error passes 5%. Each step draws its own
+    increment, so where n steps share a year, the sd of that year's growth is about 1 / sqrt(n) of that for
+    one step, which is what `tag_increments` fits. Haist et al. (2005), appendix A.8.
+
+    Under `"keep_mean"` it is shared between the two nearest midpoints, which keeps the mean increment at any
+    bin width and season length. Steps that share a year also share its variance. Bins add a variance of
+    about width^2 / 6 at each step, so narrower ones are still more exact.
     """
 
     structures = ("size",)
@@ -51,6 +60,11 @@ class Growth(Process):
         varies_by=NOT_BY_BIN,
     )
     distribution: str = choice("The distribution of increments.", "normal", "gamma")
+    discretisation: str = choice(
+        'How increments become moves between bins. Prefer "keep_mean" in a new model.',
+        "midpoint",
+        "keep_mean",
+    )
     shrinkage: bool = setting(
         "Whether normal increments may move animals to a smaller bin. If not, those stay where they are.",
         bool,
@@ -81,9 +95,26 @@ class Growth(Process):
             if chance.min() < 0 or chance.max() > 1 + 1e-12:
                 yield "moult", f"is a probability, but runs from {chance.min():g} to {chance.max():g}"
 
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.discretisation != "midpoint" or not grid.seasons_of(self.name) or len(grid.sizes) < 3:
+            return
+        kept = attrs.evolve(self, discretisation="keep_mean")
+        made, declared = roughly(lambda: (self._grown_in_a_year(grid), kept._grown_in_a_year(grid)))
+        error = np.abs(made - declared).sum(axis=-1) / np.maximum(np.abs(declared).sum(axis=-1), 1e-300)
+        if error.max() > _MOST_ERROR:
+            worst = np.unravel_index(error.argmax(), error.shape)
+            verb = "lose" if made[worst].sum() < declared[worst].sum() else "gain"
+            yield (
+                "discretisation",
+                f"the growth matrices {verb} {error.max():.0%} of a year's growth, which biases sizes and "
+                f'biomass; set {self.address}.discretisation = "keep_mean"',
+            )
+
     def coefficients(self) -> Arrays:
         """What `moments` needs that does not depend on size."""
-        return self.increment.coefficients() | {"cv": self.cv, "min_sd": self.min_sd}
+        sharp = (1 - (self.cv / _LEAST_CV).clip(None, 1.0)) ** 2
+        corner = (_ROUNDING * self.min_sd * (1 - sharp)) ** 2 + 1e-100
+        return self.increment.coefficients() | {"cv": self.cv, "min_sd": self.min_sd, "corner": corner}
 
     def moments(self, size: Array, known: Arrays, years: Array | None = None) -> tuple[Array, Array]:
         """The mean and sd of the increment over a time, or over one moult if `years` is None."""
@@ -91,7 +122,7 @@ class Growth(Process):
         least = LEAST_GROWTH * size * (1.0 if years is None else years)
         mean = jnp.where(mean < least, least**2 / (2 * least - jnp.minimum(mean, least)), mean)
         sd, floor = known["cv"] * mean, known["min_sd"]
-        return mean, (sd + floor + jnp.sqrt((sd - floor) ** 2 + (_ROUNDING * floor) ** 2 + 1e-100)) / 2
+        return mean, (sd + floor + jnp.sqrt((sd - floor) ** 2 + known["corner"])) / 2
 
     def moulting(self, grid: Grid) -> Value | None:
         """The probability of moulting in each bin."""
@@ -100,17 +131,15 @@ class Growth(Process):
     def transition(self, grid: Grid) -> Array:
         """[year, season, area, category, from, to] for the animals that grow; each row sums to one."""
         years = self._spans(grid)[1] if self.per == "year" else None
-        mean, sd = (moment[..., None] for moment in self.moments(grid.bins, self.coefficients(), years))
-        reach = np.asarray(grid.sizes[1:-1])[None] - grid.bins.reshape(-1, 1)  # [from, inner edge]
-        reach = reach.reshape((1,) * 4 + reach.shape)
-        if self.distribution == "gamma":
-            below = gammainc((mean / sd) ** 2, np.where(reach > 0, reach, 1.0) * mean / sd**2)
-        else:
-            below = erfc((mean - reach) / (sd * np.sqrt(2))) / 2
-        if not self.shrinkage:
-            below = below * (reach > 0)
-        ends = (*below.shape[:-1], 1)
-        return jnp.diff(jnp.concatenate([jnp.zeros(ends), below, jnp.ones(ends)], axis=-1), axis=-1)
+        known = self.coefficients()
+        mean, sd = self.moments(grid.bins, known, years)
+        if self.discretisation == "keep_mean" and years is not None:
+            in_a_year, sd = self.moments(grid.bins, known, as_cells(1.0))
+            sd = sd * jnp.sqrt(mean / in_a_year)
+        spread = from_midpoints if self.discretisation == "midpoint" else keeping_mean
+        return spread(
+            grid.sizes, mean[..., None], sd[..., None], self.distribution == "gamma", self.shrinkage
+        )
 
     def prepare(self, grid: Grid) -> Arrays:
         matrix, chance = self.transition(grid), self.moulting(grid)
@@ -126,6 +155,12 @@ class Growth(Process):
             return _moved(numbers, prepared["transition"]), {}
         moulting = numbers * prepared["moulting"]
         return numbers - moulting + _moved(moulting, prepared["transition"]), {}
+
+    def _grown_in_a_year(self, grid: Grid) -> Array:
+        """[year, area, category, bin]: the mean increments that the matrices give, summed over the steps."""
+        grown = jnp.sum(self.transition(grid) * grid.bins[..., None, :], axis=-1) - grid.bins
+        chance = 1.0 if self.moult is None else self.moulting(grid)
+        return jnp.sum(grown * chance * grid.mask("season", grid.seasons_of(self.name)), axis=1)
 
     def _spans(self, grid: Grid) -> tuple[np.ndarray, Value]:
         """The lengths of the seasons in which it runs, and the years of growth that each step stands for."""

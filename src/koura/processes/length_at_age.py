@@ -78,6 +78,7 @@ class NormalAtAge(LengthAtAge):
         return jnp.maximum(jnp.diff(below, axis=-1, prepend=0.0, append=1.0), 0.0)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        yield from super().check(grid)
         if grid.structure != "age":
             yield "", "only an age model has lengths at age"
         elif grid.lengths and self.cv is None:

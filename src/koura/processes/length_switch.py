@@ -31,6 +31,9 @@ class LengthSwitch(LengthAtAge):
         for form in forms:
             if not isinstance(form, NormalAtAge):
                 raise resolver.error(form.address, "must be a growth curve")
+            if form.plus_group_mortality is not None:
+                cause = f"belongs to {self.address}, where it may vary by {self.by}"
+                raise resolver.error(f"{form.address}.plus_group_mortality", cause)
         return attrs.evolve(self, of={}, forms=forms, masks=tuple(levels.values()))
 
     def mean_in(self, grid: Grid) -> Value:

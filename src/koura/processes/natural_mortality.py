@@ -1,14 +1,19 @@
+from collections.abc import Iterator
 from typing import Self
 
+import attrs
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array, Arrays, Value
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import NON_NEGATIVE, number, part
+from koura.framework.components.keys import NON_NEGATIVE, derived, number, part
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
+from koura.processes.plus_group import missing_biomass
+
+_MOST_MISSING = 0.05  # of the unfished biomass, that the plus group may lose without a warning
 
 
 @component("natural_mortality")
@@ -28,6 +33,8 @@ class NaturalMortality(Process):
         varies_by=("season",),
     )
 
+    has_plus_group: bool = derived(False, compiled=False)
+
     def resolve(self, resolver: Resolver) -> Self:
         grid = resolver.grid
         hosts = [
@@ -40,7 +47,26 @@ class NaturalMortality(Process):
         if self.duration is None and seasons and abs(years - 1) > 1e-6:
             cause = f"acts for {years:g} of each year, as a step and within fishing together"
             raise resolver.error(self.address, f"{cause}; run it once in every season, or give `duration`")
-        return self
+        ageing = [
+            written
+            for written in resolver.section("process").values()
+            if isinstance(written, dict) and written.get("type") == "ageing"
+        ]
+        return attrs.evolve(
+            self, has_plus_group=bool(seasons) and any(one.get("plus_group", True) for one in ageing)
+        )
+
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if not self.has_plus_group:
+            return
+        relative = self.relative.profile(grid).at_bin(grid) if self.relative else 1.0
+        if (missing := missing_biomass(grid, self.M * relative)) > _MOST_MISSING:
+            yield (
+                "M",
+                f"leaves many animals in the plus group, at age {grid.ages[-1]:g}, that would still be "
+                f"growing: unfished biomass is up to {missing:.0%} too low. Add older ages, or set "
+                f'population.length_at_age.plus_group_mortality = "{self.address}.M"',
+            )
 
     def hazard(self, grid: Grid) -> Value:
         """M times its duration."""

@@ -1,6 +1,6 @@
 """Curves over age or length: selectivity, maturity, weight, the sizes of recruits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -8,11 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.components.arrays import Array, Value, midpoints, varies
+from koura.framework.components.arrays import NOT_BY_BIN, Array, Value, along, midpoints, varies
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import NON_NEGATIVE, Number, as_cells, derived, keys_of, number, setting
+from koura.framework.components.keys import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Number,
+    as_cells,
+    derived,
+    keys_of,
+    number,
+    setting,
+)
 from koura.framework.components.profile import Profile
+
+OLDER_AGES = 100  # how far past the last age a plus group is followed
 
 
 @component(family="curve")
@@ -75,8 +86,9 @@ class Curve(Component):
             return Profile(self(grid.bins))
         if over == "length" and grid.lengths:
             return Profile(1.0, self(midpoints(grid.lengths)))
-        assert grid.length_at_age is not None
-        return Profile(self(grid.length_at_age.mean_in(grid)))
+        lengths = grid.length_at_age
+        assert lengths is not None
+        return Profile(lengths.through_plus_group(lambda older: self(lengths.mean_in(older)), grid))
 
     def _once_an_epoch(self, x: Value, starts: tuple[int, ...]) -> Value:
         numbers = {
@@ -131,6 +143,39 @@ def _smooth_max(values: Array) -> Array:
 @component(family="length_at_age")
 class LengthAtAge(Component):
     """The lengths of the animals of each age."""
+
+    plus_group_mortality: Value | None = number(
+        "Makes the last age a mixture of all older ones, which die at this rate, as in "
+        '`"process.natural.M"`. Default: its animals stay the length of that age.',
+        None,
+        unit="per year",
+        valid=POSITIVE,
+        varies_by=NOT_BY_BIN,
+    )
+    plus_group_stops_growing: bool = setting(
+        "Say that this default is meant, as in a published model, so that it earns no warning.", bool, False
+    )
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.plus_group_stops_growing and self.plus_group_mortality is not None:
+            yield "plus_group_stops_growing", "contradicts `plus_group_mortality`; keep one"
+
+    def through_plus_group(self, at_age: Callable[[Grid], Array], grid: Grid) -> Array:
+        """`at_age(grid)`, whose fifth axis is age, with the last age's value averaged over older animals."""
+        if self.plus_group_mortality is None:
+            return at_age(grid)
+        is_last = along("bin", np.arange(len(grid.ages)) == len(grid.ages) - 1)
+        survival = jnp.exp(-self.plus_group_mortality)
+
+        def weighted(years: Array) -> Array:
+            found = at_age(attrs.evolve(grid, growth_elapsed=grid.growth_elapsed + years * is_last))
+            share = survival**years * jnp.where(years < OLDER_AGES, 1 - survival, 1.0)
+            return found * share.reshape(share.shape + (1,) * (found.ndim - share.ndim))
+
+        mixed = jax.vmap(weighted)(np.arange(OLDER_AGES + 1.0)).sum(axis=0)
+        return jnp.where(
+            is_last.reshape(is_last.shape + (1,) * (mixed.ndim - is_last.ndim)), mixed, at_age(grid)
+        )
 
     def mean_in(self, grid: Grid) -> Value:
         """The mean length of each age, `grid.growth_elapsed` into the year."""

@@ -32,6 +32,8 @@ class Lengths(Protocol):
 
     def shares(self, grid: "Grid") -> Array: ...
 
+    def through_plus_group(self, at_age: Callable[["Grid"], Array], grid: "Grid") -> Array: ...
+
 
 def _as_tuple(values: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(values)
@@ -95,7 +97,7 @@ class Grid:
     def length_given_age(self) -> Array:
         """[year, season, area, category, age, length]; each age sums to one."""
         assert self.length_at_age is not None
-        return self.length_at_age.shares(self)
+        return self.length_at_age.through_plus_group(self.length_at_age.shares, self)
 
     def weights(self) -> Profile:
         """The weight of one animal; 1 where the population is itself a biomass."""

@@ -17,6 +17,8 @@ from koura.framework.components.keys import FRACTION, choice, derived, labels, n
 from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver
 
+_TINY = 1e-100  # keeps the slope of a power of no animals finite
+
 
 @component(family="measure")
 class Measure(Component):
@@ -130,13 +132,18 @@ class OfAnimals(Measure):
 
 @component()
 class Standing(OfAnimals):
-    """The animals alive at one point of a season: its start, or midway through a fleet's fishing."""
+    """The animals alive at one point of a season: its start, or during a fleet's fishing."""
 
     fleet: Fleet | None = part("Count the animals that are vulnerable to this fleet.", "fleet", None)
     part: str = setting("Which of the fleet's animals.", str, PARTS[0], choices=PARTS)
     before: str | None = setting("Measure just before this process.", str, None)
     after: str | None = setting("Measure just after this process.", str, None)
-    during: str | None = setting("Measure midway through this process.", str, None)
+    during: str | None = setting(
+        "Measure during this process: midway through it, or under Baranov's equation as the mean over the "
+        "step, to which the catch is proportional.",
+        str,
+        None,
+    )
     share_done: float | None = setting(
         "With `during`: interpolate this far from the numbers before the process to those after it.",
         float,
@@ -146,7 +153,13 @@ class Standing(OfAnimals):
     through: str | None = setting(
         "With `share_done`: interpolate to the numbers after this later process instead.", str, None
     )
-    interpolation: str = choice("With `share_done`: how the two totals are blended.", "linear", "geometric")
+    interpolation: str = choice(
+        "With `share_done`: along a straight line; with the total changing at a steady rate; or with each "
+        "bin doing so, which under Baranov's equation gives the numbers at that instant.",
+        "linear",
+        "geometric",
+        "exponential",
+    )
 
     positions: dict[int, int] = derived()  # by season: the step before which, or during which, it is taken
     ends: dict[int, int] = derived()  # by season: how many steps must be done before it is known
@@ -203,8 +216,10 @@ class Standing(OfAnimals):
         blend = (1 - share) * before + share * after
         if self.interpolation == "linear":
             return blend
+        if self.interpolation == "exponential":
+            return (before + _TINY) ** (1 - share) * (after + _TINY) ** share
         first, last = (
-            jnp.sum(numbers * each_animal, axis=(-2, -1), keepdims=True) + 1e-100
+            jnp.sum(numbers * each_animal, axis=(-2, -1), keepdims=True) + _TINY
             for numbers in (before, after)
         )
         return blend * first ** (1 - share) * last**share / ((1 - share) * first + share * last)
@@ -215,7 +230,7 @@ class Standing(OfAnimals):
         return self.valued(profile, grid).at_bin(grid)
 
     def sources(self, history: History) -> Iterator[tuple[Array, Profile, Grid]]:
-        each = None if self.interpolation == "linear" else self.each_animal(history.grid)
+        each = None if self.interpolation != "geometric" else self.each_animal(history.grid)
         numbers = {
             season: self.population(
                 history.record, season, None if each is None else each[:, min(season, each.shape[1] - 1)]

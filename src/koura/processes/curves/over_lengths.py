@@ -27,7 +27,9 @@ class MeanPower(Power):
         lengths = grid.length_at_age
         assert isinstance(lengths, NormalAtAge | LengthSwitch)
         convexity = (1 + lengths.cv_in(grid) ** 2) ** (self.b * (self.b - 1) / 2)
-        return Profile(self(lengths.mean_in(grid)) * convexity)
+        return Profile(
+            lengths.through_plus_group(lambda older: self(lengths.mean_in(older)), grid) * convexity
+        )
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from _faults(self, grid)
@@ -49,7 +51,11 @@ class MeanOverLengths(Curve):
         lengths = grid.length_at_age
         assert isinstance(lengths, NormalAtAge | LengthSwitch)
         scores = [NormalDist().inv_cdf((at + 0.5) / self.points) for at in range(self.points)]
-        return Profile(sum(self(lengths.at_score(grid, score)) for score in scores) / self.points)
+
+        def mean(older: Grid) -> Value:
+            return sum(self(lengths.at_score(older, score)) for score in scores) / self.points
+
+        return Profile(lengths.through_plus_group(mean, grid))
 
     def shape(self, x: Value) -> Value:
         return self.of(x)
