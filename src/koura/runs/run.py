@@ -55,7 +55,8 @@ class Run:
     @property
     def values(self) -> np.ndarray:
         """The estimates at the mode, in the model's order."""
-        return self.table("parameters")["value"].to_numpy(dtype=float)
+        table = self.table("parameters")
+        return table.get("before_centring", table["value"]).to_numpy(dtype=float)
 
     @property
     def model(self) -> Model:

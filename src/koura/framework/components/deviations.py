@@ -12,6 +12,7 @@ import numpy as np
 
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import Component, component
+from koura.framework.components.deviation_moments import Moments
 from koura.framework.components.futures import Future, NotDrawn
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import (
@@ -26,6 +27,7 @@ from koura.framework.components.keys import (
     setting,
 )
 from koura.framework.components.resolver import Resolver
+from koura.framework.components.truncation import draw_within, log_mass_within
 
 _STEADY = ("season", "area", "category", "bin")
 
@@ -50,7 +52,9 @@ class Deviations(Component):
     skip: tuple[int, ...] = setting("Years within `years` that have no estimate.", int, (), many=True)
     by: tuple[str, ...] = setting("Axes or groups that each have a series of their own.", str, (), many=True)
     scale: str = choice("Whether deviations multiply or add.", "log", "linear")
-    bounds: tuple[float, float] = setting("Limits on each one.", float, (-math.inf, math.inf), pair=True)
+    bounds: tuple[float, float] = setting(
+        "Limits on each one, which truncate its distribution.", float, (-math.inf, math.inf), pair=True
+    )
     phase: int = setting(
         "The phase from which they are estimated; 0 holds them at their start.", int, 1, valid=NON_NEGATIVE
     )
@@ -58,9 +62,9 @@ class Deviations(Component):
         "Start values: one, or one for each year of each series in turn.", float, (0.0,), many=True
     )
     bias_correction: bool = setting(
-        "Subtract sd^2 / 2, so that the base is the mean and not the median.", bool, False
+        "Subtract half of each year's variance, so that the base is the mean and not the median.", bool, False
     )
-    sum_to_zero: bool = setting("Centre each series exactly.", bool, False)
+    sum_to_zero: bool = setting("Centre each series exactly. Results give the centred values.", bool, False)
     gaps: str = choice("What skipped years take.", "zero", "interpolate")
     after: str = choice(
         "What later years take. It holds for reference points too, except for the `last` recruitment "
@@ -153,6 +157,10 @@ class Deviations(Component):
         """(slope, sd) of a deviation given the one `gap` [n, 1] years before; `gap` is 0 for the first."""
         raise NotImplementedError
 
+    def covariance(self, one: Array, other: Array) -> Array:
+        """[..., series]: that of the deviations in two years [..., 1], counted from the first estimated."""
+        raise NotImplementedError
+
     def in_years(self, values: Array, count: int, key: Array | None, xp: Any) -> Value:
         """The first `count` years' deviations, with a stochastic future if there is a random key."""
         estimates, mean = self._estimates(values, xp)
@@ -162,7 +170,8 @@ class Deviations(Component):
             yearly = yearly + weights[:, :1] * estimates[self.picks[:count, 0]]
             if self.gaps == "interpolate":
                 yearly = yearly + weights[:, 1:2] * estimates[self.picks[:count, 1]]
-        varying = weights.sum(axis=1, keepdims=True)
+            if self.bias_correction:
+                yearly = yearly - self._variance_in_years(count, xp) / 2
         if (
             key is not None
             and not isinstance(self.future, NotDrawn)
@@ -172,9 +181,6 @@ class Deviations(Component):
                 key, yearly, count - row, lambda normal: self._continue(estimates, normal)
             )
             yearly = xp.concatenate([yearly[:row], drawn])
-            varying = xp.concatenate([varying[:row], xp.ones((count - row, 1))])
-        if self.bias_correction:
-            yearly = yearly - varying * self._each_series(self.sd, xp) ** 2 / 2
         return self._as_cells(yearly)
 
     def at_reference(self, values: Array, passing: bool, xp: Any) -> Value:
@@ -188,20 +194,63 @@ class Deviations(Component):
     def applied(self, base: Value, deviation: Value, xp: Any) -> Value:
         return base * xp.exp(deviation) if self.scale == "log" else base + deviation
 
-    def score(self, values: Array) -> tuple[Array, Array]:
-        """The negative log density in two parts: the squares, and the sum of ln sd."""
+    def score(self, values: Array, *, spread_is_known: bool) -> Array:
+        """The negative log density. Its normalising terms are constants if the sd and rho are known."""
         estimates, _ = self._estimates(values, jnp)
         slope, sd = self.correlation(jnp.diff(self.rows, prepend=self.rows[:1])[:, None])
-        previous = jnp.concatenate([jnp.zeros_like(estimates[:1]), estimates[:-1]])
+        expected = slope * jnp.concatenate([jnp.zeros_like(estimates[:1]), estimates[:-1]])
         counted = self.used[:, None] * self._has_prior()
-        squares = 0.5 * jnp.sum(counted * ((estimates - slope * previous) / sd) ** 2)
-        if self.sum_to_zero:  # centring leaves the level free, so it gets a prior of its own
-            level = self._mean(self._raw(values)) / self._each_series(self.sd, jnp)
-            squares += 0.5 * self.used.sum() * jnp.sum(level**2)
-        return squares, jnp.sum(counted * jnp.log(sd) * jnp.ones_like(estimates))
+        terms = 0.5 * ((estimates - expected) / sd) ** 2
+        if not spread_is_known:
+            terms = terms + jnp.log(sd)
+            if not self.sum_to_zero and np.isfinite(self.bounds).any():
+                terms = terms + log_mass_within(self.bounds, expected, sd)
+        total = jnp.sum(counted * terms)
+        if self.sum_to_zero:
+            # Centring leaves the level free, so it gets a prior of its own, which no estimate may change.
+            level = self._mean(self._raw(values)) / (
+                self._each_series(self.sd, jnp) if spread_is_known else 1.0
+            )
+            total += 0.5 * self.used.sum() * jnp.sum(level**2)
+            if not spread_is_known and self.is_proper:  # divide by the density of a zero sum
+                total -= 0.5 * jnp.sum(jnp.log(self.moments().of_sum))
+        return total
+
+    def moments(self) -> Moments:
+        since = (self.rows - self.rows[0])[:, None]
+        return Moments(self.covariance, since, self.used, self.sum_to_zero, self.is_proper)
+
+    def redrawn(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The estimated vector, with these deviations drawn afresh from the density that scores them."""
+        drawn = np.array(values, dtype=float)
+        series = self._raw(drawn)  # a view
+        gaps = np.diff(self.rows, prepend=self.rows[:1])[:, None]
+        slope, sd = (np.broadcast_to(part, series.shape) for part in self.correlation(gaps))
+        for row in range(0 if self.is_proper else 1, len(self.rows)):  # a free first value stays
+            mean = slope[row] * series[row - 1] if row else np.zeros(series.shape[1])
+            series[row] = draw_within(self.bounds, mean, sd[row], random)
+        if self.sum_to_zero and len(self.rows):
+            series[:] = np.clip(self.moments().centred(series), *self.bounds)
+        return drawn
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether the first value has a distribution too."""
+        return True
+
+    def _variance_in_years(self, count: int, xp: Any) -> Array:
+        """[year, series]."""
+        weights = self.weights[:count]
+        if self._is_steady() and not self.sum_to_zero and self.gaps == "zero" and self.after != "mean":
+            return weights[:, :1] * self._each_series(self.sd, xp) ** 2
+        return self.moments().of_blend(self.picks[:count], weights)
+
+    def _is_steady(self) -> bool:
+        """Whether every deviation has the variance sd^2."""
+        return True
 
     def _has_prior(self) -> Array:
-        return 1.0
+        return 1.0 if self.is_proper else (np.arange(len(self.rows)) > 0)[:, None]
 
     def _raw(self, values: Array) -> Array:
         shape = len(self.cell_of_series), len(self.rows)
@@ -219,18 +268,22 @@ class Deviations(Component):
 
     def _continue(self, estimates: Array, normal: Array) -> Array:
         """Carries each series on from its last estimate before the first year that is drawn."""
-        row, last, gap = self.future.first_row, jnp.zeros(normal.shape[1]), jnp.array(0)
+        row, gap = self.future.first_row, jnp.array(0)
+        last = variance = jnp.zeros(normal.shape[1])
         if len(self.rows):
             known = jnp.sum((self.rows < row) & (self.used > 0))
             last = jnp.where(known > 0, estimates[known - 1], 0.0)
             gap = jnp.where(known > 0, row - self.rows[known - 1], 0)
+            if self.bias_correction:
+                variance = jnp.where(known > 0, self.moments().between(known - 1, known - 1), 0.0)
         slope, sd = self.correlation(jnp.ones((len(normal), 1), dtype=int).at[0].set(gap))
 
-        def advance(previous: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
-            value = year[0] * previous + year[1]
-            return value, value
+        def advance(previous: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[Any, Array]:
+            slope, sd, normal = year
+            value, variance = slope * previous[0] + sd * normal, slope**2 * previous[1] + sd**2
+            return (value, variance), value - variance / 2 if self.bias_correction else value
 
-        return jax.lax.scan(advance, last, (slope * jnp.ones_like(normal), sd * normal))[1]
+        return jax.lax.scan(advance, (last, variance), jnp.broadcast_arrays(slope, sd, normal))[1]
 
     def _each_series(self, value: Value, xp: Any) -> Array:
         """[1, series]."""
@@ -238,6 +291,10 @@ class Deviations(Component):
             return value.reshape(1, 1) * xp.ones((1, len(self.cell_of_series)))
         at = tuple(self.cell_of_series[:, axis] * (size > 1) for axis, size in enumerate(value.shape[1:]))
         return xp.asarray(value)[0][at][None]
+
+    def _per_series(self, value: Value, like: Array) -> Array:
+        """[..., series], with as many axes as `like`."""
+        return self._each_series(value, jnp).reshape((1,) * (like.ndim - 1) + (-1,))
 
     def _as_cells(self, yearly: Array) -> Value:
         if yearly.shape[1] == 1:
@@ -254,6 +311,9 @@ class Independent(Deviations):
 
     def correlation(self, gap: Array) -> tuple[Array, Array]:
         return 0.0, self._each_series(self.sd, jnp)
+
+    def covariance(self, one: Array, other: Array) -> Array:
+        return (one == other) * self._per_series(self.sd, one) ** 2
 
 
 @component("ar1")
@@ -273,6 +333,11 @@ class Autoregressive(Deviations):
         slope = jnp.where(gap > 0, self._each_series(self.rho, jnp) ** jnp.maximum(gap, 1), 0.0)
         return slope, self._each_series(self.sd, jnp) * jnp.sqrt(1 - slope**2)
 
+    def covariance(self, one: Array, other: Array) -> Array:
+        gap = jnp.abs(one - other)
+        correlation = jnp.where(gap > 0, self._per_series(self.rho, gap) ** jnp.maximum(gap, 1), 1.0)
+        return correlation * self._per_series(self.sd, gap) ** 2
+
 
 @component("random_walk")
 class RandomWalk(Deviations):
@@ -289,5 +354,12 @@ class RandomWalk(Deviations):
     def correlation(self, gap: Array) -> tuple[Array, Array]:
         return 1.0, self._each_series(self.sd, jnp) * jnp.sqrt(jnp.maximum(gap, 1.0))
 
-    def _has_prior(self) -> Array:
-        return 1.0 if self.anchored else (np.arange(len(self.rows)) > 0)[:, None]
+    def covariance(self, one: Array, other: Array) -> Array:
+        return (jnp.minimum(one, other) + self.anchored) * self._per_series(self.sd, one) ** 2
+
+    @property
+    def is_proper(self) -> bool:
+        return self.anchored
+
+    def _is_steady(self) -> bool:
+        return False

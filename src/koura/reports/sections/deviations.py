@@ -41,7 +41,7 @@ def _series(run: Run) -> Iterator[Series]:
             first = deviations.first + number * count
             rows = with_intervals(run.table("parameters").iloc[first : first + count], positive=False)
             levels = rows["name"].iloc[0].removeprefix(deviations.address).rpartition(".")[0].lstrip(".")
-            parts = address_in_words(address), *levels.split("."), "before centring" * deviations.sum_to_zero
+            parts = address_in_words(address), *levels.split(".")
             title = ", ".join(filter(None, parts))
             yield title, deviations.scale, rows.assign(year=deviations.rows + model.grid.first_year)
 
