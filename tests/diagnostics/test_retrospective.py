@@ -215,7 +215,7 @@ def test_years_that_are_written_as_numbers_move(tmp_path):
     assert strengths == {2002: 0.1, 2003: 0.2, 2005: 0.3, 2006: 0.4, 2007: 0.5}
     assert [name[-4:] for name in starts if "M.deviations" in name] == ["2002", "2003", "2004", "2005"]
     assert cut.components["process.recruitment.strength.deviations.future"].years == (2003, 2007)
-    assert cut.system.references["msy"].rows == (7, 10)
+    assert cut.system.references["msy"].years.pattern == (7, 10)
     assert cut.binder(timeline="reference").value("fleet.pots.selectivity.midpoint").item() == pytest.approx(
         2.9
     )

@@ -14,11 +14,11 @@ from koura.framework.components.deviations import Deviations
 from koura.framework.components.futures import Future
 from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
 from koura.framework.components.observation import Observation
+from koura.framework.components.reference_point import ReferencePoint
 from koura.framework.components.resolver import as_list
 from koura.framework.components.source import Source
 from koura.framework.language.document import Document
 from koura.framework.language.model import Model
-from koura.management.msy import MaximumSustainableYield
 from koura.observations.tags.increments import TagIncrements
 from koura.penalties.hold import Hold
 from koura.penalties.vectors import OfVector
@@ -132,8 +132,9 @@ class _Cutter:
             self._future(found, written)
         elif isinstance(found, MeasureAt) and found.rows:
             written["at"] = self._reading_time(found)
-        elif isinstance(found, MaximumSustainableYield) and "pattern_years" in written:
-            written["pattern_years"] = [self._moved(year) for year in written["pattern_years"]]
+        elif isinstance(found, ReferencePoint):
+            for key in [key for key in written if key.endswith("years")]:
+                written[key] = [self._moved(year) for year in written[key]]
         elif isinstance(found, OfVector) and found.along == "year" and found.range:
             written["range"] = [min(year, self.end) for year in found.range]
         elif isinstance(found, Recruitment) and found.mean_one_over:

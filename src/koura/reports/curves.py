@@ -28,25 +28,25 @@ from koura.reports.series import status_series
 from koura.runs.run import Run
 
 RATE_COUNT = 40
-SCOUTING_RATES = np.geomspace(1e-3, 4, RATE_COUNT)
+SCOUTING_MULTIPLES = np.geomspace(1e-3, 30, RATE_COUNT)  # of the rate that would catch about all of a bin
 _KNOWN: weakref.WeakKeyDictionary[Run, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
 def curves_of(run: Run) -> dict[str, Any]:
-    """`_curves` at the mode, with equilibria at SCOUTING_RATES. Empty without a population or data."""
+    """`_curves` at the mode, with equilibria at SCOUTING_MULTIPLES. Empty without a population or data."""
     if run not in _KNOWN:
         wanted = run.model.system.has_dynamics and "parameters" in run.tables and not is_prior_only(run)
-        _KNOWN[run] = curves_at(run, SCOUTING_RATES) if wanted else {}
+        _KNOWN[run] = curves_at(run, SCOUTING_MULTIPLES) if wanted else {}
     return _KNOWN[run]
 
 
-def curves_at(run: Run, rates: np.ndarray) -> dict[str, Any]:
-    return jax.device_get(run.model.compiled(_curves)(run.values, rates))
+def curves_at(run: Run, multiples: np.ndarray) -> dict[str, Any]:
+    return jax.device_get(run.model.compiled(_curves)(run.values, multiples))
 
 
-def _curves(system: System, values: Array, rates: Array) -> dict[str, Any]:
+def _curves(system: System, values: Array, multiples: Array) -> dict[str, Any]:
     evaluation = Evaluation(system, values)
-    found = {"stock_recruit": _stock_recruit(evaluation), "equilibria": _equilibria(evaluation, rates)}
+    found = {"stock_recruit": _stock_recruit(evaluation), "equilibria": _equilibria(evaluation, multiples)}
     found["process_error"] = {
         name: evaluation.history.output(name, "error").sum(axis=1)  # [year, area]
         for name, process in system.processes.items()
@@ -122,22 +122,24 @@ def _stock_recruit(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
     return found
 
 
-def _equilibria(evaluation: Evaluation, rates: Array) -> dict[str, Array]:
-    """The yield, and the abundance that shows stock status, at each rate."""
+def _equilibria(evaluation: Evaluation, multiples: Array) -> dict[str, Array]:
+    """The yield, and the abundance that shows stock status, at each multiple of the pattern of fishing."""
     system, grid = evaluation.system, evaluation.system.grid
     reference: Any = system.references.get("msy")
-    if not hasattr(reference, "at_rate"):
+    if not (hasattr(reference, "equilibria") and reference.peak):
         return {}
     status = status_series(system)
-    _ = evaluation.history, evaluation.unfished  # computed once, outside the loop
+    family = reference.equilibria(evaluation)
+    hardest = jnp.max(sum(family.pattern.values()))
 
-    def settled(rate: Array) -> dict[str, Array]:
-        history: History = reference.at_rate(evaluation, rate)
+    def settled(multiple: Array) -> dict[str, Array]:
+        history: History = family.at(family.rates(multiple))
         found = {"yield": history.series(reference.of, yearly=True, areas=tuple(grid.areas)).reshape(())}
+        found["rate"] = multiple * hardest
         if status:
             areas = tuple(grid.areas) if status.area == ALL_AREAS else (status.area,)
             series = history.series(system.measures[status.measure], areas=areas)
             found["abundance"] = series[0, grid.seasons.index(status.season), 0]
         return found
 
-    return jax.lax.map(settled, rates)
+    return jax.lax.map(settled, multiples)

@@ -115,7 +115,7 @@ def _present(system: System, values: Array) -> dict[str, Any]:
     return {
         "objective": sum(evaluation.terms().values(), start=jnp.zeros(())),
         "indicators": jnp.array(
-            [jnp.nan if one.looks_ahead else _value(evaluation, one) for one in system.indicators.values()],
+            [jnp.nan if one.looks_ahead else evaluation.indicator(one) for one in system.indicators.values()],
             dtype=float,
         ),
         "series": results(evaluation)["series"][:, : system.grid.year_count],
@@ -159,18 +159,10 @@ def _future(
     )
     series = results(evaluation)["series"][:, system.grid.year_count - 1 :]
     return {
-        "indicators": jnp.array([_value(evaluation, one) for one in declared], dtype=float),
+        "indicators": jnp.array([evaluation.indicator(one) for one in declared], dtype=float),
         "series": series,
         "totals": series[:, 1:].sum(axis=1),
     }
-
-
-def _value(evaluation: Evaluation, indicator: Indicator) -> Array:
-    """A comparison with something undefined is undefined, lest it lower a probability unseen."""
-    value = evaluation.indicator(indicator)
-    for other in indicator.inputs() if indicator.is_condition else ():
-        value = jnp.where(jnp.isnan(evaluation.indicator(other, indicator.projection)), jnp.nan, value)
-    return value
 
 
 def _series_stride(model: Model, count: int) -> int:

@@ -15,10 +15,11 @@ from koura.runs.plugin_faults import explaining_plugins, try_plugins
 
 
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
-    for package in ("processes", "observations", "likelihoods", "measures", "penalties", "management.rules"):
+    for package in ("processes", "observations", "likelihoods", "measures", "penalties"):
         discovery.import_package(f"koura.{package}")
-    for module in ("management.msy", "management.mse.study"):  # the rest of management is slow to import
-        importlib.import_module(f"koura.{module}")
+    for package in ("references", "rules"):  # the rest of management is slow to import
+        discovery.import_package(f"koura.management.{package}")
+    importlib.import_module("koura.management.mse.study")
     discovery.import_installed_plugins()
     for plugin in plugins:
         discovery.import_plugin(plugin)

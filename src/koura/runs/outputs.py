@@ -15,7 +15,18 @@ from koura.framework.engine.system import System
 def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:
     """Without random variation, under the projection with this index."""
     evaluation = Evaluation(system, values, ahead=system.has_dynamics, projection=projection)
-    return {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
+    found = {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
+    return found | {"findings": _findings(evaluation)}
+
+
+def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
+    """By address, what the checks of each equilibrium that was used came to."""
+    found = {f"reference.{name}": solved.findings for name, solved in evaluation.references_solved.items()}
+    if evaluation.system.has_dynamics:
+        unfished, later = evaluation.unfished[0].numbers, evaluation.equilibrium("unfished").final.numbers
+        found["population"] = {"drift": jnp.abs(later - unfished).sum() / unfished.sum()}
+        found["initial"] = {"share": evaluation.initial[1].numbers.sum() / unfished.sum()}
+    return found
 
 
 def results(evaluation: Evaluation) -> dict[str, Array]:

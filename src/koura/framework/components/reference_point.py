@@ -1,11 +1,20 @@
 """Reference points: equilibria at which indicators read measures."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
+from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
 
 EQUILIBRIA = ("unfished", "initial")
+
+
+class Solved(NamedTuple):
+    history: History  # of one year; NaN where the reference point does not exist
+    rates: dict[str, Array]  # by fleet, the harvest rates [season, area] that lead to it
+    findings: dict[str, Array]  # scalars, which `ReferencePoint.explain` puts in words
 
 
 @component(family="reference")
@@ -15,5 +24,10 @@ class ReferencePoint(Component):
     has_section = True
     bound_late = True
 
-    def solve(self, evaluation: Any) -> History:
+    def solve(self, evaluation: Any) -> Solved:
+        """`evaluation` is the engine's whole `Evaluation`, since a search runs the dynamics itself."""
         raise NotImplementedError
+
+    def explain(self, findings: Mapping[str, Any], grid: Grid) -> Iterator[str]:
+        """What a reader must be told: why it has no value, or what was assumed to find it."""
+        yield from ()

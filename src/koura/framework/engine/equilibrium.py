@@ -1,17 +1,18 @@
 """Equilibria, solved exactly as fixed points of the engine's own year."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 
+from koura.framework.compiling.derivatives import traced_twins
 from koura.framework.compiling.linear import Factors, factorise, solve
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.history import History, Record, State
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.dynamics import Engine
 
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 100
+_MOST_RISE, _MOST_FALL = 2.0, 0.1  # in one step, as multiples of the numbers
+_NEGATIVE = 1e-9  # of the numbers: further below zero than rounding could take them
 _TOLERANCE = 1e-11
 
 
@@ -40,9 +41,9 @@ def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
     return State(state.numbers * scale[:, None, None], past), constants
 
 
-def equilibrium(engine: Engine, above: State) -> State:
-    """The state that repeats under the engine's conditions, sought downward from a larger one."""
-    return _fixed_point(engine, above, linear=False)
+def equilibrium(engine: Engine, guess: State) -> State:
+    """The living state that repeats under the engine's conditions, or else an empty one; NaN if neither."""
+    return _fixed_point(engine, guess, linear=False)
 
 
 def one_year(engine: Engine, state: State) -> History:
@@ -78,13 +79,25 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
         return flatten(engine.advance(restore(flat), {})[0]) - flat
 
     point = jax.lax.stop_gradient(flatten(guess))
-    frozen = _without_derivatives(change, point)
+    live, frozen = traced_twins(change, point)
 
     def newton(flat: Array) -> tuple[Array, Factors]:
         residual, tangent = jax.linearize(frozen, flat)
         slopes = jax.vmap(lambda unit: tangent(jnp.broadcast_to(unit, flat.shape)))(jnp.eye(flat.shape[1]))
         factors = factorise(slopes.transpose(1, 0, 2))
         return flat - solve(factors, residual), factors
+
+    def totals(flat: Array) -> Array:
+        return restore(flat).numbers.sum(axis=2).reshape(blocks, -1)
+
+    def guarded(flat: Array, aim: Array) -> Array:
+        """From a stock that is small enough to grow, Newton's step aims past the empty equilibrium."""
+        before, after = totals(flat), totals(aim)
+        total, gain = before.sum(axis=1, keepdims=True), (after - before).sum(axis=1, keepdims=True)
+        too_small = jnp.any(after < -_NEGATIVE * before - _TOLERANCE * total, axis=1, keepdims=True)
+        allowed = total * jnp.where(gain > 0, _MOST_RISE - 1, 1 - _MOST_FALL)
+        share = jnp.where((total > 0) & (jnp.abs(gain) > allowed), allowed / jnp.abs(gain), 1.0)
+        return jnp.where(too_small, _MOST_RISE * flat, jnp.maximum(flat + share * (aim - flat), 0.0))
 
     if linear:
         point, factors = newton(point)
@@ -96,14 +109,15 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
 
         def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             moved, factors = newton(carry[2])
-            moved = jnp.maximum(moved, 0.0)
-            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / (size + 1e-300)), moved, factors
+            moved = guarded(carry[2], moved)
+            scale = jnp.maximum(size, moved.max(axis=1, keepdims=True)) + 1e-300
+            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / scale), moved, factors
 
         shapes = jax.eval_shape(factorise, jnp.zeros((*point.shape, point.shape[1])))
         empty = tuple(jnp.zeros(shape.shape, shape.dtype) for shape in shapes)
         _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
         point = jnp.where(gap > 1e-6, jnp.nan, point)  # never pass off an unsettled state as an equilibrium
-    return restore(_settled(point, change(point), factors))
+    return restore(_settled(point, live(point), factors))
 
 
 @jax.custom_jvp
@@ -115,10 +129,3 @@ def _settled(point: Array, residual: Array, factors: Factors) -> Array:
 @_settled.defjvp
 def _settled_slope(at: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
     return at[0], -solve(at[2], change[1])
-
-
-def _without_derivatives(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
-    """The same function, with all that it closes over held constant."""
-    traced = jax.make_jaxpr(function)(example)
-    constants = jax.lax.stop_gradient(traced.consts)
-    return lambda flat: jax.core.eval_jaxpr(traced.jaxpr, constants, flat)[0]

@@ -12,6 +12,7 @@ from koura.framework.components.arrays import Array, Arrays, Value, along
 from koura.framework.components.history import History, Record, State
 from koura.framework.components.indicator import Indicator
 from koura.framework.components.keys import as_cells
+from koura.framework.components.reference_point import Solved
 from koura.framework.components.sample import Sample
 from koura.framework.engine import equilibrium
 from koura.framework.engine.binder import Binder, Timeline
@@ -103,9 +104,19 @@ class Evaluation:
             elif name == "initial":
                 history = equilibrium.one_year(*self.initial)
             else:
-                history = self.system.references[name].solve(self)
+                history = self.reference(name).history
             self._known["equilibrium", name] = history
         return self._known["equilibrium", name]
+
+    def reference(self, name: str) -> Solved:
+        if ("reference", name) not in self._known:
+            self._known["reference", name] = self.system.references[name].solve(self)
+        return self._known["reference", name]
+
+    @property
+    def references_solved(self) -> dict[str, Solved]:
+        """Those that something has asked for so far."""
+        return {at[1]: solved for at, solved in self._known.items() if at[0] == "reference"}
 
     def sample(self, name: str) -> Sample:
         if ("sample", name) not in self._known:
@@ -115,7 +126,11 @@ class Evaluation:
     def indicator(self, indicator: Indicator, projection: str | None = None) -> Array:
         projection = (indicator.projection or projection) if indicator.looks_ahead else None
         if (indicator.address, projection) not in self._known:
-            self._known[indicator.address, projection] = indicator.value(self, projection)
+            value = indicator.value(self, projection)
+            # A comparison with something undefined is undefined, lest it pass for false.
+            for other in indicator.inputs():
+                value = jnp.where(jnp.isnan(self.indicator(other, projection)), jnp.nan, value)
+            self._known[indicator.address, projection] = value
         return self._known[indicator.address, projection]
 
     def scalar(self, address: str) -> Array:
@@ -142,10 +157,9 @@ class Evaluation:
             terms |= observation.penalties(self.sample(name))
         for address, parameter in system.parameters.items():
             if parameter.deviations is not None and len(parameter.deviations.rows):
-                squares, log_sd = self.binder.bind(parameter.deviations).score(self.values)
-                own = parameter.deviations.address
-                constant = not any(key.startswith(own + ".") for key in system.estimated_keys)
-                terms[f"deviations.{address}"] = squares if constant else squares + log_sd
+                deviations = self.binder.bind(parameter.deviations)
+                known = not any(key.startswith(f"{deviations.address}.") for key in system.estimated_keys)
+                terms[f"deviations.{address}"] = deviations.score(self.values, spread_is_known=known)
         for term in system.priors:
             score = jnp.sum(jnp.where(term.used > 0, term.prior.score(self.values[term.index]), 0.0))
             terms[term.label] = terms.get(term.label, 0.0) + score

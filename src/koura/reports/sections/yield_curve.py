@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from koura.reports import style
 from koura.reports.cells import format_value
-from koura.reports.curves import RATE_COUNT, SCOUTING_RATES, curves_at, curves_of
+from koura.reports.curves import RATE_COUNT, SCOUTING_MULTIPLES, curves_at, curves_of
 from koura.reports.drawing import measure_label, plain_numbers, with_unit, wrapped
 from koura.reports.page import Plot, Section
 from koura.reports.series import status_series
@@ -36,18 +36,18 @@ def yield_curve(run: Run) -> pd.DataFrame | None:
     """`rate`, `yield` and perhaps `abundance`, from no fishing on, with close steps around the maximum."""
     if not (scouted := curves_of(run).get("equilibria")) or not np.any(scouted["yield"] > 0):
         return None
-    rates, yields = SCOUTING_RATES, np.nan_to_num(scouted["yield"])
+    multiples, yields = SCOUTING_MULTIPLES, np.nan_to_num(scouted["yield"])
     best = int(yields.argmax())
     # The curve ends at five times the best rate, or sooner if the stock collapses or the cap binds.
     changing = np.flatnonzero(np.abs(np.diff(yields)) > _NEGLIGIBLE * yields[best])
-    highest = min(rates[changing.max(initial=0) + 1], 5 * rates[best])
+    highest = min(multiples[changing.max(initial=0) + 1], 5 * multiples[best])
     passes = (
         np.linspace(0, highest, RATE_COUNT),
-        np.linspace(rates[max(best - 1, 0)], rates[min(best + 1, RATE_COUNT - 1)], RATE_COUNT),
+        np.linspace(multiples[max(best - 1, 0)], multiples[min(best + 1, RATE_COUNT - 1)], RATE_COUNT),
     )
-    found = [pd.DataFrame(curves_at(run, tried)["equilibria"]).assign(rate=tried) for tried in passes]
-    curve = pd.concat([*found, pd.DataFrame(scouted).assign(rate=rates)]).dropna()
-    curve = curve[curve["rate"] <= highest].sort_values("rate", ignore_index=True)
+    found = [pd.DataFrame(curves_at(run, tried)["equilibria"]).assign(multiple=tried) for tried in passes]
+    curve = pd.concat([*found, pd.DataFrame(scouted).assign(multiple=multiples)]).dropna()
+    curve = curve[curve["multiple"] <= highest].sort_values("rate", ignore_index=True)
     unsettled = (curve["yield"] - curve["yield"].iloc[-1]).abs() > _NEGLIGIBLE * yields[best]
     return curve.iloc[: np.flatnonzero(unsettled).max(initial=0) + 2]
 

@@ -1,0 +1,1 @@
+"""Reference points: each is the equilibrium at some multiple of a pattern of fishing."""

@@ -1,0 +1,153 @@
+"""Each kind of reference point against sums per recruit, and against a long projection at its rate."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support.cases import RESULTS
+from support.models import tiny_model
+from support.per_recruit import AgeStock, SizeStock, logistic, peak, root, slope
+
+import koura
+from koura.runs.fitting import evaluate
+
+REFERENCES = {
+    "msy": {"type": "msy"},
+    "F40": {"type": "spr", "ratio": 0.4},
+    "B35": {"type": "depletion", "ratio": 0.35},
+    "F01": {"type": "f01"},
+    "stated": {"type": "rate", "rate": 0.15},
+    "beside_bycatch": {"type": "msy", "held_fleets": ["b"]},
+}
+RATES = {"fleet.a.harvest_rate": 0.2, "fleet.b.harvest_rate": 0.02}
+READ = {"B": "ssb", "Y": "catch", "a": "a_rate", "b": "b_rate"}
+
+
+def reading(references):
+    changes = {f"reference.{name}": keys for name, keys in references.items()}
+    for name in references:
+        changes |= {
+            f"indicator.{name}_{at}": {"measure": measure, "at": name} for at, measure in READ.items()
+        }
+    return changes
+
+
+def results(model):
+    found = dict(zip(model.system.indicators, evaluate(model, model.start)["indicators"], strict=True))
+    return lambda name: [found[f"{name}_{at}"] for at in READ]
+
+
+def age_model(references, **changes):
+    remove = {"remove": ["fleet.a.catch", "fleet.b.catch", "indicator"]}
+    return koura.load(
+        RESULTS / "msy_after_closed_last_year", set=remove | RATES | reading(references) | changes
+    )
+
+
+def size_model(folder, references):
+    changes = {
+        "remove": ["fleet.pots", "observation", "indicator"],
+        "process.fishing.fleets": ["a", "b"],
+        "process.recruitment.spawners": "ssb",
+        "process.recruitment.stock_recruit": {"type": "beverton_holt", "steepness": 0.7},
+        "measure.ssb": {"type": "biomass", "selectivity": {"type": "logistic", "midpoint": 60, "to_95": 8}},
+        "fleet.a.selectivity": {"type": "logistic", "midpoint": 65, "to_95": 10},
+        "fleet.b.selectivity": {"type": "logistic", "midpoint": 45, "to_95": 10},
+    }
+    return tiny_model(folder, "size", changes | RATES | reading(references))
+
+
+def expected(stock, name, highest=0.8):
+    def rates(a):
+        return a, 0.02 if name == "beside_bycatch" else a / 10
+
+    def per_recruit(a):
+        return sum(stock.per_recruit(*rates(a))[1:])
+
+    a = {
+        "msy": lambda: peak(lambda a: sum(stock.at(*rates(a))[1:]), highest),
+        "beside_bycatch": lambda: peak(lambda a: stock.at(*rates(a))[1], highest),
+        "F40": lambda: root(
+            lambda a: stock.per_recruit(*rates(a))[0] / stock.per_recruit(0, 0)[0] - 0.4, highest
+        ),
+        "B35": lambda: root(lambda a: stock.at(*rates(a))[0] / stock.at(0, 0)[0] - 0.35, highest),
+        "F01": lambda: root(lambda a: slope(per_recruit, a) - 0.1 * slope(per_recruit, 0), highest),
+        "stated": lambda: 0.15 / 1.1,
+    }[name]()
+    spawners, *yields = stock.at(*rates(a))
+    return spawners, sum(yields), *rates(a)
+
+
+def test_an_age_model_with_two_fleets():
+    found = results(age_model(REFERENCES))
+    for name in REFERENCES:
+        assert_allclose(found(name), expected(AgeStock(), name), rtol=2e-6, err_msg=name)
+
+
+@pytest.mark.slow
+def test_a_size_model_with_two_fleets(tmp_path):
+    found = results(size_model(tmp_path, REFERENCES))
+    for name in REFERENCES:
+        assert_allclose(found(name), expected(SizeStock(), name), rtol=2e-6, err_msg=name)
+
+
+def test_a_biomass_model_with_two_fleets():
+    """Fishing comes first, so with u the summed rate, B = K (1 - u / (r (1 - u))) / (1 - u)."""
+    references = {name: keys for name, keys in REFERENCES.items() if name != "F40"}
+    changes = {
+        "remove": ["fleet.a.catch", "indicator"],
+        "season.year.steps": ["fishing", "production"],
+        "process.fishing.fleets": ["a", "b"],
+    }
+    found = results(
+        koura.load(RESULTS / "msy_zero_when_capacity_rises", set=changes | RATES | reading(references))
+    )
+
+    class Schaefer:
+        def at(self, a, b):
+            biomass = 2500 * (1 - (a + b) / (0.4 * (1 - a - b))) / (1 - a - b)
+            return biomass, a * biomass, b * biomass
+
+        per_recruit = at
+
+    for name in references:
+        assert_allclose(found(name), expected(Schaefer(), name, 0.25), rtol=2e-6, err_msg=name)
+
+
+def test_the_years_that_give_biology_selectivity_recruitment_and_pattern():
+    years = {
+        "biology_years": [2003, 2006],
+        "selectivity_years": [2001, 2004],
+        "recruitment_years": [2001, 2004],
+        "pattern_years": [2001, 2002],
+    }
+    changes = {
+        "process.natural.M": {"by": "year", "2001-2003": 0.2, "2004-2008": 0.3, "2009+": 0.1},
+        "fleet.a.selectivity.midpoint": {"by": "year", "2001-2002": 3, "2003+": 7},
+        "fleet.b.harvest_rate": {"by": "year", "2001": 0.03, "2002": 0.01, "2003+": 0.1},
+        "process.recruitment.stock_recruit.steepness": 1,
+        "process.recruitment.strength": {"by": "year", "value": [1, 2, 3, 2, 1, 1, 1, 1, 1, 9]},
+    }
+    references = {"F40": REFERENCES["F40"] | years, "past": {"type": "years", "years": [2001, 2003]}}
+    found = results(age_model(references, **changes))
+
+    stock = AgeStock()
+    stock.M = 0.275
+    stock.selectivity = (logistic(stock.ages, 3, 1) + logistic(stock.ages, 7, 1)) / 2, stock.selectivity[1]
+    a = root(lambda a: stock.per_recruit(a, a / 10)[0] / stock.per_recruit(0, 0)[0] - 0.4, 2)
+    spawners, *yields = stock.at(a, a / 10, recruits=2000)
+    assert_allclose(found("F40"), [spawners, sum(yields), a, a / 10], rtol=1e-8)
+    assert_allclose(found("past")[2:], [0.2, np.mean([0.03, 0.01, 0.1])])
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"type": "spr", "ratio": 40}, "must be above 0 and below 1"),
+        ({"type": "msy", "held_fleets": ["a", "b"]}, "needs a fleet that is not held"),
+        ({"type": "msy", "held_fleets": ["c"]}, "there is no fleet 'c'"),
+        ({"type": "msy", "biology_years": [1990, 2005]}, "1990 is outside the years"),
+    ],
+)
+def test_bad_keys_are_refused(keys, cause):
+    with pytest.raises(koura.InputError, match=cause):
+        age_model({"wrong": keys})
