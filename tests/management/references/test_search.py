@@ -6,6 +6,7 @@ from support.cases import RESULTS
 from support.per_recruit import peak
 
 import koura
+from koura.files.library import BUNDLED
 from koura.runs.cautions import cautions_at
 from koura.runs.fitting import evaluate
 
@@ -111,3 +112,9 @@ def test_a_ricker_stock_is_found_from_above_or_below(steepness, habitat):
 def test_a_start_that_has_collapsed_is_named():
     _, said = solved("msy_zero_when_capacity_rises", {"initial.fleet.a.harvest_rate": 0.5})
     assert "The stock starts empty" in said
+
+
+def test_the_usual_rate_at_msy_is_half_of_r_and_the_fleets_own_is_lower():
+    model = koura.load(BUNDLED / "templates/biomass")
+    found = dict(zip(model.system.indicators, evaluate(model, model.start)["indicators"], strict=True))
+    assert [found["FMSY"], found["UMSY"]] == pytest.approx([0.3 / 2, 0.3 / 2.3])
