@@ -1,6 +1,7 @@
 """Faults in a user's input, gathered so that all of them are reported at once."""
 
 import difflib
+import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -63,6 +64,13 @@ def listed(items: Iterable[object]) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
     return ", ".join(texts[:MOST_LISTED]) + more
+
+
+def ranges(years: Iterable[int]) -> str:
+    """All of them, as in "2001-2004, 2007"."""
+    ordered = enumerate(sorted(set(map(int, years))))
+    runs = [[year for _, year in run] for _, run in itertools.groupby(ordered, lambda at: at[1] - at[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def nearest(name: object, valid: Iterable[object]) -> str:

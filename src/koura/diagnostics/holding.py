@@ -10,9 +10,11 @@ from koura.diagnostics.variants import variant, with_numbers
 from koura.errors import InputError, Problem, nearest
 from koura.estimators.mode import Mode, find_mode
 from koura.framework.components.indicator import Calculated
+from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.penalties.hold import Hold
 from koura.runs.fitting import evaluate
+from koura.runs.soundness import judged
 
 _ADDED = "profiled"  # the name of the indicator or penalty that a profile adds
 _ROUNDS = 12
@@ -62,12 +64,12 @@ class Held:
             ]
         )
 
-    def point(self, mode: Mode, value: float) -> Point:
+    def point(self, mode: Mode, value: float, target: Target | None = None) -> Point:
         found = evaluate(self.model, mode.values)
         labels = dict.fromkeys([*self.model.system.observations, *found["terms"]])
         terms = {label: float(found["terms"][label]) for label in labels if label not in self.replaced}
         indicators = dict(zip(self.model.system.indicators, found["indicators"].tolist(), strict=True))
-        return Point(value, status_of(mode), terms, indicators, mode)
+        return Point(value, status_of(judged(self.model, mode, target)), terms, indicators, mode)
 
 
 def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
@@ -75,7 +77,7 @@ def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
     (held, scale), (value, mode) = shared, job
     if held.position is not None:
         target = with_held(held.model.target(), {held.position: value})
-        return held.point(find_mode(target, warm_start=mode, covariance=False), value)
+        return held.point(find_mode(target, warm_start=mode, covariance=False), value, target)
     assert held.penalised is not None
     # The method of multipliers: aim past the value by as much as the last fit fell short of it.
     at, sd, missed = value, scale / _STIFFNESS, np.inf
@@ -88,7 +90,7 @@ def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
         at += missed
         if abs(missed) > abs(earlier) / 10:  # the data resist strongly; the same pull on a stiffer spring
             at, sd = value + (at - value) / 10, sd / 10**0.5
-    point = held.point(mode, value)
+    point = held.point(mode, value, pulled.target())
     if mode.converged and not abs(missed) < 1e-5 * scale:
         message = f"{held.name} could not be brought to {value:g}; it stayed at {value - missed:g}."
         return attrs.evolve(point, status={"status": NOT_CONVERGED, "message": message})

@@ -12,15 +12,19 @@ from koura.diagnostics.refits import CONVERGED, FAILED, Cores, require
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.framework.components.deviations import Deviations
+from koura.framework.components.parameter import Estimate
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run
+from koura.runs.soundness import judged
 from koura.runs.subjects import Subject, model_of, opened
 
 SAME_OPTIMUM = 0.01  # in the objective
 _DRAWS = 20  # tries for a start at which the objective is finite
-_EDGE = 0.05  # a parameter on a bound is scattered from this share of its range inside it
+_USUAL_SPREAD = 0.3  # at which a parameter beside a bound is scattered by its standard error
+_BESIDE = 2.0  # standard errors from a bound
+_EDGE = 0.2  # in their place, this share of a parameter's size
 
 
 def jitter(
@@ -44,7 +48,10 @@ def jitter(
     require(0 < spread < np.inf, "spread", f"must be above 0, not {spread:g}")
     require(loaded.target().phase.any(), loaded.name, "estimates nothing")
     run, mode = refits.base_fit(model, seed, progress)
-    seeds, shared = np.random.SeedSequence(seed).spawn(starts), (refits.portable(loaded), mode.values, spread)
+    seeds, shared = (
+        np.random.SeedSequence(seed).spawn(starts),
+        (refits.portable(loaded), mode.values, mode.se, spread),
+    )
     outcomes = Cores(workers, scheduler, progress).map("Jitter", _fit_scattered, seeds, shared)
     found = [
         _record(loaded, mode, loaded.start),
@@ -53,7 +60,9 @@ def jitter(
     fits = pd.DataFrame(found)[["status", "objective", "max_gradient", "message"]]
     fits.insert(0, "fit", fits.index)
     fits.insert(3, "change", fits["objective"] - mode.objective)
-    best = int(fits["objective"].idxmin())
+    # Where an sd has collapsed, a lower objective is not a better fit.
+    sound = np.array([True, *(fit.get("sound", False) for fit in found[1:])])
+    best = int(fits["objective"][sound].idxmin())
     tried, lowest = fits[1:], fits["objective"][best]
     converged = tried[tried["status"] == CONVERGED]
     beaten = bool(lowest < mode.objective - SAME_OPTIMUM)
@@ -84,47 +93,73 @@ def jitter(
     return refits.with_results(run, "jitter", summary, tables, messages)
 
 
-def scattered(model: Model, values: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:
+def scattered(
+    model: Model, values: np.ndarray, se: np.ndarray, spread: float, random: np.random.Generator
+) -> np.ndarray:
     """A start near `values` and within the bounds.
 
-    A deviation moves by `spread` times its sd, and any other parameter without bounds by `spread` times
-    its size, or by `spread` if that is more. Held parameters stay.
+    A deviation moves by `spread` times its sd. Held parameters stay.
     """
     target, binder = model.target(), model.binder(values)
     start = np.array(values, dtype=float)
     for at, estimate in enumerate(model.estimates):
-        low, high, value = estimate.lower, estimate.upper, start[at]
         step, owner = spread * random.standard_normal(), model.components.get(estimate.owner)
         if isinstance(owner, Deviations):
-            start[at] = np.clip(value + step * np.mean(binder.bind(owner).sd), low, high)
-        elif np.isfinite(high - low):
-            place = (value - low) / (high - low)
-            place = place if 0 < place < 1 else np.clip(place, _EDGE, 1 - _EDGE)
-            start[at] = low + (high - low) * expit(logit(place) + step)
-        elif np.isfinite(low) or np.isfinite(high):
-            bound, side = (low, 1) if np.isfinite(low) else (high, -1)
-            distance = abs(value - bound) or abs(estimate.start - bound) or _EDGE
-            start[at] = bound + side * distance * np.exp(step)
+            start[at] = _reflected(start[at] + step * np.mean(binder.bind(owner).sd), estimate)
         else:
-            start[at] = value + step * max(abs(value), 1.0)
+            start[at] = _moved(estimate, start[at], se[at], step)
     return np.where(target.phase > 0, start, values)
 
 
-def _fit_scattered(shared: tuple[Model, np.ndarray, float], seed: np.random.SeedSequence) -> dict[str, Any]:
-    model, values, spread = shared
+def _moved(estimate: Estimate, value: float, se: float, step: float) -> float:
+    low, high, size = estimate.lower, estimate.upper, max(abs(value), 1.0)
+    room = min(value - low, high - value)
+    if not np.isfinite(room):
+        return value + step * size
+    # A logit or logarithm would hardly move a parameter that is beside its bound.
+    if np.isfinite(se):
+        beside, reach = room < _BESIDE * se, min(se / _USUAL_SPREAD, high - low)
+    else:
+        reach = min(max(abs(value), abs(estimate.start - value)) or 1.0, high - low)
+        beside = room < _EDGE * reach
+    if beside:
+        return _reflected(value + step * reach, estimate)
+    if np.isfinite(high - low):
+        place = (value - low) / (high - low)
+        slope = (high - low) * place * (1 - place)  # vast between bounds that are only a formality
+        return low + (high - low) * expit(logit(place) + step * min(1.0, size / slope))
+    bound = low if np.isfinite(low) else high
+    return bound + (value - bound) * np.exp(step * min(1.0, size / room))
+
+
+def _reflected(value: float, estimate: Estimate) -> float:
+    """Folded back inside the bounds."""
+    low, high = estimate.lower, estimate.upper
+    if np.isfinite(width := high - low):
+        return float(np.clip(high - abs((value - low) % (2 * width) - width), low, high))
+    return 2 * low - value if value < low else 2 * high - value if value > high else value
+
+
+def _fit_scattered(
+    shared: tuple[Model, np.ndarray, np.ndarray, float], seed: np.random.SeedSequence
+) -> dict[str, Any]:
+    model, values, se, spread = shared
     target, random = model.target(), np.random.default_rng(seed)
     gradient = Gradient(target)
     for _ in range(_DRAWS):
-        if gradient(start := scattered(model, values, spread, random)).finite:
+        if gradient(start := scattered(model, values, se, spread, random)).finite:
             break
-    return _record(model, find_mode(attrs.evolve(target, start=start), covariance=False), start)
+    mode = find_mode(attrs.evolve(target, start=start), covariance=False)
+    return _record(model, judged(model, mode), start)
 
 
 def _record(model: Model, mode: Mode, start: np.ndarray) -> dict[str, Any]:
     if (status := refits.status_of(mode))["status"] == FAILED:
         return status
     found = {"start": start, "values": mode.values, "indicators": evaluate(model, mode.values)["indicators"]}
-    return status | {"objective": mode.objective, "max_gradient": mode.max_gradient} | found
+    return (
+        status | {"objective": mode.objective, "max_gradient": mode.max_gradient, "sound": mode.sound} | found
+    )
 
 
 def _gathered(found: list[dict[str, Any]], names: list[str], **columns: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.runs.draws import in_turn
 from koura.runs.fitting import evaluate
+from koura.runs.soundness import judged, unsupplied
 from koura.runs.summarising import derive, quantiles
 
 _HINDCAST_DRAWS = 400
@@ -53,7 +54,12 @@ def fit_peel(peeling: Peeling, cut: Model) -> Peel:
     se = delta_se(lambda values: evaluate(cut, values[own])["indicators"], mode)
     conditions = [indicator.is_condition for indicator in cut.system.indicators.values()]
     indicators = {"value": found["indicators"], "se": np.where(conditions, np.nan, se)}
-    status, series, draws = status_of(mode), found["series"][:, :years], mode.values[own][None]
+    fitted = stand_in.model if stand_in and shared else cut
+    status, series, draws = (
+        status_of(judged(fitted, mode, target, years)),
+        found["series"][:, :years],
+        mode.values[own][None],
+    )
     if stand_in and not np.allclose(
         evaluate(stand_in.model, stand_in.widened(draws[0]))["series"][:, :years], series, equal_nan=True
     ):
@@ -66,7 +72,9 @@ def fit_peel(peeling: Peeling, cut: Model) -> Peel:
         series, draws = np.median(derived.present.series, axis=0), in_turn(derived.values)
         draws = draws[np.unique(np.linspace(0, len(draws) - 1, _HINDCAST_DRAWS).astype(int))]
         status = status_of(attrs.evolve(mode, converged=True))
-        if not chains.verdict.converged:
+        if faults := unsupplied(cut, mode.values[own]):
+            status = {"status": NOT_CONVERGED, "message": faults[0]}
+        elif not chains.verdict.converged:
             status = {"status": NOT_CONVERGED, "message": " ".join(chains.verdict.messages)}
     same_program = target.function == peeling.whole.target().function
     peel = Peel(status, mode.values[own], mode.objective, same_program, indicators, series)

@@ -15,6 +15,7 @@ from koura.jobs.executor import Outcome, run_jobs
 from koura.jobs.progress import Progress, silent
 from koura.runs.fitting import model_mode, run_at
 from koura.runs.run import Run
+from koura.runs.soundness import judged
 from koura.runs.subjects import model_of
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
@@ -51,7 +52,7 @@ def base_fit(subject: Model | Run, seed: int, progress: Progress | None) -> tupl
         return run_at(model, mode, seed=seed), mode
     target = model.target()
     target = attrs.evolve(target, start=subject.values, phase=np.minimum(target.phase, 1))
-    return subject, find_mode(target, progress=progress)
+    return subject, judged(model, find_mode(target, progress=progress))
 
 
 def portable(model: Model) -> Model:

@@ -21,13 +21,15 @@ class Curvature:
     scale: np.ndarray  # [measured] the standard deviation given all others, or the size if there is none
     matrix: np.ndarray  # [measured, measured]
     error: float  # of an eigenvalue, judged from the asymmetry of the differences
+    known_resolution: float | None = None  # where the flattest directions were measured by themselves
 
     def among(self, wanted: np.ndarray) -> "Curvature":
         """The part for the `wanted` [parameter]."""
         keep = wanted[self.index]
         if keep.all():
             return self
-        return Curvature(self.index[keep], self.scale[keep], self.matrix[np.ix_(keep, keep)], self.error)
+        matrix = self.matrix[np.ix_(keep, keep)]
+        return attrs.evolve(self, index=self.index[keep], scale=self.scale[keep], matrix=matrix)
 
     @cached_property
     def eigen(self) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +39,7 @@ class Curvature:
     @property
     def resolution(self) -> float:
         """Eigenvalues nearer to zero than this cannot be told from it."""
-        return float(np.clip(10 * self.error, FLAT, 1e-5))
+        return self.known_resolution or float(np.clip(10 * self.error, FLAT, 1e-5))
 
     @property
     def lowest(self) -> float:

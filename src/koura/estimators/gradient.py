@@ -1,5 +1,7 @@
 """A target's value and gradient, called from Python."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
@@ -42,6 +44,17 @@ class Gradient:
 
     def wait_until_compiled(self) -> None:
         self._program.result()
+
+    @contextmanager
+    def holding(self, positions: np.ndarray) -> Iterator[None]:
+        """Meanwhile, these parameters are not estimated."""
+        estimated = self.estimated
+        self.estimated = estimated.copy()
+        self.estimated[positions] = False
+        try:
+            yield
+        finally:
+            self.estimated = estimated
 
     def raw(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         self.evaluations += 1

@@ -11,7 +11,9 @@ from koura.estimators.curvature import Curvature
 from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend, prepare_update
 from koura.estimators.newton import finish, scaled_gradient
-from koura.estimators.second_mode import lower_on_a_bound
+from koura.estimators.plateau import off_the_plateau, stranded
+from koura.estimators.second_mode import CLEARLY_LOWER, lower_on_a_bound
+from koura.estimators.valleys import along_valleys
 from koura.framework.engine.target import Target
 from koura.jobs.executor import one_blas_thread, stop_if_abandoned
 from koura.jobs.progress import Progress, silent
@@ -46,6 +48,7 @@ class Mode:
     upper: np.ndarray
     flat_directions: np.ndarray  # [parameter, direction]
     curvature: Curvature | None = attrs.field(default=None, repr=False)
+    sound: bool = True  # False once it is judged to be no answer, however low the objective is there
 
     @property
     def correlation(self) -> np.ndarray:
@@ -85,21 +88,33 @@ def find_mode(
             cold = _fit_cold(target, gradient, tolerance, covariance, report)
             if mode is None or cold.converged or cold.objective < mode.objective:
                 mode = cold
+        mode = _leave_plateaus(target, gradient, mode, tolerance, covariance, report)
         mode = _move_to_lower_modes(target, gradient, mode, tolerance, report)
     progress("Fitting", gradient.evaluations, gradient.evaluations)
     return attrs.evolve(mode, gradient_evaluations=gradient.evaluations)
 
 
+def start_fault(target: Target) -> str | None:
+    """Why `find_mode` could not begin, if it could not."""
+    gradient = Gradient(target)
+    return None if _first_point(gradient).finite else _unusable_start(target, gradient).messages[0]
+
+
+def _first_point(gradient: Gradient) -> Point:
+    start = gradient.start
+    if (point := gradient(start)).finite:
+        return point
+    inside = Bounds.between(gradient.lower, gradient.upper).inside(start, gradient.size(start) / 100)
+    return gradient(np.where(gradient.estimated, inside, start))
+
+
 def _fit_cold(
     target: Target, gradient: Gradient, tolerance: float, covariance: bool, report: Callable[[], None]
 ) -> Mode:
-    estimated, start = gradient.estimated, gradient.start
+    estimated = gradient.estimated
     if estimated.any():
         prepare_update(int(estimated.sum()))  # while the model compiles
-    point = gradient(start)
-    if not point.finite:
-        inside = Bounds.between(gradient.lower, gradient.upper).inside(start, gradient.size(start) / 100)
-        point = gradient(np.where(estimated, inside, start))
+    point = _first_point(gradient)
     if not point.finite:
         return _unusable_start(target, gradient)
     curvature = None
@@ -109,7 +124,7 @@ def _fit_cold(
     point, curvature = finish(
         gradient, point, None, tolerance=tolerance, rounds=25, precise=covariance, report=report
     )
-    return _conclude(target, gradient, point, curvature, tolerance, covariance)
+    return _conclude(target, gradient, point, curvature, tolerance, covariance, report)
 
 
 def _fit_warm(
@@ -130,7 +145,34 @@ def _fit_warm(
     point, curvature = finish(
         gradient, point, curvature, tolerance=tolerance, rounds=8, precise=covariance, report=report
     )
-    return _conclude(target, gradient, point, curvature, tolerance, covariance)
+    return _conclude(target, gradient, point, curvature, tolerance, covariance, report)
+
+
+def _leave_plateaus(
+    target: Target,
+    gradient: Gradient,
+    mode: Mode,
+    tolerance: float,
+    covariance: bool,
+    report: Callable[[], None],
+) -> Mode:
+    for _ in range(_MOST_MOVES):
+        if mode.curvature is None:
+            break
+        here = gradient(mode.values)
+        if (point := off_the_plateau(gradient, here, stranded(gradient, here, mode.curvature))) is None:
+            break
+        point, _ = descend(gradient, point, gradient.estimated, 1e-2, report)
+        point, curvature = finish(
+            gradient, point, None, tolerance=tolerance, rounds=25, precise=covariance, report=report
+        )
+        if not point.objective < mode.objective + CLEARLY_LOWER:
+            break
+        other = _conclude(target, gradient, point, curvature, tolerance, covariance, report)
+        if not (other.objective < mode.objective - CLEARLY_LOWER or other.converged > mode.converged):
+            break
+        mode = other
+    return mode
 
 
 def _move_to_lower_modes(
@@ -144,7 +186,7 @@ def _move_to_lower_modes(
         point, curvature = finish(
             gradient, found[1], None, tolerance=tolerance, rounds=25, precise=True, report=report
         )
-        lower = _conclude(target, gradient, point, curvature, tolerance, True)
+        lower = _conclude(target, gradient, point, curvature, tolerance, True, report)
         if not lower.converged or lower.objective >= mode.objective:
             break
         moves.append(
@@ -157,12 +199,21 @@ def _move_to_lower_modes(
 
 
 def _conclude(
-    target: Target, gradient: Gradient, point: Point, curvature: Curvature, tolerance: float, covariance: bool
+    target: Target,
+    gradient: Gradient,
+    point: Point,
+    curvature: Curvature,
+    tolerance: float,
+    covariance: bool,
+    report: Callable[[], None],
 ) -> Mode:
     names, count = np.array(target.names, dtype=object), len(target.names)
     slopes = scaled_gradient(gradient, point, curvature)
     largest = float(slopes.max(initial=0.0))
     at_bound = gradient.on_bound(point.values)
+    doubtful = curvature.among(~at_bound).unidentified()
+    if len(doubtful) and largest < tolerance:
+        curvature = along_valleys(gradient, point, curvature, tolerance, report)
     interior = curvature.among(~at_bound)
     unidentified = interior.unidentified()
     matrix, flat_directions = interior.inverse(count)
@@ -188,6 +239,12 @@ def _conclude(
         messages.append(
             f"The Hessian is singular: the data and priors do not determine {listed(names[unidentified])}"
             ", so no standard error is given for what depends on them. Fix one, or give it a prior."
+        )
+    if len(tied := np.setdiff1d(doubtful, unidentified)):
+        messages.append(
+            f"The mode lies on a kink or in a very narrow valley, as at a sharp cap on exploitation, which "
+            f"ties together {listed(names[tied])}. Standard errors are measured along it, and leave out any "
+            "spread on the open side of a kink: `koura profile` shows that."
         )
     if at_bound.any():
         messages.append(

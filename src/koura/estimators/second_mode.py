@@ -5,7 +5,7 @@ import numpy as np
 from koura.estimators.gradient import Gradient, Point
 
 REACH = 4.0  # standard errors
-_CLEARLY_LOWER = 1e-3
+CLEARLY_LOWER = 1e-3
 
 
 def lower_on_a_bound(
@@ -15,7 +15,7 @@ def lower_on_a_bound(
 
     Each is moved to the bound in turn, and the others follow by their regression on it.
     """
-    best, lowest = None, objective - _CLEARLY_LOWER
+    best, lowest = None, objective - CLEARLY_LOWER
     for bounds in (gradient.lower, gradient.upper):
         for index in np.flatnonzero(np.abs(bounds - values) < REACH * se):
             moved = values + covariance[index] / covariance[index, index] * (bounds[index] - values[index])

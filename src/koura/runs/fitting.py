@@ -4,10 +4,10 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from koura.errors import ranges
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import Mode, find_mode
 from koura.estimators.uncertainty import delta_se
@@ -18,9 +18,12 @@ from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress
 from koura.runs import tables
 from koura.runs.cautions import cautions_at
+from koura.runs.closed_forms import without_closed_forms
+from koura.runs.evaluating import evaluate
 from koura.runs.outputs import outputs
 from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
+from koura.runs.soundness import judged
 from koura.runs.start_values import explain_start
 
 
@@ -39,12 +42,7 @@ def model_mode(model: Model, *, with_data: bool = True, progress: Progress | Non
         ready.result()
     if not np.isfinite(mode.max_gradient) and np.array_equal(mode.values, model.start):
         raise explain_start(model, mode.messages[0])
-    return mode
-
-
-def evaluate(model: Model, values: np.ndarray, projection: int = 0) -> dict[str, Any]:
-    """`outputs`, in numpy."""
-    return jax.device_get(model.compiled(outputs)(np.asarray(values, dtype=float), np.int32(projection)))
+    return judged(model, mode) if with_data else mode
 
 
 @one_blas_thread()
@@ -57,6 +55,7 @@ def standard_errors(model: Model, mode: Mode, projection: int = 0) -> tuple[np.n
         return np.concatenate([found["indicators"], np.ravel(found["series"])])
 
     of_indicators, of_series = np.split(delta_se(flat, mode), [len(indicators)])
+    of_indicators = without_closed_forms(model, of_indicators)
     conditions = [found.is_condition for found in indicators.values()]
     return np.where(conditions, np.nan, of_indicators), of_series.reshape(-1, len(model.grid.years))
 
@@ -102,7 +101,7 @@ def _cautions(frames: dict[str, pd.DataFrame], of_components: list[str]) -> list
     cautions, series, quantities = [*of_components], frames["trajectories"], frames["quantities"]
     missed = series[(series["measure"] == "catch_not_taken") & (series["value"] > 0)]
     for projected, rows in missed.groupby("projected"):
-        years = ", ".join(map(str, sorted(set(rows["year"]))[:8]))
+        years = ranges(rows["year"])
         which = "projected" if projected else "recorded"
         cautions.append(f"The stock could not supply all the {which} catch in {years}: see catch_not_taken.")
     explained = " ".join(of_components)

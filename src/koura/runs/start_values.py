@@ -8,10 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.errors import InputError, Problem
+from koura.estimators.mode import start_fault
 from koura.framework.components.arrays import Array
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
+from koura.runs.outputs import outputs
+
+
+def check_start(model: Model) -> None:
+    """Raises the InputError that a fit would, without fitting. It compiles the objective."""
+    if fault := start_fault(model.target()):
+        raise explain_start(model, fault)
+    structure, data = model.packed
+    # Some faults, such as a plugin's in a measure, show only when the results are traced.
+    jax.eval_shape(
+        lambda values, data: outputs(structure.fill(data), values, jnp.int32(0)), model.start, data
+    )
 
 
 def explain_start(model: Model, fallback: str) -> InputError:

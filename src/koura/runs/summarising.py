@@ -11,10 +11,12 @@ import pandas as pd
 from koura.estimators.convergence import summarise, verdict
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
+from koura.runs.collapse import without_advice
 from koura.runs.draws import Ahead, Present, ahead_of, by_chain, in_turn, present_of
 from koura.runs.posterior import POSTERIOR_FILE, posterior_file
 from koura.runs.run import Run
 from koura.runs.simulation import draw_data
+from koura.runs.soundness import unsupplied
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 PRIOR_ONLY_NOTE = "Prior only: the data were left out, so this is not an assessment of the stock."
@@ -68,10 +70,12 @@ def with_posterior(
     for name in derived.present.fits:
         added_columns = _predictive(model, name, derived.present, random)
         tables[f"fit_{name}"] = fitted.table(f"fit_{name}").assign(**added_columns)
+    short = [] if sampler["prior_only"] else unsupplied(model, fitted.values)
+    of_mode = [] if sampler["prior_only"] else _about_the_mode(fitted, short)
     entries = {
-        "converged": judged.converged,
+        "converged": judged.converged and not short,
         "mode_converged": fitted.converged,
-        "messages": [*cautions, *sampler["notes"], *_about_the_mode(fitted, sampler["prior_only"])],
+        "messages": [*short, *cautions, *sampler["notes"], *of_mode],
         "draws": chains * length,
         "divergences": int(stats["diverging"].sum()),
         "gradient_evaluations": sampler["gradient_evaluations"],
@@ -124,10 +128,13 @@ def _predictive(
     }
 
 
-def _about_the_mode(fitted: Run, prior_only: bool) -> list[str]:
-    if prior_only:
-        return []
-    messages = [f"At the mode: {message}" for message in fitted.summary["messages"]]
+def _about_the_mode(fitted: Run, said: list[str]) -> list[str]:
+    """A collapsed sd is a fault of the mode alone, and sampling is its remedy."""
+    messages = [
+        f"At the mode: {without_advice(message)}"
+        for message in fitted.summary["messages"]
+        if message not in said
+    ]
     if not fitted.converged:
         messages.insert(0, "The mode was not found, so use the quantiles and not `value` or `se`.")
     return messages

@@ -3,10 +3,13 @@
 A parameter's bounds truncate its prior, which changes only the constant.
 """
 
+import math
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import xlog1py, xlogy
+from scipy.special import betaincinv, gammainccinv, gammaincinv, ndtri
 
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
@@ -19,6 +22,20 @@ class Prior(Component):
 
     def score(self, x: Array) -> Array:
         raise NotImplementedError
+
+    def tails(self, share: float) -> tuple[float, float]:
+        """The values with this share of the untruncated prior below and above; NaN if it has no centre."""
+        return math.nan, math.nan
+
+    @property
+    def centre(self) -> float:
+        """The median."""
+        return self.tails(0.5)[0]
+
+    def in_tail(self, value: float, share: float) -> bool:
+        """Whether less than this share of the prior lies beyond the value."""
+        low, high = self.tails(share)
+        return value < low or value > high
 
 
 @component("uniform")
@@ -55,6 +72,10 @@ class Normal(Prior):
     def score(self, x: Array) -> Array:
         return 0.5 * ((x - self.mean) / self.sd) ** 2
 
+    def tails(self, share: float) -> tuple[float, float]:
+        reach = -self.sd * float(ndtri(share))
+        return self.mean - reach, self.mean + reach
+
 
 @component("lognormal")
 class Lognormal(Prior):
@@ -70,6 +91,10 @@ class Lognormal(Prior):
 
     def score(self, x: Array) -> Array:
         return jnp.log(x) + 0.5 * (jnp.log(x / self.median) / self.sd) ** 2
+
+    def tails(self, share: float) -> tuple[float, float]:
+        low, high = self.median * np.exp(self.sd * ndtri(share) * np.array([1, -1]))
+        return float(low), float(high)
 
 
 @component("beta")
@@ -91,6 +116,13 @@ class Beta(Prior):
         place = (x - self.range[0]) / (self.range[1] - self.range[0])
         return xlogy(1 - self.a, place) + xlog1py(1 - self.b, -place)
 
+    def tails(self, share: float) -> tuple[float, float]:
+        if min(self.a, self.b) < 1:  # it rises without limit at an end
+            return super().tails(share)
+        low, high = self.range
+        above, below = (high - low) * betaincinv([self.a, self.b], [self.b, self.a], share)
+        return low + float(above), high - float(below)
+
 
 @component("gamma")
 class Gamma(Prior):
@@ -106,3 +138,9 @@ class Gamma(Prior):
 
     def score(self, x: Array) -> Array:
         return xlogy(1 - self.shape, x) + self.rate * x
+
+    def tails(self, share: float) -> tuple[float, float]:
+        if self.shape < 1:  # a usual vague prior, although nearly all of it may lie next to zero
+            return super().tails(share)
+        low, high = gammaincinv(self.shape, share), gammainccinv(self.shape, share)
+        return float(low) / self.rate, float(high) / self.rate

@@ -12,6 +12,7 @@ from koura.framework.engine.binder import Binder
 from koura.framework.engine.system import System
 from koura.framework.language.builder import Builder
 from koura.framework.language.change_checks import all_conditions, check_changes, prefixes
+from koura.framework.language.implausible import warn_of_implausible_values
 from koura.framework.language.suspicions import warn_of_slips
 
 
@@ -49,6 +50,7 @@ def check_system(builder: Builder, system: System) -> None:
     problems.raise_any()
     with np.errstate(all="ignore"):
         warn_of_slips(builder, binder)
+        warn_of_implausible_values(builder, binder)
         for found in builder.components.values():
             if not isinstance(found, Conditions):
                 for key, cause in binder.bind(found).cautions(binder.grid):
