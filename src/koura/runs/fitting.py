@@ -18,6 +18,7 @@ from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress
 from koura.runs import tables
 from koura.runs.cautions import cautions_at
+from koura.runs.centring import before_centring, centred_mode
 from koura.runs.closed_forms import without_closed_forms
 from koura.runs.evaluating import evaluate
 from koura.runs.outputs import outputs
@@ -66,10 +67,11 @@ def run_at(model: Model, mode: Mode, *, seed: int = 0) -> Run:
     fits = {name: tables.fit_table(model, name, found["fits"][name]) for name in model.system.observations}
     terms = {label: float(value) for label, value in found["terms"].items()}
     terms = dict.fromkeys(fits, 0.0) | terms  # the data first, in the file's order
+    shown = centred_mode(model, mode)
     frames = {
         "quantities": tables.quantity_table(model, value=found["indicators"], se=indicator_se),
-        "parameters": tables.parameter_table(model, mode),
-        "correlations": tables.correlation_table(mode),
+        "parameters": tables.parameter_table(model, shown).assign(**before_centring(model, mode.values)),
+        "correlations": tables.correlation_table(shown),
         "objective": pd.DataFrame({"term": list(terms), "value": list(terms.values())}),
         "trajectories": tables.trajectory_table(model, value=found["series"], se=series_se),
         **{f"fit_{name}": table for name, table in fits.items()},

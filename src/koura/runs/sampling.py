@@ -12,7 +12,7 @@ from koura import limits
 from koura.errors import InputError, Problem, Problems, listed
 from koura.estimators.mode import Mode
 from koura.estimators.nuts import DEFAULT_MAX_DRAWS, draw_posterior
-from koura.framework.components.deviations import Deviations, RandomWalk
+from koura.framework.components.deviations import Deviations
 from koura.framework.components.parameter import Estimate
 from koura.framework.components.prior import LogUniform, Uniform
 from koura.framework.language.model import Model
@@ -125,7 +125,7 @@ def _is_proper(model: Model, estimate: Estimate) -> bool:
     bounded = math.isfinite(estimate.upper - estimate.lower)
     if has_joint_prior(model, estimate):
         owner = model.components.get(estimate.owner)
-        return bounded or not isinstance(owner, RandomWalk) or owner.anchored
+        return bounded or not isinstance(owner, Deviations) or owner.is_proper
     if isinstance(estimate.prior, LogUniform):
         return bounded and estimate.lower > 0
     return bounded or not (estimate.prior is None or isinstance(estimate.prior, Uniform))

@@ -11,6 +11,7 @@ import pandas as pd
 from koura.estimators.convergence import summarise, verdict
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
+from koura.runs.centring import centred
 from koura.runs.collapse import without_advice
 from koura.runs.draws import Ahead, Present, ahead_of, by_chain, in_turn, present_of
 from koura.runs.posterior import POSTERIOR_FILE, posterior_file
@@ -38,6 +39,7 @@ class Derived:
 
 
 def derive(model: Model, values: np.ndarray, *, seed: int, progress: Progress | None = None) -> Derived:
+    values = centred(model, values)
     draws = in_turn(values)
     present = present_of(model, draws, progress=progress)
     if not model.system.has_dynamics:
