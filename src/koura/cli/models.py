@@ -44,12 +44,14 @@ def check(
     plugin: Plugin = None,
     as_json: Json = False,
 ) -> None:
-    """Validate a model and show it resolved, with every default, constant and penalty."""
+    """Validate a model and show it resolved, with every default, and what is used of each table."""
     from koura.api import check_asked
     from koura.cli.printing import print_rows, say
     from koura.framework.describing.words import resolved_keys, written
+    from koura.framework.language.accounts import accounts
 
     loaded = load_model(model, scenario, set_, data, plugin)
+    tables = accounts(loaded.inputs.readings)
     check_asked(loaded)
     keys = resolved_keys(loaded)
     header = ("start", "lower", "upper", "phase", "prior")
@@ -75,6 +77,7 @@ def check(
                 "components": keys,
                 "parameters": {name: dict(zip(header, row, strict=True)) for name, row in estimates.items()},
                 "observed_values": observed,
+                "tables": [account.summary for account in tables],
                 "inputs_sha256": loaded.fingerprint,
             }
         )
@@ -82,6 +85,9 @@ def check(
     for address, values in keys.items():
         say(f"[{address}]", "bold")
         say("".join(f"  {key} = {value}\n" for key, value in values.items()))
+    for account in tables:
+        say(account.title, "bold")
+        say("".join(f"  {line}\n" for line in account.lines()))
     print_rows(("parameter", *header), [(name, *row) for name, row in estimates.items()])
     if loaded.declared_scenarios:
         say()

@@ -159,7 +159,8 @@ class _Cutter:
             self._keep_years(source)
         elif (years > self.end).any():
             written = self._table_of_keys(source)
-            kept = sorted(set(source.rows.take(years <= self.end).text(column)))
+            as_written = source.whole.take(np.isin(source.whole.rows, source.rows.rows[years <= self.end]))
+            kept = sorted(set(as_written.text(column)))
             written["where"] = written.get("where", {}) | {column: kept}
 
     def _keep_years(self, source: Source) -> None:
@@ -175,6 +176,8 @@ class _Cutter:
             path.write_text(moved.to_csv(), encoding="utf-8")
             for key in ("sheet", "where", "years", "decimal", "encoding"):
                 written.pop(key, None)
+            if source.map:
+                written["map"] = {key: labels for key, labels in source.map.items() if key != "year"}
             written["table"] = str(path)
         elif (years > self.end).all() and "value" in written:  # such as a fleet that began later
             for key in ("column", *(field.name for field in attrs.fields(Source))):

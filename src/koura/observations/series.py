@@ -45,7 +45,7 @@ class Series(OfMeasure):
                 '"closed_form")'
             )
             raise resolver.error(self.address, cause)
-        rows, column, problems = self.data.rows, self.column or self.name, Problems()
+        rows, column, problems = self.data.rows, self.data.column(self.column or self.name), Problems()
         with problems.catching():
             places = self.place_rows(resolver, measure)
             rows.require_unique(self.row_keys(places))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from koura.errors import MOST_LISTED, InputError, Problem, listed
 from koura.framework.tables import Table, fold
+from koura.framework.tables.cells import split_season, stands_for_nothing
 from koura.framework.tables.given import Source, as_table
 from koura.preparation.result import SIMULATED
 
@@ -21,12 +22,13 @@ def open_records(source: Source) -> Table:
 
 
 def screen(table: Table, columns: Iterable[str], drop_incomplete: bool) -> tuple[Table, list[str]]:
-    """The rows to analyse, and warnings: of rows dropped for a gap in the columns, and of simulated data."""
+    """The rows to analyse, and warnings: of simulated data, merged labels and rows dropped for a gap."""
     simulated = table.has("source") and "simulated" in map(fold, set(table.text("source")))
     warnings = [SIMULATED] if simulated else []
+    names = list(dict.fromkeys(columns))
+    warnings += merged_labels(table, names)
     if not drop_incomplete:
         return table, warnings
-    names = list(dict.fromkeys(columns))
     absent = table.to_frame(names, labels=names).isna()
     dropped = absent.any(axis=1).to_numpy()
     if dropped.all():
@@ -37,20 +39,46 @@ def screen(table: Table, columns: Iterable[str], drop_incomplete: bool) -> tuple
     return table.take(~dropped), warnings
 
 
+def merged_labels(table: Table, columns: Iterable[str]) -> list[str]:
+    """A warning for each column in which one label is spelled in several ways."""
+    warnings = []
+    for column in filter(table.has, columns):
+        spellings: dict[str, list[str]] = {}
+        for text, key in dict(zip(table.text(column), table.folded(column), strict=True)).items():
+            spellings.setdefault(key, []).append(text)
+        merged = [texts for texts in spellings.values() if len(texts) > 1]
+        if merged and table.kind(column) == "number":  # 1.5 and 1.50 are no news, but 0101 and 101 are
+            merged = [texts for texts in merged if any(re.fullmatch("0[0-9]+", text) for text in texts)]
+        if merged:
+            same = listed(" = ".join(texts) for texts in merged)
+            warnings.append(f"In column {table.find(column)}, these are taken as one: {same}.")
+    return warnings
+
+
 def read_labels(table: Table, column: str) -> pd.Categorical:
-    """A column as levels in their natural order. Labels that differ only in case are one level."""
-    if table.kind(column) == "number":
-        numbers = table.numbers(column)
-        whole = (numbers == np.round(numbers)).all() and np.abs(numbers).max() < 2**53
-        return pd.Categorical(numbers.astype(int) if whole else numbers)
+    """A column as levels in their natural order. Labels that match, as 0101 and 101 do, are one level."""
+    if table.kind(column) == "number" and np.abs(numbers := table.numbers(column)).max() < 2**53:
+        return pd.Categorical(numbers.astype(int) if (numbers == np.round(numbers)).all() else numbers)
     codes, texts = pd.factorize(table.to_frame([column], labels=[column]).iloc[:, 0])
     refuse_rows(table, codes < 0, column, "a label is needed, but the value is missing.")
+    for code, text in enumerate(texts):
+        if stands_for_nothing(text):
+            cause = f"{text!r} is not a label. If it marks a missing value, declare it: --missing={text}."
+            refuse_rows(table, codes == code, column, cause)
+    keys = table.take(np.unique(codes, return_index=True)[1]).folded(column)
     spelling: dict[str, str] = {}
     for commonest in np.argsort(-np.bincount(codes), kind="stable"):
-        spelling.setdefault(fold(texts[commonest]), texts[commonest])
-    merged = [spelling[fold(text)] for text in texts]
+        spelling.setdefault(keys[commonest], texts[commonest])
+    merged = [spelling[key] for key in keys]
     levels = pd.Index(sorted(spelling.values(), key=_natural_order))
     return pd.Categorical.from_codes(levels.get_indexer(merged)[codes], levels)
+
+
+def read_years(table: Table, column: str) -> pd.Categorical:
+    """Years as levels; or periods, such as 1993_AW, as the labels that a model reads as year and season."""
+    if all(map(split_season, set(table.text(column)))):
+        return read_labels(table, column)
+    return pd.Categorical(table.years(column))
 
 
 def refuse_rows(table: Table, faulty: np.ndarray, column: str | None, cause: str) -> None:

@@ -1,17 +1,24 @@
 """Where a table comes from, and how its rows map to a model's axes."""
 
+import json
 import re
+from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from koura.errors import Problems, nearest
+from koura.errors import InputError, Problems, nearest
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, setting
-from koura.framework.components.resolver import Resolver
+from koura.framework.components.resolver import Resolver, as_list
 from koura.framework.tables import Table, fold
+from koura.framework.tables.cells import is_year
+from koura.framework.tables.ledger import Ledger
+
+BIN_KEYS = ("bin", "age", "size", "length")
+_YEAR_KEYS = ("year", "release_year", "recapture_year")  # each has a season key to match
 
 
 @component("", family="data")
@@ -30,13 +37,16 @@ class Source(Component):
     map: dict[str, Any] | None = setting(
         "The model's labels for the file's, as in `{ category = { 1 = \"male\" } }`.", dict, None
     )
+    sum_over: tuple[str, ...] = setting(
+        'Add up the rows that differ only in these columns, as in `"season"`.', str, (), many=True
+    )
     missing: tuple[str, ...] = setting("Markers of a missing value, as in `[-999]`.", str, (), many=True)
     decimal: str | None = setting(
         "The decimal mark, where the file is ambiguous.", str, None, choices=(".", ",")
     )
     encoding: str | None = setting("The text encoding, where the file is ambiguous.", str, None)
 
-    rows: Table = derived(compiled=False)  # those that are kept
+    rows: Table = derived(compiled=False)  # those that are kept, with years and seasons apart
     whole: Table = derived(compiled=False)
     file_name: str = derived("", compiled=False)  # its name among the saved inputs
     simulated: bool = derived(False, compiled=False)
@@ -52,20 +62,23 @@ class Source(Component):
         for key, mapping in (self.map or {}).items():
             resolver.table(f"{self.address}.map.{key}", mapping)
         file_name, content, whole = resolver.open_table(self)
-        rows = whole.where(self.where) if self.where else whole
-        if self.years:
-            years = rows.years(self.column("year"))
-            rows = rows.take((years >= self.years[0]) & (years <= self.years[1]))
+        rows = self._kept(attrs.evolve(whole, ledger=Ledger()), resolver.grid)
         if not len(rows):
             raise resolver.error(self.address, f"no row of {self.table} is left to use")
-        for renamed in (self.columns or {}).values():
-            rows.find(renamed)
+        for name in (*(self.columns or {}).values(), *map(self._header, self.sum_over)):
+            rows.find(name)
         simulated = bool(re.match(rb"(\xef\xbb\xbf)?#\s*simulated", content[:40], re.IGNORECASE))
         return attrs.evolve(self, rows=rows, whole=whole, file_name=file_name, simulated=simulated)
 
+    @property
+    def ledger(self) -> Ledger:
+        assert self.rows.ledger is not None
+        return self.rows.ledger
+
     def column(self, key: str) -> str:
         """The file's name for a key column."""
-        return (self.columns or {}).get(key, key)
+        self.ledger.asked.add(key)
+        return self._header(key)
 
     def has(self, key: str) -> bool:
         return self.rows.has(self.column(key))
@@ -80,6 +93,39 @@ class Source(Component):
             (key for key in keys if self.has(key) and claimed.get(fold(self.column(key)), key) == key), None
         )
 
+    def label_indices(self, key: str, valid: Sequence[str], shared: str | None = None) -> np.ndarray:
+        """Each row's index among `valid`. The map of the key `shared` applies too."""
+        mapping = self._mapping(shared or key) | self._mapping(key)
+        self.ledger.applied |= {f"map.{key}", f"map.{shared or key}"}
+        advice = f'Or say what it means, as in `map.{key} = {{ LABEL = "{valid[0]}" }}`.'
+        return self.rows.labels(self.column(key), valid, mapping or None, advice)
+
+    def summed_labels(self) -> dict[str, list[str]]:
+        """For a reader that adds rows up: the labels [row] that tell its parts apart, by `sum_over` key."""
+        self.ledger.applied.add("sum_over")
+        return {key: self.rows.folded(self.column(key)) for key in self.sum_over}
+
+    def require_unique(self, keys: dict[str, Any]) -> None:
+        """For a reader that can add rows up: refuses rows that share `keys`, and are not to be summed."""
+        parts = {self.column(key): labels for key, labels in self.summed_labels().items()}
+        keys = keys | {
+            name: [f"{at} {label}" for at, label in zip(keys[name], labels, strict=True)]
+            if name in keys
+            else labels
+            for name, labels in parts.items()
+        }
+        try:
+            self.rows.require_unique(keys)
+        except InputError:
+            if apart := self._column_that_tells_apart(keys):
+                advice = (
+                    f"Their {apart} differs in the file: to add them up, give the table "
+                    f"`sum_over = {json.dumps([*self.sum_over, apart] if self.sum_over else apart)}`; "
+                    "to choose among them, use `where`."
+                )
+                self.rows.require_unique(keys, advice)
+            raise
+
     def positions(self, key: str, grid: Grid, years: range | None = None) -> np.ndarray:
         """Each row's index among the years, bins, labels or group levels that `key` names."""
         column, rows, problems = self.column(key), self.rows, Problems()
@@ -92,7 +138,11 @@ class Source(Component):
             problems.raise_any()
             return found - grid.first_year
         if key in ("bin", "age", "size"):
-            matches = np.isclose(rows.bins(column)[0][:, None], np.asarray(grid.bin_starts)[None])
+            bins, plus = rows.bins(column)
+            matches = np.isclose(bins[:, None], np.asarray(grid.bin_starts)[None])
+            for row in np.flatnonzero(plus & (bins < grid.bin_starts[-1])):
+                cause = f"{bins[row]:g}+ is not the model's last bin; give each bin a row"
+                problems.add(rows.problem(row, column, cause))
             for row in np.flatnonzero(~matches.any(axis=1)):
                 hint = nearest("", grid.labels("bin"))
                 problems.add(
@@ -101,5 +151,79 @@ class Source(Component):
             problems.raise_any()
             return matches.argmax(axis=1)
         valid = list(grid.groups[key][1]) if key in grid.groups else grid.labels(key)
-        mapping = {label: str(meant) for label, meant in (self.map or {}).get(key, {}).items()}
-        return rows.labels(column, valid, mapping or None)
+        if len(valid) == 1 and key not in (self.map or ()) and self._is_summed(key):
+            return np.zeros(len(rows), dtype=int)
+        return self.label_indices(key, valid)
+
+    def _header(self, key: str) -> str:
+        columns = self.columns or {}
+        header, year = columns.get(key, key), key.replace("season", "year")
+        # A season that shares its year's column is split off under its own name.
+        return key if year != key and fold(header) == fold(columns.get(year, year)) else header
+
+    def _mapping(self, key: str) -> dict[str, str]:
+        return {label: str(meant) for label, meant in (self.map or {}).get(key, {}).items()}
+
+    def _is_summed(self, key: str) -> bool:
+        return fold(self._header(key)) in (fold(self._header(name)) for name in self.sum_over)
+
+    def _column_that_tells_apart(self, keys: dict[str, Any]) -> str | None:
+        """Such as a season or a gear. It must have few labels, since values also tell rows apart."""
+        rows = self.rows
+        for name in rows.columns:
+            labels = rows.folded(name)
+            if 2 * len(set(labels)) <= len(rows) == len(set(zip(labels, *keys.values(), strict=True))):
+                return name
+        return None
+
+    def _kept(self, whole: Table, grid: Grid) -> Table:
+        """The rows that `where` and `years` keep. Times are interpreted among those rows alone."""
+        ledger, where = whole.ledger, self.where or {}
+        assert ledger is not None
+        of_time = {name: wanted for name, wanted in where.items() if self._filters_time(whole, name, wanted)}
+        chosen = whole.where({name: wanted for name, wanted in where.items() if name not in of_time})
+        rows = chosen
+        for key in (*_YEAR_KEYS, *BIN_KEYS):
+            if rows.has(self._header(key)) and (mapping := self._mapping(key)):
+                rows = rows.relabelled(self._header(key), mapping)
+                ledger.applied.add(f"map.{key}")
+        for key in _YEAR_KEYS:
+            rows = self._split(rows, key, grid) if rows.has(self._header(key)) else rows
+        rows = whole.where(where) if rows is chosen else rows.where(of_time)
+        ledger.leave_out(np.setdiff1d(whole.rows, rows.rows), "`where`")
+        if self.years:
+            ledger.asked.add("year")
+            years = rows.years(self._header("year"))
+            inside = (years >= self.years[0]) & (years <= self.years[1])
+            ledger.leave_out(rows.rows[~inside], "`years`")
+            rows = rows.take(inside)
+        for name in set(rows.columns) - set(whole.columns):
+            rows = rows if any(rows.text(name)) else rows.without(name)
+        return rows
+
+    def _filters_time(self, whole: Table, name: str, wanted: Any) -> bool:
+        """Whether a filter must wait until years and seasons are apart."""
+        if not whole.has(name):
+            return fold(name) in (key.replace("year", "season") for key in _YEAR_KEYS)
+        of_years = fold(name) in (fold(self._header(key)) for key in _YEAR_KEYS)
+        return of_years and all(is_year(str(value)) for value in as_list(wanted))
+
+    def _split(self, rows: Table, key: str, grid: Grid) -> Table:
+        column, season_key = self._header(key), key.replace("year", "season")
+        season = self._header(season_key)
+        into = f"season in {column}" if rows.has(season) else season
+        split = rows.split_times(column, into, grid.seasons, grid.season_lengths)
+        if split is rows:
+            return rows
+        assert rows.ledger is not None
+        held = "a year and a season" if split.has(into) else "times, of which the year alone is used"
+        rows.ledger.remarks.append(f"{rows.find(column)} holds {held}")
+        if into == season or not split.has(into):
+            return split
+        mapping = self._mapping("season") | self._mapping(season_key)
+        inside, beside = (split.relabelled(name, mapping).folded(name) for name in (into, season))
+        for row, (one, other) in enumerate(zip(inside, beside, strict=True)):
+            if one and one != other:
+                cause = f"is in another season than column {season} gives. Correct one, or write whole years"
+                raise InputError(rows.problem(row, column, cause))
+        return split.without(into)

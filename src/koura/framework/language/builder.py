@@ -24,6 +24,7 @@ from koura.framework.components.parameter import Estimate, Parameter
 from koura.framework.components.prior import Prior
 from koura.framework.components.resolver import as_list
 from koura.framework.components.source import Source
+from koura.framework.language.accounts import Reading, idle_keys, unused_numbers
 from koura.framework.language.inputs import Inputs
 from koura.framework.language.parameter_reader import ParameterReader
 from koura.framework.language.values import ValueReader
@@ -43,18 +44,34 @@ class Builder(ValueReader):
     estimates: list[Estimate] = attrs.field(factory=list)
     mentions: list[tuple[str, str]] = attrs.field(factory=list)  # (where, the address that a formula names)
     used: set[str] = attrs.field(factory=set)
-    warnings: list[Problem] = attrs.field(factory=list)
+    _warnings: list[Problem] = attrs.field(factory=list)
     _done: dict[str, Any] = attrs.field(factory=dict)  # a component, its error, or None while under way
 
     def section(self, name: str) -> dict[str, Any]:
         return self.table(name, self.document.tree.get(name, {}))
 
+    @property
+    def warnings(self) -> list[Problem]:
+        """Ask once all is built, since a column that one component leaves may be another's."""
+        return [*self._warnings, *(self.problem(*found) for found in unused_numbers(self.inputs.readings))]
+
     def warn(self, address: str, cause: str) -> None:
-        self.warnings.append(self.problem(address, cause))
+        self._warnings.append(self.problem(address, cause))
 
     def open_table(self, source: Source) -> tuple[str, bytes, Table]:
         """Its name among the saved inputs, its bytes and its cells."""
         return self.inputs.open(source)
+
+    def account_for(self, source: Source, reading: Reading) -> None:
+        """Records what was taken from a table, and refuses the keys that took no part."""
+        self.inputs.readings.append(reading)
+        problems = Problems()
+        for address, cause, mistaken in idle_keys(source):
+            if mistaken and not self.inputs.are_saved:
+                problems.add(self.problem(address, cause))
+            else:
+                self.warn(address, cause)
+        problems.raise_any()
 
     def named(self, family: str, name: str, asked_at: str | None = None) -> Any:
         """The component declared as [family.name]."""
@@ -101,6 +118,10 @@ class Builder(ValueReader):
                     fields[name] = self._default(f"{address}.{name}", key, default)
         problems.raise_any()
         built = cls(address=address, **fields).resolve(self)
+        for name, given in fields.items():
+            if isinstance(given, Source):
+                kept = getattr(built, name).rows.rows
+                self.account_for(given, Reading.of(given, address, kept, "no value"))
         if family != "data" or address not in self.components:
             self.components[address] = built
         return built

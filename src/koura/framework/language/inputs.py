@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 
 from koura.files.library import is_file
-from koura.files.storage import safe_name
+from koura.files.storage import MANIFEST, safe_name
 from koura.framework.components.source import Source
+from koura.framework.language.accounts import Reading
 from koura.framework.language.document import Document, shown_path
 from koura.framework.tables import Table, parse_table, read_file
 from koura.framework.tables.workbook import SUFFIXES
@@ -32,7 +33,14 @@ class Inputs:
     names: dict[Path, str] = attrs.field(factory=dict)
     used_at: dict[str, str] = attrs.field(factory=dict)  # the address of each source, and its file's name
     read_data_folder: bool = False
+    readings: list[Reading] = attrs.field(factory=list)
     _parsed: dict[Any, Table] = attrs.field(factory=dict)
+
+    @property
+    def are_saved(self) -> bool:
+        """Whether these are a saved run's, which must open however it was written."""
+        folder = self.document.path.parent
+        return folder.name == "inputs" and is_file(folder.parent / MANIFEST)
 
     def open(self, source: Source) -> tuple[str, bytes, Table]:
         first = [self.data_folder] if self.data_folder else []

@@ -15,7 +15,9 @@ from koura.framework.components.keys import NON_NEGATIVE, Number, Range, keys_of
 from koura.framework.components.parameter import Cell, Parameter
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
+from koura.framework.language.accounts import Reading
 from koura.framework.language.document import ESTIMATE_KEYS
+from koura.framework.language.keyed_table import KeyedTable, read_keyed
 
 _TABLE_KEYS = tuple(name for name, _, _ in keys_of(Source))
 _SOURCES = {"start", "value", "table"}
@@ -37,6 +39,8 @@ class Building(Resolver, Protocol):
 
     def whole(self, address: str, written: Any, valid: Range = ...) -> int: ...
 
+    def account_for(self, source: Source, reading: Reading) -> None: ...
+
 
 @attrs.define
 class ParameterReader:
@@ -50,7 +54,8 @@ class ParameterReader:
     index: np.ndarray = attrs.field(factory=lambda: np.full((1,) * 5, -1))
     formulas: dict[Formula, np.ndarray] = attrs.field(factory=dict)
     problems: Problems = attrs.field(factory=Problems)
-    _tables: dict[Any, np.ndarray] = attrs.field(factory=dict)
+    _tables: dict[Any, KeyedTable] = attrs.field(factory=dict)
+    _level_columns: set[str] = attrs.field(factory=set)  # the tables in which each level has a column
 
     def read(self, written: Any) -> Parameter:
         deviations = None
@@ -65,6 +70,11 @@ class ParameterReader:
         with self.problems.catching():
             self._visit(written, {}, self.by, np.ones((1,) * 5, dtype=bool), self.address)
         self.problems.raise_any()
+        for table in self._tables.values():
+            reading = Reading.of(
+                table.source, self.address, table.rows_taken, "the model file gives another value"
+            )
+            self.builder.account_for(table.source, reading)
         self._fill_other_years()
         estimated = self.index >= 0
         return Parameter(
@@ -137,10 +147,10 @@ class ParameterReader:
         for name, cells in order:
             with self.problems.catching():
                 inner = spec if len(by) > 1 else self._pick(spec, by[0], list(levels), name)
-                if "table" in inner and "column" not in inner and by[0] not in ("year", "bin"):
-                    inner = (
-                        {**inner, "column": (name, address)} if not self._source(inner).has(by[0]) else inner
-                    )
+                wide = "table" in inner and "column" not in inner and by[0] not in ("year", "bin")
+                if wide and not self._source(inner).has(by[0]):
+                    inner = {**inner, "column": (name, address)}
+                    self._level_columns.add(inner["table"][1])
                 self._visit(listed.get(name, {}), inner, by[1:], mask & cells, f"{address}.{name}")
 
     def _refuse_shared_amount(self, name: str, others: tuple[str, ...]) -> None:
@@ -248,9 +258,9 @@ class ParameterReader:
 
     def _from_table(self, spec: Spec, mask: np.ndarray) -> np.ndarray:
         identity = tuple(spec[name] if name == "column" else spec[name][1] for name in sorted(spec))
-        if (values := self._tables.get(repr(identity))) is None:
-            values = self._tables[repr(identity)] = self._read_table(spec)
-        grid = self.builder.grid
+        if (table := self._tables.get(repr(identity))) is None:
+            table = self._tables[repr(identity)] = self._read_table(spec)
+        grid, values = self.builder.grid, table.take(mask)
         gaps = np.isnan(values) & mask
         if gaps.shape[0] > 1:
             gaps = gaps & along("year", [year in self.years for year in grid.years])
@@ -265,13 +275,13 @@ class ParameterReader:
             ]
             listing = ", ".join(places[:8]) + (f" and {gaps.sum() - 8} more" if len(places) > 8 else "")
             cause = f"has no value for {listing}. Add the rows, or say what they take with `value = ...`"
-            raise InputError(Problem(self._source(spec).rows.file, f"read by {self.address}", cause))
+            raise InputError(Problem(table.source.rows.file, f"read by {self.address}", cause))
         return values
 
-    def _read_table(self, spec: Spec) -> np.ndarray:
-        """The table's values on the five axes, with NaN where it has none."""
-        builder, source, problems = self.builder, self._source(spec), Problems()
-        grid, rows = builder.grid, source.rows
+    def _read_table(self, spec: Spec) -> KeyedTable:
+        builder, source = self.builder, self._source(spec)
+        grid = builder.grid
+        source.ledger.wide = spec["table"][1] in self._level_columns
         column, place = spec.get("column", (self.address.rpartition(".")[2], self.address))
         keys = {axis: key for axis in AXES if (key := source.key_for(axis, grid))}
         for key in (*(source.columns or ()), *(source.map or ())):
@@ -280,46 +290,13 @@ class ParameterReader:
                     source.address,
                     f"{key!r} is not a key column of this table. {nearest(key, keys.values())}",
                 )
-        for key in keys.values():
+        for key in keys.values() & grid.groups.keys():
             self._refuse_shared_amount(key, ())
-        positions, values = {}, np.zeros(len(rows))
-        for key in keys.values():
-            with problems.catching():
-                positions[key] = source.positions(key, grid, self.years)
-        for name in builder.texts(place, column):
-            with problems.catching():
-                found = rows.numbers(name, allow_missing=True)
-                for row in np.flatnonzero(~np.isnan(found) & ~self.key.valid.holds(found)):
-                    problems.add(
-                        rows.problem(
-                            row, name, f"{found[row]:g} must be {self.key.valid}, for {self.address}"
-                        )
-                    )
-                values = values + found
-        problems.raise_any()
-        if not keys and len(rows) > 1:
-            cause = (
-                "has several rows but no year, season, area, category or bin column; name one with `columns`"
-            )
-            raise InputError(Problem(rows.file, f"read by {self.address}", cause))
-        if keys:
-            rows.require_unique({source.column(key): at for key, at in positions.items()})
-        sizes = [len(builder.levels(self.address, keys[axis])) if axis in keys else 1 for axis in AXES]
-        table = np.full(sizes, np.nan)
-        table[tuple(positions[keys[axis]] if axis in keys else np.zeros(len(rows), int) for axis in AXES)] = (
-            values
-        )
-        for number, axis in enumerate(AXES):
-            if keys.get(axis) in grid.groups:
-                members = np.array(
-                    [cells.ravel() for cells in builder.levels(self.address, keys[axis]).values()]
-                )
-                table = table.take(members.argmax(axis=0), axis=number)
+        filler = None
         if "value" in spec:
-            needed = along("year", [year in self.years for year in grid.years]) if sizes[0] > 1 else True
             filler = builder.constant(spec["value"][1], spec["value"][0], self.key.valid)
-            table = np.where(np.isnan(table) & needed, filler, table)
-        return table
+        columns = builder.texts(place, column)
+        return read_keyed(builder, source, self.address, keys, columns, self.key.valid, self.years, filler)
 
     def _epoch_changes(self) -> tuple[int, ...] | None:
         masks = [mask for name in self.by for mask in self.builder.epochs.get(name, {}).values()]

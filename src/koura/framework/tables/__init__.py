@@ -1,5 +1,6 @@
 """The one reader for every table, and the writer of result tables. See docs/tables.md."""
 
+from koura.framework.tables.cells import fold_label
 from koura.framework.tables.frames import csv_to_frame, frame_to_csv
 from koura.framework.tables.reader import MAX_FILE_BYTES, parse_table, read_file, read_table
 from koura.framework.tables.table import BinColumn, Table
@@ -12,6 +13,7 @@ __all__ = [
     "csv_to_frame",
     "decode_text",
     "fold",
+    "fold_label",
     "frame_to_csv",
     "parse_table",
     "read_file",

@@ -19,6 +19,12 @@ _NO_SPACERS = dict.fromkeys(map(ord, _SPACERS))
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{4,}|[0-9]{1,2})")
 _YEAR = re.compile(r"([0-9]{1,4})(?:[.,]0{1,2})?|([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})")
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}.*|[a-z]{3}-[0-9]{2}|[0-9]{1,2}-[a-z]{3}", re.I)
+_FULL_YEAR = r"([0-9]{4}(?:[-/](?:[0-9]{4}|[0-9]{2}))?)"
+_NAME = r"([^\W\d_][\w -]*?)"
+_YEAR_FIRST = re.compile(rf"{_FULL_YEAR}(?:[ _./:-]*{_NAME}|[ _:]+([0-9]{{1,2}})| ?[-/] ?([0-9]))")
+_YEAR_LAST = re.compile(rf"{_NAME}[ _./:-]*{_FULL_YEAR}")
+_YEAR_FRACTION = re.compile(r"([0-9]{1,4})(?:[.,]([0-9]+))?")
+_SIGN_OF_NOTHING = re.compile(r"[-.?*_]+|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|=uncalculated formula")
 _BIN = re.compile(r"([0-9]{1,9}(?:[.,][0-9]+)?) ?(\+|\.|_?plus)?")
 
 
@@ -102,6 +108,11 @@ def read_year(cell: Cell) -> int:
                 f"{text!r} is a date, not a year. Spreadsheets turn 2001-02 into a date: "
                 "write the first year alone, or format the column as text."
             )
+        if split_season(cell) or split_year_fraction(cell):
+            raise ValueError(
+                f"{text!r} is a time within a year, and a whole year is needed here. "
+                "Give the season or month a column of its own."
+            )
         raise ValueError(f"{text!r} is not a year. Write 1996, or a fishing year as 1996-97.")
     single, first, second = match.groups()
     if single:
@@ -110,6 +121,46 @@ def read_year(cell: Cell) -> int:
     if second != following:
         raise ValueError(f"{text!r} is not one fishing year: that would be {first}-{following}.")
     return int(first)
+
+
+def is_year(cell: Cell) -> bool:
+    try:
+        read_year(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def split_season(cell: Cell) -> tuple[str, str] | None:
+    """The year and the season of 1993_AW, 1993 AW, AW 1993 or 1993-1."""
+    text = as_text(cell).translate(DASHES)
+    if _DATE.fullmatch(text):
+        return None
+    if match := _YEAR_FIRST.fullmatch(text):
+        return match[1], match[2] or match[3] or match[4]
+    match = _YEAR_LAST.fullmatch(text)
+    return (match[2], match[1]) if match else None
+
+
+def split_year_fraction(cell: Cell) -> tuple[str, str] | None:
+    """The digits before and after the decimal mark."""
+    match = _YEAR_FRACTION.fullmatch(as_text(cell))
+    return (match[1], match[2] or "") if match else None
+
+
+def fold_label(label: object) -> str:
+    """The form in which all labels are compared: a number by its value, and text as `fold` leaves it."""
+    text = str(label).strip()
+    if text.isascii() and text.isdigit():
+        return text.lstrip("0") or "0"  # exact, however long
+    value = None if "," in text else readings(text).point
+    return fold(text) if value is None or math.isinf(value) else as_text(value)
+
+
+def stands_for_nothing(label: str) -> bool:
+    """Whether a label is a dash, -999, a spreadsheet's error or the like."""
+    value = readings(label).point
+    return bool(_SIGN_OF_NOTHING.fullmatch(label.translate(DASHES))) or is_usual_marker(value or 0)
 
 
 def read_bin(text: str) -> tuple[float, bool] | None:

@@ -9,12 +9,15 @@ import numpy as np
 from koura.framework.tables.cells import Cell, Readings, readings
 from koura.framework.tables.text import trim
 
+ROW_NAMES = "row_names"  # the name of a first column that has none, as R writes it
+
 
 @attrs.frozen(eq=False, slots=False)
 class Column:
     name: str
     cells: tuple[Cell, ...]  # [distinct]
     codes: np.ndarray  # [row], index into cells
+    origin: str | None = None  # the file's column, where this one was split from it
 
     @cached_property
     def readings(self) -> list[Readings]:

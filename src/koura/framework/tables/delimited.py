@@ -38,6 +38,12 @@ def find_separator(text: str) -> str:
     return WIDE_SPACES if _labels_have_spaces(sample) else SPACES
 
 
+def starts_rows_with_quotes(text: str) -> bool:
+    """Whether the first cell of every row is quoted, as R's row names are."""
+    content = (line for line in _lines(text) if line.strip() and not is_comment(line))
+    return all(line.startswith('"') for line in islice(content, SAMPLE_ROWS))
+
+
 def _labels_have_spaces(sample: list[str]) -> bool:
     """Whether the lines split more evenly at double spaces, without joining a number to its neighbour."""
     wide = [cells for line in sample if len(cells := _split_spaced(line, WIDE_SPACES)) > 1]

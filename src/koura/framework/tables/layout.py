@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import attrs
 import numpy as np
 
 from koura.errors import InputError, Problem, Problems
-from koura.framework.tables.cells import Cell, Markers, as_text, is_figure
-from koura.framework.tables.column import Column, ColumnBuilder
+from koura.framework.tables.cells import Cell, Markers, as_text, is_figure, read_bin, split_season
+from koura.framework.tables.column import ROW_NAMES, Column, ColumnBuilder
 from koura.framework.tables.text import fold, trim
 
 Row = tuple[int, Sequence[Cell]]  # the line or sheet row, and its cells
@@ -21,6 +21,7 @@ MAX_CELLS = 50_000_000
 _BATCH_CELLS = 20_000
 _COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _TITLE = re.compile(r":|\w \w+ \w|[0-9]{4}")
+_CALENDAR_YEAR = re.compile(r"(1[89]|2[01])[0-9]{2}(?![0-9])")
 _NOTE = re.compile(r"[*(\u2020]|[^\W\d]")
 
 
@@ -32,15 +33,29 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
+@attrs.frozen
+class Skipped:
+    """What a file holds beside its table."""
+
+    rows: tuple[int, ...] = ()  # titles, comments and notes
+    columns: tuple[int, ...] = ()  # of remarks under no name, counted from 1
+
+
 @attrs.frozen(eq=False)
 class Layout:
     header_row: int
     rows: np.ndarray  # [row]
     columns: tuple[Column, ...]
+    skipped: Skipped
 
 
-def lay_out(source: Iterator[Row], file: str, *, aligned: bool = False) -> Layout:
-    """`aligned` says that spaces separate the cells, so an empty cell would shift those after it."""
+def lay_out(
+    source: Iterator[Row], file: str, *, aligned: bool = False, tabs: bool = False, quoted: bool = False
+) -> Layout:
+    """`aligned` says that spaces separate the cells, so an empty cell would shift those after it.
+
+    `tabs` says that tabs do, and `quoted` that each row starts with a quotation mark.
+    """
     start, sample = [], []
     for row in source:
         start.append(row)
@@ -51,17 +66,25 @@ def lay_out(source: Iterator[Row], file: str, *, aligned: bool = False) -> Layou
     if not sample:
         raise InputError(Problem(file, "", "there is no table in it: every row is empty or a comment."))
     header_row, names = _find_header(sample, start, file, aligned)
-    if _has_row_names(names, [cells for number, cells in sample if number > header_row], aligned):
+    if _has_row_names(
+        names, [cells for number, cells in sample if number > header_row], aligned or tabs, quoted
+    ):
         names = ["", *names]
     if len(names) > MAX_COLUMNS:
         raise InputError(
             Problem(file, f"row {header_row}", f"more than the limit of {MAX_COLUMNS:,} columns.")
         )
     body = chain((row for row in start if row[0] > header_row), source)
-    rows, columns = _gather(_data_rows(body, names, file, aligned), names, file)
+    skipped = [number for number, cells in start if number < header_row and _filled(cells)]
+    rows, columns = _gather(_data_rows(body, names, file, aligned, skipped), names, file)
     if not len(rows):
         raise InputError(Problem(file, f"row {header_row}", "there are no rows of data under this header."))
-    return Layout(header_row, rows, _named(columns, rows, header_row, file))
+    columns = _with_row_names(columns)
+    remarks = [
+        number for number, column in enumerate(columns, 1) if not column.name and _filled(column.cells)
+    ]
+    named = _named(columns, rows, header_row, file)
+    return Layout(header_row, rows, named, Skipped(tuple(sorted(skipped)), tuple(remarks)))
 
 
 def _texts(cells: Sequence[Cell]) -> list[str]:
@@ -102,6 +125,8 @@ def _find_header(
     number, names = sample[index]
     if not is_figure(next(filter(None, names))) or any(_NOTE.match(name) for name in names):
         return number, names
+    if _heads_a_matrix(names, [texts for _, texts in sample[index + 1 :]]):
+        return number, names
     # NumPy and ADMB write the header as a comment.
     for earlier, cells in reversed(start):
         if earlier < number and isinstance(cells, Comment):
@@ -111,6 +136,15 @@ def _find_header(
             break
     cause = "the first row holds numbers. A header row must name every column."
     raise InputError(Problem(file, f"row {number}", cause))
+
+
+def _heads_a_matrix(names: list[str], body: list[list[str]]) -> bool:
+    """Whether a row is rising bins, over rows that each have a name before them."""
+    bins = [read_bin(name) for name in names if name]
+    rising = all(first and second and first < second for first, second in pairwise(bins))
+    return (
+        len(bins) > 1 and rising and all(texts[0] and _extent(texts) == len(bins) + 1 for texts in body[:1])
+    )
 
 
 def _is_header(texts: list[str], below: list[str], above: list[str]) -> bool:
@@ -123,21 +157,33 @@ def _is_header(texts: list[str], below: list[str], above: list[str]) -> bool:
     return len(over) > 3 and not is_figure(over[0]) and len(above) != len(texts)
 
 
-def _has_row_names(names: list[str], body: list[list[str]], aligned: bool) -> bool:
+def _has_row_names(names: list[str], body: list[list[str]], spaced: bool, quoted: bool) -> bool:
     """R's write.table puts a name before each row, and none above them in the header."""
-    if not body or any(len(texts) != len(names) + 1 for texts in body):
+    if not body or any(len(texts) != len(names) + 1 for texts in body) or not any(row[-1] for row in body):
         return False
     first = [texts[0] for texts in body]
-    if first == [str(number + 1) for number in range(len(body))]:
+    if len(set(first)) < len(first) or not names[0]:
+        return False
+    if quoted or first == [str(number + 1) for number in range(len(body))]:
         return True
-    # A subset keeps its old row numbers. Numbers as large as years could be data.
-    return (
-        aligned and len(set(first)) == len(first) and all(re.fullmatch("[0-9]{1,3}", name) for name in first)
-    )
+    # A subset keeps its old row numbers. Numbers as large as years could be data, unless bins head them all.
+    return spaced and (all(re.fullmatch("[0-9]{1,3}", name) for name in first) or all(map(read_bin, names)))
 
 
-def _data_rows(body: Iterator[Row], names: list[str], file: str, aligned: bool) -> Iterator[Row]:
-    """The rows of data, each as wide as the header. Notes under the table are left out."""
+def _with_row_names(columns: list[Column]) -> list[Column]:
+    """Names a first column that has no name. A matrix has its years there."""
+    first, names = columns[0], {fold(column.name) for column in columns}
+    if first.name or not _filled(first.cells) or ROW_NAMES in names:
+        return columns
+    years = [(split_season(cell) or [as_text(cell)])[0] for cell in first.cells]
+    dated = "year" not in names and all(map(_CALENDAR_YEAR.match, years))
+    return [attrs.evolve(first, name="year" if dated else ROW_NAMES), *columns[1:]]
+
+
+def _data_rows(
+    body: Iterator[Row], names: list[str], file: str, aligned: bool, skipped: list[int]
+) -> Iterator[Row]:
+    """The rows of data, each as wide as the header. Comments, and notes under the table, go to `skipped`."""
     problems, width = Problems(), len(names)
     several = sum(map(bool, names)) > 1
     notes: list[Row] = []  # held back until it is clear that no data follow
@@ -146,6 +192,7 @@ def _data_rows(body: Iterator[Row], names: list[str], file: str, aligned: bool) 
     for row in body:
         number, cells = row
         if isinstance(cells, Comment):
+            skipped.append(number)
             if several and len(_filled(cells)) == width and re.match(r"#[^\s#]", _filled(cells)[0]):
                 hashed.append(row)
             continue
@@ -165,6 +212,7 @@ def _data_rows(body: Iterator[Row], names: list[str], file: str, aligned: bool) 
                 yield held[0], [*held[1], *[""] * width][:width]
         notes.clear()
         previous = row
+    skipped.extend(number for number, _ in notes)
     if previous[1] and not is_figure(_filled(previous[1])[0]):
         for number, cells in hashed:
             cause = (
@@ -212,13 +260,13 @@ def _gather(data: Iterator[Row], names: list[str], file: str) -> tuple[np.ndarra
 
 
 def _named(columns: list[Column], rows: np.ndarray, header_row: int, file: str) -> tuple[Column, ...]:
-    """Drops unnamed columns that are empty, remarks or row names; refuses other unnamed ones, and twins."""
+    """Drops unnamed columns that are empty or remarks; refuses other unnamed ones, and twins."""
     problems = Problems()
     named: dict[str, Column] = {}
     for number, column in enumerate(columns, start=1):
         if not column.name:
             figure = next((code for code, cell in enumerate(column.cells) if is_figure(cell)), None)
-            if named and figure is not None:
+            if named.keys() - {ROW_NAMES} and figure is not None:
                 place = f"row {rows[np.argmax(column.codes == figure)]}, column {number}"
                 cause = f"{as_text(column.cells[figure])!r} is in a column with no name in row {header_row}."
                 problems.add(Problem(file, place, cause))

@@ -37,9 +37,11 @@ def parse_table(
         text = decode_text(content, file, encoding)
         separator = delimited.find_separator(text)
         aligned = separator in (delimited.SPACES, delimited.WIDE_SPACES)
-        layout = lay_out(delimited.split_rows(text, separator, file), file, aligned=aligned)
+        names_rows = delimited.starts_rows_with_quotes(text)
+        rows = delimited.split_rows(text, separator, file)
+        layout = lay_out(rows, file, aligned=aligned, tabs=separator == "\t", quoted=names_rows)
     notation = Notation(layout.columns, Markers.declared(missing), decimal, semicolons=separator == ";")
-    return Table(file, layout.rows, layout.columns, notation, layout.header_row, sheet)
+    return Table(file, layout.rows, layout.columns, notation, layout.header_row, sheet, layout.skipped)
 
 
 def read_table(

@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.tables.cells import Cell, as_text, read_bin, read_year, readings
-from koura.framework.tables.column import Column
+from koura.framework.tables.cells import Cell, as_text, fold_label, is_year, read_bin, read_year, readings
+from koura.framework.tables.column import ROW_NAMES, Column
 from koura.framework.tables.frames import quoted
+from koura.framework.tables.layout import Skipped
+from koura.framework.tables.ledger import Ledger
 from koura.framework.tables.notation import Notation
 from koura.framework.tables.text import fold
+from koura.framework.tables.times import split_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +52,8 @@ class Table:
     _notation: Notation
     _header_row: int
     _sheet: str | None
+    skipped: Skipped = attrs.field(factory=Skipped)
+    ledger: Ledger | None = None  # shared with the tables that are taken from this one
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,14 +63,23 @@ class Table:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(column.name for column in self._columns)
+        return tuple(column.name for column in self._columns if column.name != ROW_NAMES)
+
+    @property
+    def has_row_names(self) -> bool:
+        return any(column.name == ROW_NAMES for column in self._columns)
 
     def has(self, column: str) -> bool:
-        return fold(column) in map(fold, self.columns)
+        return any(fold(column) == fold(own.name) for own in self._columns)
 
     def find(self, column: str) -> str:
         """The header, as written, that matches a name."""
         return self._column(column).name
+
+    def origin(self, column: str) -> str:
+        """The header of the file's column from which a column was read."""
+        found = self._column(column)
+        return found.origin or found.name
 
     def problem(self, position: int | np.integer | None, column: str | None, cause: str) -> Problem:
         """A fault at one of this table's rows (by position), in a column, or both."""
@@ -73,7 +87,7 @@ class Table:
         if position is not None:
             place.append(f"row {self.rows[position]}")
         if column is not None:
-            place.append(f"column {self.find(column) if self.has(column) else column}")
+            place.append(f"column {self.origin(column) if self.has(column) else column}")
         return Problem(self.file, ", ".join(place), cause)
 
     def take(self, mask_or_indices: ArrayLike) -> "Table":
@@ -89,7 +103,7 @@ class Table:
         for name, wanted in filters.items():
             with problems.catching():
                 listed = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-                keep &= self._matching(self._column(name), wanted if listed else [wanted], problems)
+                keep &= self._matching(self._read(name), wanted if listed else [wanted], problems)
         problems.raise_any()
         if filters and not keep.any():
             together = " and ".join(f"{name} = {wanted!r}" for name, wanted in filters.items())
@@ -97,9 +111,47 @@ class Table:
         return self.take(keep)
 
     def text(self, column: str) -> list[str]:
-        found = self._column(column)
+        found = self._read(column)
         texts = [as_text(cell) for cell in found.cells]
         return [texts[code] for code in found.codes.tolist()]
+
+    def folded(self, column: str) -> list[str]:
+        """Labels [row] in the form in which they are compared."""
+        found = self._read(column)
+        keys = self._keys(found)
+        return [keys[code] for code in found.codes.tolist()]
+
+    def relabelled(self, column: str, mapping: Mapping[str, str]) -> "Table":
+        """A copy in which a column has the values of `mapping` in place of its keys."""
+        found, meant = self._column(column), {fold_label(label): new for label, new in mapping.items()}
+        pairs = zip(found.cells, self._keys(found), strict=True)
+        cells = tuple(mapping.get(as_text(cell), meant.get(key, cell)) for cell, key in pairs)
+        return self._with(attrs.evolve(found, cells=cells))
+
+    def split_times(
+        self, column: str, into: str, seasons: Sequence[str], lengths: Sequence[float]
+    ) -> "Table":
+        """A copy with whole years in `column`, and any seasons that it held in a new column, `into`.
+
+        It is this table itself if there is nothing to split.
+        """
+        found = self._column(column)
+        present, first, codes = np.unique(found.codes, return_index=True, return_inverse=True)
+        cells = tuple(found.cells[code] for code in present)
+        try:
+            split = split_times(cells, seasons, lengths)
+        except ValueError as error:
+            at, cause = error.args
+            raise InputError(self.problem(first[at], column, cause)) from None
+        years, named = tuple(year for year, _ in split), tuple(season for _, season in split)
+        if years == cells:
+            return self
+        table = self._with(Column(found.name, years, codes))
+        return table._with(Column(into, named, codes, found.name)) if any(named) else table
+
+    def without(self, column: str) -> "Table":
+        found = self._column(column)
+        return attrs.evolve(self, columns=tuple(own for own in self._columns if own is not found))
 
     def numbers(
         self,
@@ -123,7 +175,7 @@ class Table:
                 return f"{bound}, but is {as_text(cell)}."
             return value
 
-        found = self._column(column)
+        found = self._read(column)
         values = self._spread(found, list(map(check, found.cells, self._notation.read(found))), float)
         if self._ends_in_total(values):
             cause = "this row is the total of those above. Delete it, or start it with #."
@@ -139,41 +191,42 @@ class Table:
             except ValueError as error:
                 return str(error)
 
-        found = self._column(column)
+        found = self._read(column)
         outcomes = [_absent(cell, "year") if self._is_missing(cell) else read(cell) for cell in found.cells]
         return self._spread(found, outcomes, int)
 
     def labels(
-        self, column: str, valid: Sequence[str], mapping: Mapping[str, str] | None = None
+        self, column: str, valid: Sequence[str], mapping: Mapping[str, str] | None = None, advice: str = ""
     ) -> np.ndarray:
         """Indices into `valid` [row]. `mapping` goes from the file's label or number to a valid label."""
-        found = self._column(column)
+        found = self._read(column)
         exact = {label: index for index, label in enumerate(valid)}
-        alike = Counter(map(_key, exact))
+        alike = Counter(map(fold_label, exact))
         # Labels such as "1.1" and "1.10", or "M" and "m", can only be told apart as written.
-        known = {_key(label): index for label, index in exact.items() if alike[_key(label)] == 1}
+        known = {fold_label(label): index for label, index in exact.items() if alike[fold_label(label)] == 1}
         problems = Problems()
-        mapped: dict[str | float, int] = {}
+        mapped: dict[str, int] = {}
         for source, target in (mapping or {}).items():
-            index = exact.get(target, known.get(_key(target)))
+            index = exact.get(target, known.get(fold_label(target)))
             if index is None:
                 cause = f"{source!r} is mapped to the unknown label {target!r}. {nearest(target, valid)}"
                 problems.add(self.problem(None, column, cause))
-            elif mapped.setdefault(_key(source), index) != index:
+            elif mapped.setdefault(fold_label(source), index) != index:
                 problems.add(self.problem(None, column, f"{source!r} is mapped to two different labels."))
         problems.raise_any()
 
-        def read(cell: Cell, key: str | float) -> int | str:
+        def read(cell: Cell, key: str) -> int | str:
             index = mapped.get(key, exact.get(as_text(cell), known.get(key)))
             if index is not None:
                 return index
             if cell == "":
                 return _absent(cell, "label")
-            return f"unknown label {as_text(cell)!r}. {nearest(as_text(cell), [*valid, *(mapping or ())])}"
+            hint = nearest(as_text(cell), [*valid, *(mapping or ())])
+            return f"unknown label {as_text(cell)!r}. {hint} {advice}".rstrip()
 
         return self._spread(found, list(map(read, found.cells, self._keys(found))), int)
 
-    def require_unique(self, keys: Mapping[str, Any]) -> None:
+    def require_unique(self, keys: Mapping[str, Any], advice: str = "") -> None:
         """Refuses rows that share a key. `keys` gives each key column's parsed values [row]."""
         first: dict[tuple, int] = {}
         parsed = zip(*(np.asarray(values).tolist() for values in keys.values()), strict=True)
@@ -181,10 +234,15 @@ class Table:
         if not repeats:
             return
         shown = {name: self.text(name) if self.has(name) else values for name, values in keys.items()}
+        hint = (
+            advice
+            or "Remove one or combine them; if another column tells them apart, use `columns` or `where`."
+        )
         problems = Problems()
         for position, earlier in repeats[:MOST_FAULTS]:
-            key = ", ".join(f"{name} {values[position]}" for name, values in shown.items())
-            hint = "Remove one or combine them; if another column tells them apart, use `columns` or `where`."
+            key = ", ".join(
+                _shared(name, values[earlier], values[position]) for name, values in shown.items()
+            )
             cause = f"duplicate of row {self.rows[earlier]}: both have {key}. {hint}"
             problems.add(self.problem(position, None, cause))
         problems.raise_any()
@@ -203,6 +261,16 @@ class Table:
                     problems.add(self.problem(None, name, f"is the same bin as column {twin.column}."))
             elif re.match(r"[<>=\u2264\u2265]*_?[0-9]", rest):
                 cause = "looks like a bin but is not one number. Write 20, or 20+ for a plus group."
+                problems.add(self.problem(None, name, cause))
+            elif (
+                re.match(r"[._]+[0-9]", rest)
+                and self.holds_numbers(name)
+                and not self._is_second_unnamed(name)
+            ):
+                cause = (
+                    "looks like R's spelling of a bin such as >20 or <5. Add it to the bin beside it, "
+                    "and write 20+ for a plus group."
+                )
                 problems.add(self.problem(None, name, cause))
         problems.raise_any()
         return [found[value] for value in sorted(found)]
@@ -223,6 +291,11 @@ class Table:
         words = sum(counts[at] for at in np.flatnonzero(~numeric) if not self._is_missing(found.cells[at]))
         return "number" if not words else "mixed" if counts[numeric].sum() >= words else "text"
 
+    def holds_numbers(self, column: str) -> bool:
+        """Whether a column has numbers, and more of them than of text."""
+        found = self._column(column)
+        return self.kind(column) != "text" and not all(map(self._is_missing, found.cells))
+
     def to_frame(self, columns: Sequence[str] | None = None, *, labels: Sequence[str] = ()) -> "pd.DataFrame":
         """Number columns as floats and the others as text, with NaN where a value is missing.
 
@@ -235,7 +308,7 @@ class Table:
         as_labels = {self.find(name) for name in labels}
         for name in self.columns if columns is None else columns:
             with problems.catching():
-                found = self._column(name)
+                found = self._read(name)
                 if found.name in as_labels or self.kind(name) == "text":
                     texts = [math.nan if self._is_missing(cell) else as_text(cell) for cell in found.cells]
                     data[found.name] = np.array(texts, object)[found.codes]
@@ -255,13 +328,12 @@ class Table:
         ]
         codes = found.codes.copy()
         codes[positions] = len(found.cells) + np.arange(len(new))
-        changed = Column(found.name, (*found.cells, *new), codes)
-        return attrs.evolve(self, columns=tuple(changed if old is found else old for old in self._columns))
+        return self._with(attrs.evolve(found, cells=(*found.cells, *new), codes=codes))
 
     def to_csv(self, comment: str = "") -> str:
         """Comma-separated text with decimal points, which needs no `decimal` or `sheet` to be read back."""
         lines = [f"# {line}".rstrip() for line in comment.splitlines()]
-        lines.append(",".join(map(self._field, self.columns)))
+        lines.append(",".join(self._field(column.name) for column in self._columns))
         fields = []
         for column in self._columns:
             texts = list(map(self._written, column.cells, self._notation.read(column)))
@@ -283,6 +355,21 @@ class Table:
     def _field(self, text: str) -> str:
         return quoted(text) if _NEEDS_QUOTES.search(text) or len(self._columns) == 1 else text
 
+    def _with(self, column: Column) -> "Table":
+        """A copy with a column added, or in place of the one of its name."""
+        columns = {own.name: own for own in (*self._columns, column)}
+        return attrs.evolve(self, columns=tuple(columns.values()))
+
+    def _is_second_unnamed(self, name: str) -> bool:
+        """R calls columns that had no name X, X.1, X.2 and so on."""
+        return self.has("X") and bool(re.fullmatch(r"X\.[1-3]", name))
+
+    def _read(self, name: str) -> Column:
+        found = self._column(name)
+        if self.ledger:
+            self.ledger.read(found.origin or found.name, self.rows)
+        return found
+
     def _column(self, name: str) -> Column:
         for column in self._columns:
             if column.name == name:
@@ -297,7 +384,7 @@ class Table:
         raise InputError(self.problem(None, None, cause))
 
     def _ends_in_total(self, values: np.ndarray) -> bool:
-        first = self._columns[0]
+        first = self._column(self.columns[0]) if self.columns else self._columns[0]
         if len(self) < 3 or fold(as_text(first.cells[first.codes[-1]])).rstrip(":") not in _TOTALS:
             return False
         return math.isclose(values[-1], np.nansum(values[:-1]), rel_tol=0.01)  # allows for rounding
@@ -306,16 +393,21 @@ class Table:
         markers = self._notation.markers
         return markers.match(cell) or readings(cell).point in markers.numbers
 
-    def _keys(self, column: Column) -> list[str | float]:
+    def _keys(self, column: Column) -> list[str]:
         """What each distinct cell is compared by: its value if it is a number, else its folded text."""
         pairs = zip(column.cells, self._notation.read(column), strict=True)
-        return [_key(cell) if isinstance(value, str) or math.isnan(value) else value for cell, value in pairs]
+        return [
+            fold_label(
+                cell if isinstance(value, str) or math.isnan(value) or as_text(cell).isdigit() else value
+            )
+            for cell, value in pairs
+        ]
 
     def _matching(self, column: Column, wanted: Iterable[object], problems: Problems) -> np.ndarray:
         keys = self._keys(column)
         matching = np.zeros(len(self), bool)
         for value in wanted:
-            key = _fishing_year(str(value)) or _key(value)
+            key = _fishing_year(str(value)) or fold_label(value)
             hits = [key in (own, _fishing_year(cell)) for cell, own in zip(column.cells, keys, strict=True)]
             rows = np.array(hits, bool)[column.codes]
             if not rows.any():
@@ -342,17 +434,13 @@ def _absent(cell: Cell, what: str) -> str:
     return f"a {what} is needed, but {found}."
 
 
-def _key(label: object) -> str | float:
-    text = str(label).strip()
-    value = None if "," in text else readings(text).point
-    return fold(text) if value is None else value
+def _shared(name: str, first: object, second: object) -> str:
+    alike = len({_fishing_year(str(label)) or fold_label(label) for label in (first, second)}) == 1
+    return f"{name} {second}" if alike else f"one {name} of the model, written {first} and {second}"
 
 
-def _fishing_year(cell: Cell) -> int | None:
-    try:
-        return read_year(cell)
-    except ValueError:
-        return None
+def _fishing_year(cell: Cell) -> str | None:
+    return str(read_year(cell)) if is_year(cell) else None
 
 
 def _without_plus(cell: Cell) -> tuple[Cell, bool]:

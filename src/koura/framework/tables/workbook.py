@@ -2,24 +2,21 @@
 
 import datetime
 import io
-import re
+import itertools
 import zipfile
 from collections.abc import Iterator
 
 from koura.errors import InputError, Problem, nearest
 from koura.framework.tables.cells import Cell, is_figure
 from koura.framework.tables.layout import MAX_CELLS, Comment, Row, is_comment
+from koura.framework.tables.sheet_xml import Survey, column_letters, survey_ods, survey_xlsx
 from koura.framework.tables.text import fold
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_UNPACKED_BYTES = 2**30
-
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,9})([0-9]{1,12})"[^<>]*(?<!/)>')
-_ERROR_CELL = re.compile(rb'(<c [^<>]*)t="e"')
-_UNCALCULATED = re.compile(
-    rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_SMALL_SHEET = 1_000_000  # cells: up to this many may be mostly empty
+_SPARSEST = 20  # in a larger sheet, cells for each one that is filled
 
 
 def sheet_rows(content: bytes, file: str, sheet: str | None) -> Iterator[Row]:
@@ -32,15 +29,27 @@ def sheet_rows(content: bytes, file: str, sheet: str | None) -> Iterator[Row]:
 def _grid(content: bytes, file: str, sheet: str | None) -> list[list]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
+    def cells_of(name: str) -> list[list]:
+        survey = surveys.get(name) or (survey_xlsx(archive, name) if archive else None)
+        if survey:
+            _check_extent(survey, name, file)
+        loaded = book.get_sheet_by_name(name)
+        if not survey and loaded.end:  # a binary format, of which only the reader can tell
+            _check_extent(Survey(loaded.end[0] + 1, loaded.end[1] + 1, MAX_CELLS), name, file)
+        grid = loaded.to_python(skip_empty_area=False)
+        return _with_broken_cells(grid, survey) if survey else grid
+
     try:
-        book = CalamineWorkbook.from_filelike(_with_errors_as_text(content, file))
+        archive = _archive(content, file)
+        surveys = survey_ods(archive) if archive else {}
+        for name, survey in surveys.items():  # calamine loads all of these as it opens the file
+            _check_extent(survey, name, file)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [entry.name for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
         if sheet is None and len(names) > 1:
             # Empty sheets and pages of notes are no rivals to a sheet of data.
-            names = [
-                name for name in names if _has_figures(book.get_sheet_by_name(name).to_python())
-            ] or names
-        return book.get_sheet_by_name(_choose(names, sheet, file)).to_python(skip_empty_area=False)
+            names = [name for name in names if _has_figures(cells_of(name))] or names
+        return cells_of(_choose(names, sheet, file))
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can cause a Rust panic, which is not an Exception
@@ -52,39 +61,37 @@ def _has_figures(grid: list[list]) -> bool:
     return any(is_figure(_cell(value)) for row in grid for value in row)
 
 
-def _with_errors_as_text(content: bytes, file: str) -> io.BytesIO:
-    """Calamine reads #DIV/0! and uncalculated formulas as empty cells, which would pass for missing."""
+def _archive(content: bytes, file: str) -> zipfile.ZipFile | None:
     if not content.startswith(SIGNATURES[0]):
-        return io.BytesIO(content)
-    rewritten = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(rewritten, "w") as target:
-        if sum(entry.file_size for entry in source.infolist()) > MAX_UNPACKED_BYTES:
-            cause = f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB. Save it as CSV."
-            raise InputError(Problem(file, "", cause))
-        for name in dict.fromkeys(source.namelist()):
-            part = source.read(name)
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                _check_extent(part, file)
-                if b't="e"' in part:
-                    part = _ERROR_CELL.sub(rb'\1t="str"', part)
-                if b"<f" in part:
-                    part = _UNCALCULATED.sub(rb'<c \1 t="str"><v>=uncalculated formula</v></c>', part)
-            target.writestr(name, part)
-    rewritten.seek(0)
-    return rewritten
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+        cause = f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB. Save it as CSV."
+        raise InputError(Problem(file, "", cause))
+    return archive
 
 
-def _check_extent(sheet: bytes, file: str) -> None:
+def _check_extent(survey: Survey, sheet: str, file: str) -> None:
     """Calamine holds every cell up to the farthest, so one stray value could exhaust the memory."""
-    columns, height = {b"A"}, 0
-    for cell in _FILLED_CELL.finditer(sheet):
-        columns.add(cell[1])
-        height = max(height, int(cell[2]))
-    last = max(columns, key=lambda letters: (len(letters), letters))
-    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(last)))
-    if width * height > MAX_CELLS:
-        cause = f"a sheet reaches {last.decode()}{height}, past the limit of {MAX_CELLS:,} cells."
-        raise InputError(Problem(file, "", f"{cause} Clear any stray cells."))
+    cells = survey.height * survey.width
+    if cells > MAX_CELLS:
+        fault = f"past the limit of {MAX_CELLS:,} cells"
+    elif cells > max(_SMALL_SHEET, _SPARSEST * survey.filled):
+        fault = f"but has only {survey.filled:,} entries"
+    else:
+        return
+    cause = f"reaches {column_letters(survey.width)}{survey.height}, {fault}."
+    raise InputError(Problem(file, f"sheet {sheet}", f"{cause} Clear any stray cells, or save it as CSV."))
+
+
+def _with_broken_cells(grid: list[list], survey: Survey) -> list[list]:
+    for rows, columns, shown in survey.broken:
+        grid.extend([] for _ in range(rows.stop - 1 - len(grid)))
+        for row, column in itertools.product(rows, columns):
+            cells = grid[row - 1]
+            cells.extend([""] * (survey.width - len(cells)))
+            cells[column - 1] = shown
+    return grid
 
 
 def _choose(names: list[str], sheet: str | None, file: str) -> str:

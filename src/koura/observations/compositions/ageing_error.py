@@ -15,6 +15,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import FRACTION, POSITIVE, choice, derived, number, part, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
+from koura.framework.tables.column import ROW_NAMES
 
 _ROUNDING = 0.01  # how far above 1 a printed row may sum
 
@@ -44,8 +45,12 @@ class Tabulated(AgeingError):
 
     def resolve(self, resolver: Resolver) -> Self:
         grid, rows, problems = resolver.grid, super().resolve(resolver).data.rows, Problems()
-        true, columns = self.data.positions("age", grid), rows.bin_columns()
-        rows.require_unique({self.data.column("age"): true.tolist()})
+        source = self.data
+        if rows.has_row_names and not source.has("age"):  # a matrix, as R writes it
+            source = attrs.evolve(source, columns={"age": ROW_NAMES})
+        true, columns = source.positions("age", grid), rows.bin_columns()
+        source.ledger.wide = True
+        rows.require_unique({source.column("age"): true.tolist()})
         if len(true) < len(grid.ages) or sorted(found.value for found in columns) != list(grid.ages):
             cause = f"needs a row and a column for each age from {grid.ages[0]:g} to {grid.ages[-1]:g}"
             raise InputError(rows.problem(None, None, cause))

@@ -44,7 +44,7 @@ def read_levels(owner: OfSamples, resolver: Resolver) -> Levels:
 
 def group_rows(source: Source, keys: dict[str, Any], within: dict[str, Any]) -> Samples:
     """By column, `keys` tell samples apart, and `within` the rows of one sample."""
-    source.rows.require_unique(keys | within)
+    source.require_unique(keys | within)
     identity = np.column_stack(list(keys.values()))
     _, first_rows, of_row = np.unique(identity, axis=0, return_index=True, return_inverse=True)
     return Samples(of_row.ravel(), first_rows)
@@ -113,7 +113,8 @@ def read_errors(
 
 def _require_all_levels(source: Source, samples: Samples, levels: Levels) -> None:
     problems = Problems()
-    for short in np.flatnonzero(np.bincount(samples.of_row) < len(levels.names)):
+    present = np.unique(np.column_stack([samples.of_row, levels.of_row]), axis=0)
+    for short in np.flatnonzero(np.bincount(present[:, 0]) < len(levels.names)):
         lacking = levels.names[min(set(levels.of_row) - set(levels.of_row[samples.of_row == short]))]
         cause = f"this sample has no row for {lacking}; add a row of zeros, or set `separate = true`"
         problems.add(source.rows.problem(samples.first_rows[short], None, cause))

@@ -35,6 +35,8 @@ def value_column(rows: Table, named: str | None) -> str:
 def read_unbinned(rows: Table, named: str | None, prefix: str) -> Entries:
     """Every cell, as if of one bin."""
     wide = [] if named else [found.column for found in rows.bin_columns(prefix)]
+    if wide and rows.ledger:
+        rows.ledger.wide = True
     columns = wide or [value_column(rows, named)]
     values = np.column_stack([rows.numbers(column, minimum=0) for column in columns]).ravel()
     position, at = (index.ravel() for index in np.indices((len(rows), len(columns))))
@@ -44,8 +46,9 @@ def read_unbinned(rows: Table, named: str | None, prefix: str) -> Entries:
 def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, prefix: str) -> Entries:
     rows, problems = source.rows, Problems()
     key = next((key for key in bin_keys if source.has(key)), None)
-    wide = rows.bin_columns(prefix)
-    if wide and not named:
+    wide = [] if named else rows.bin_columns(prefix)
+    if wide:
+        source.ledger.wide = True
         columns = []
         for found in wide:
             with problems.catching():
@@ -76,5 +79,5 @@ def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, pre
         bins,
         values,
         float(bins.max()) if plus.any() else None,
-        long=not wide or bool(named),
+        long=not wide,
     )

@@ -9,9 +9,17 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
 
 MOST_YEARS = 100  # at liberty
+# A table may time its tags in several ways, of which a model needs one.
+_TIMING_KEYS = (
+    *(f"{event}_{unit}" for event in ("release", "recapture") for unit in ("time", "year", "season")),
+    "years_at_liberty",
+    "moults",
+    "season",
+)
 
 
 def years_at_liberty(source: Source, grid: Grid) -> np.ndarray:
+    source.ledger.asked.update(_TIMING_KEYS)
     rows, column = source.rows, source.column
     if source.has("years_at_liberty"):
         years = rows.numbers(column("years_at_liberty"), positive=True)
@@ -35,16 +43,14 @@ def years_at_liberty(source: Source, grid: Grid) -> np.ndarray:
 
 def periods(source: Source, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Of release and of recapture, counted in seasons from the start of the model."""
+    source.ledger.asked.update(_TIMING_KEYS)
     rows, count, found = source.rows, len(grid.seasons), []
-    mapping = {label: str(meant) for label, meant in (source.map or {}).get("season", {}).items()}
     for event in ("release", "recapture"):
         needed = [f"{event}_year", f"{event}_season"] if count > 1 else [f"{event}_year"]
         if missing := [key for key in needed if not source.has(key)]:
             cause = f"needs a column {missing[0]}, or one of `moults`; name yours with `columns`"
             raise InputError(rows.problem(None, None, cause))
-        season = (
-            rows.labels(source.column(f"{event}_season"), grid.seasons, mapping or None) if count > 1 else 0
-        )
+        season = source.label_indices(f"{event}_season", grid.seasons, "season") if count > 1 else 0
         found.append((rows.years(source.column(f"{event}_year")) - grid.first_year) * count + season)
     refuse_rows(rows, found[1] < found[0], "the recapture must not come before the release")
     refuse_rows(rows, found[1] - found[0] > MOST_YEARS * count, f"is at liberty for over {MOST_YEARS} years")
@@ -74,6 +80,7 @@ def moults_at_liberty(resolver: Resolver, source: Source, growth: str) -> list[l
 
 
 def counted_moults(source: Source) -> np.ndarray:
+    source.ledger.asked.update(_TIMING_KEYS)
     column = source.column("moults")
     counts = source.rows.numbers(column, minimum=0)
     wrong = (counts % 1 > 0) | (counts > 10 * MOST_YEARS)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from koura.errors import InputError, Problem
 from koura.framework.tables import Table
+from koura.framework.tables.cells import is_year, read_year, split_season
 from koura.preparation.records import read_labels
 
 
@@ -28,6 +29,13 @@ class CoreFleet:
         return [column for column in (self.vessel, self.trip, self.catch) if column]
 
 
+def _years(table: Table, column: str) -> np.ndarray:
+    """A code for each record's year, however it is spelled, and without any season that shares its cell."""
+    levels = read_labels(table, column)
+    years = [(split_season(str(label)) or [str(label)])[0] for label in levels.categories]
+    return np.array([str(read_year(year)) if is_year(year) else year for year in years])[levels.codes]
+
+
 def select_core(table: Table, year: str, rule: CoreFleet) -> tuple[Table, pd.DataFrame]:
     """All records of the core vessels, and what this rule and its neighbours keep, by trips and years."""
     if min(rule.trips, rule.years) < 1:
@@ -35,7 +43,7 @@ def select_core(table: Table, year: str, rule: CoreFleet) -> tuple[Table, pd.Dat
     records = pd.DataFrame(
         {
             "vessel": read_labels(table, rule.vessel).codes,
-            "year": read_labels(table, year).codes,
+            "year": _years(table, year),
             "trip": read_labels(table, rule.trip).codes if rule.trip else np.arange(len(table)),
         }
     )

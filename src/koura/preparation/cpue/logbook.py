@@ -10,7 +10,7 @@ import pandas as pd
 from koura.errors import InputError, Problem, Problems, listed
 from koura.framework.tables import Table, fold
 from koura.preparation.cpue.terms import Factor, Term
-from koura.preparation.records import read_labels, refuse_rows
+from koura.preparation.records import read_labels, read_years, refuse_rows
 from koura.preparation.result import level_names
 
 _YEAR_HEADER = re.compile(r"(.*_)?(f?year|f?yr|fishingyear)")
@@ -68,7 +68,7 @@ def read_logbook(table: Table, response: Factor, terms: Iterable[Term], index: S
         with problems.catching():
             if _has_levels(table, factor):
                 column, is_year = factor.columns[0], factor == index_factors[0] and names[0] == "year"
-                levels = pd.Categorical(table.years(column)) if is_year else read_labels(table, column)
+                levels = (read_years if is_year else read_labels)(table, column)
                 values[key], labels[factor] = pd.Categorical(levels.codes), levels.categories
             else:
                 values[key] = _numbers(table, factor)

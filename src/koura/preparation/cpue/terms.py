@@ -6,6 +6,7 @@ made-up column names and whole numbers, so they hold none of the user's text.
 """
 
 import ast
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +15,8 @@ import attrs
 import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode
 
 from koura.errors import InputError, Problem
 
@@ -41,6 +44,9 @@ BASES = {
 }
 WIDEST_BASIS = 20
 LONGEST_FORMULA = 1000
+MOST_TERMS = 500
+_HIGHEST_POWER = 5
+_MOST_PRODUCTS = 20_000  # that a power may be multiplied out to, before like terms are merged
 ALLOWED = (
     "A formula may hold only column names (in `backticks` if they have spaces, dots or signs), C(column), "
     f"poly(x, 2), bs(x, df=4), cr(x, df=4), and arithmetic inside {', '.join(f'{f}()' for f in FUNCTIONS)}."
@@ -93,10 +99,12 @@ def parse_terms(text: str) -> tuple[Term, ...]:
         raise _fault(text, "random effects are not supported; use a fixed effect such as C(vessel)")
     # Formulaic would spend for ever multiplying out (a + b)**99.
     powers = re.findall(r"(?:\*\*|\^)[\s(+]*(\d+)", text)
-    if any(int(power) > 5 for power in powers):
-        raise _fault(text, "a power may be at most 5")
+    if any(int(power) > _HIGHEST_POWER for power in powers):
+        raise _fault(text, f"a power may be at most {_HIGHEST_POWER}")
+    right = text.strip().removeprefix("~")
     try:
-        parsed = formulaic.Formula(text.strip().removeprefix("~"), _ordering="none")
+        _count_terms(DefaultFormulaParser().get_ast(right), text)
+        parsed = formulaic.Formula(right, _ordering="none")
     except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
         reason = str(error).splitlines()[0].rstrip(".")
         raise _fault(text, f"it cannot be read ({reason}). {ALLOWED}") from None
@@ -109,6 +117,31 @@ def parse_terms(text: str) -> tuple[Term, ...]:
         lookups = [factor.eval_method.value == "lookup" for factor in term.factors]
         terms.append(tuple(map(_read_factor, (factor.expr for factor in term.factors), lookups)))
     return tuple(terms)
+
+
+def _count_terms(node: object, text: str) -> int:
+    """The most terms that a node can multiply out to. Each `*` may double them, so this is asked first."""
+    if not isinstance(node, ASTNode):
+        return 1
+    counts, products = [_count_terms(argument, text) for argument in node.args], 0
+    match node.operator.symbol, counts:
+        case "*", [left, right]:
+            count = left + right + left * right
+        case ":", [left, right]:
+            count = left * right
+        case "-", [left, _]:
+            count = left
+        case "**" | "^", [left, _]:
+            power = int(exponent) if (exponent := str(node.args[1])).isdigit() else _HIGHEST_POWER
+            count, products = sum(math.comb(left, size + 1) for size in range(power)), left**power
+        case _:
+            count = sum(counts)
+    if count > MOST_TERMS or products > _MOST_PRODUCTS:
+        cause = (
+            f"it multiplies out past the limit of {MOST_TERMS} terms; list those wanted, as in a + b + a:b"
+        )
+        raise _fault(text, cause)
+    return count
 
 
 def _read_factor(text: str, lookup: bool) -> Factor:

@@ -11,7 +11,7 @@ from scipy import special
 
 from koura.errors import InputError, Problem, Problems, nearest
 from koura.estimators.mode import find_mode
-from koura.framework.tables import Table, fold
+from koura.framework.tables import Table, fold_label
 from koura.framework.tables.given import Source
 from koura.jobs.progress import Progress, silent
 from koura.preparation.inference import Sampling
@@ -206,7 +206,7 @@ def _read_animals(table: Table, x: str, y: str, by: str | None, measurement_sd: 
 
 
 def _find_group(groups: pd.Index, group: object) -> int:
-    folded = [fold(label) for label in groups]
-    if fold(str(group)) not in folded:
+    folded = [fold_label(label) for label in groups]
+    if fold_label(group) not in folded:
         raise InputError(Problem("", str(groups.name), f"there is no {group!r}. {nearest(group, groups)}"))
-    return folded.index(fold(str(group)))
+    return folded.index(fold_label(group))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.tables import Table, fold
+from koura.framework.tables import Table, fold, fold_label
 from koura.preparation.records import read_labels, refuse_rows
 
 CELL = ["year", "month", "area"]
@@ -92,7 +92,7 @@ def _cells(table: Table, names: Mapping[str, str], year_starts: int | None) -> d
     area = np.full(len(table), "all", dtype=object)
     if table.has(names["area"]):
         labels = read_labels(table, names["area"])
-        area = np.array([fold(str(label)) for label in labels.categories], dtype=object)[labels.codes]
+        area = np.array([fold_label(label) for label in labels.categories], dtype=object)[labels.codes]
     return {"year": year - (month < (year_starts or 1)), "month": month, "area": area}
 
 
@@ -111,8 +111,8 @@ def _gather(
     owner: dict[str, str] = {}
     for name, listed in groups.items():
         for member in listed:
-            if owner.setdefault(fold(str(member)), name) != name:
-                cause = f"{member} is in both {owner[fold(str(member))]} and {name}."
+            if owner.setdefault(fold_label(member), name) != name:
+                cause = f"{member} is in both {owner[fold_label(member)]} and {name}."
                 raise InputError(Problem("", f"{kind}s", cause))
     found = members.map(owner)
     refuse_rows(table, (found.isna() & ~members.duplicated()).to_numpy(), column, f"this is in no {kind}.")
