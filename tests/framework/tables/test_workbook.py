@@ -1,11 +1,14 @@
 import datetime
 import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
+from support.cases import INPUTS
 
 from koura.errors import InputError
-from koura.framework.tables import parse_table
+from koura.framework.tables import parse_table, read_table
 
 CATCH = [["year", "catch"], [1996, 1.234], ["1997-98", 0.1 + 0.7]]
 
@@ -70,3 +73,54 @@ def test_a_damaged_workbook_is_refused():
     for damaged in (b"", b"year,catch\n", content[:-200], content[:200] + content[300:]):
         with pytest.raises(InputError, match="cannot be opened as a workbook"):
             parse_table(damaged, "b.xlsx")
+
+
+def rewritten(content, part, change):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(stream, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, change(source.read(name).decode()) if name == part else source.read(name))
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("name", ["cpue.err.xlsx", "cpue.err_prefixed.xlsx"])
+def test_an_error_is_found_however_the_xml_names_its_elements(name):
+    with pytest.raises(InputError, match="row 6, column cpue: '#DIV/0!' is not a number"):
+        read_table(INPUTS / "workbook_errors" / name).numbers("cpue", allow_missing=True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda xml: xml.replace('"', "'"), lambda xml: re.sub(r' r="\w+"', "", xml)],
+    ids=["single quotes", "no addresses"],
+)
+def test_or_its_attributes(change):
+    content = rewritten(workbook(data=[*CATCH, [1998, "#REF!"]]), "xl/worksheets/sheet1.xml", change)
+    with pytest.raises(InputError, match="row 4, column catch: '#REF!'"):
+        parse_table(content, "b.xlsx").numbers("catch", allow_missing=True)
+
+
+def test_an_error_in_an_opendocument_sheet_is_found():
+    def change(xml):
+        error = (
+            '<table:table-cell xmlns:c="urn:calc" office:value-type="string" office:string-value="" '
+            'c:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
+        )
+        xml = xml[: xml.index('<table:table-row table:number-rows-repeated="900000"')]
+        xml = xml[: xml.rindex("<table:table-cell ")] + error + "</table:table-row>"
+        return xml + "</table:table></office:spreadsheet></office:body></office:document-content>"
+
+    content = rewritten((INPUTS / "far_cell" / "ods_far.ods").read_bytes(), "content.xml", change)
+    with pytest.raises(InputError, match="row 28, column cpue: '#DIV/0!'"):
+        parse_table(content, "b.ods").numbers("cpue", allow_missing=True)
+
+
+@pytest.mark.parametrize(("name", "corner"), [("ods_far.ods", "CV900029"), ("xlsx_within.xlsx", "Z1048576")])
+def test_a_sheet_that_is_almost_all_empty_is_refused_before_it_is_loaded(name, corner):
+    with pytest.raises(InputError, match=f"reaches {corner}, .*Clear any stray cells"):
+        read_table(INPUTS / "far_cell" / name)
+
+
+def test_a_stray_cell_on_another_sheet_does_no_harm():
+    content = workbook(data=CATCH, scraps=[*[[]] * 4000, {"XFD": 1}])
+    assert len(parse_table(content, "b.xlsx", sheet="data")) == 2

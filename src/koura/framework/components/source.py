@@ -40,6 +40,7 @@ class Source(Component):
     sum_over: tuple[str, ...] = setting(
         'Add up the rows that differ only in these columns, as in `"season"`.', str, (), many=True
     )
+    ignore: tuple[str, ...] = setting("Columns to leave out.", str, (), many=True)
     missing: tuple[str, ...] = setting("Markers of a missing value, as in `[-999]`.", str, (), many=True)
     decimal: str | None = setting(
         "The decimal mark, where the file is ambiguous.", str, None, choices=(".", ",")
@@ -63,6 +64,8 @@ class Source(Component):
             resolver.table(f"{self.address}.map.{key}", mapping)
         file_name, content, whole = resolver.open_table(self)
         rows = self._kept(attrs.evolve(whole, ledger=Ledger()), resolver.grid)
+        for name in self.ignore:
+            rows = rows.without(name)
         if not len(rows):
             raise resolver.error(self.address, f"no row of {self.table} is left to use")
         for name in (*(self.columns or {}).values(), *map(self._header, self.sum_over)):
@@ -88,7 +91,7 @@ class Source(Component):
         keys = [axis, *(name for name, (grouped, _) in grid.groups.items() if grouped == axis)]
         if axis == "bin" and grid.structure != "biomass":
             keys.append(grid.structure)
-        claimed = {fold(column): key for key, column in (self.columns or {}).items()}
+        claimed = {fold(self._header(key)): key for key in self.columns or ()}
         return next(
             (key for key in keys if self.has(key) and claimed.get(fold(self.column(key)), key) == key), None
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from koura.errors import listed, nearest
 from koura.framework.components.source import Source
-from koura.framework.tables import Table
+from koura.framework.tables import Table, fold
 from koura.framework.tables.column import ROW_NAMES
 from koura.framework.tables.workbook import SUFFIXES
 
@@ -76,11 +76,14 @@ def unused_numbers(readings: Iterable[Reading]) -> Iterator[tuple[str, str]]:
     """Addresses and causes: the columns of numbers in wide tables that nothing reads."""
     for together in _by_table(readings):
         if source := next((one.source for one in together if one.source.ledger.wide), None):
-            read, whole = {column for one in together for column in one.cells}, source.whole
-            if unused := [name for name in whole.columns if name not in read and whole.holds_numbers(name)]:
+            whole = source.whole
+            read = {fold(name) for one in together for name in (*one.cells, *one.source.ignore)}
+            if unused := [
+                name for name in whole.columns if fold(name) not in read and whole.holds_numbers(name)
+            ]:
                 cause = (
                     f"nothing uses the numbers in column {listed(map(repr, unused))} of {whole.file}. "
-                    "If they are data, head them as the others are; if not, remove them"
+                    "If they are data, head them as the others are; if not, list them in the table's `ignore`"
                 )
                 yield source.address, cause
 
