@@ -33,9 +33,6 @@ years = [2001, 2003]
 by = "year"
 2002 = 35
 
-[measure.stock]
-type = "biomass"
-
 [ageing_error.reader]
 type = "matrix"
 data = "misread.csv"
@@ -57,7 +54,7 @@ likelihood = { type = "multinomial" }
 
 [observation.survey]
 type = "proportions_at_age"
-measure = "stock"
+fleet = "pots"
 data = "survey.csv"
 sample_size = 30
 likelihood = { type = "multinomial" }

@@ -1,5 +1,6 @@
 """Changing any one data cell changes the objective, is refused, or is listed by `check` as unused."""
 
+import math
 import random
 
 import pytest
@@ -18,7 +19,9 @@ def total(system, values):
 
 
 def objective(model):
-    return float(model.compiled(total)(model.start))
+    value = float(model.compiled(total)(model.start))
+    assert math.isfinite(value)
+    return value
 
 
 def cells_of(files):
