@@ -37,7 +37,10 @@ def test_simulated_data_are_labelled_on_the_page_in_tables_and_on_every_figure(a
     assert any(notice.kind == "warning" and "ages.csv" in notice.text for notice in age_page.notices)
     assert list(table_with(age_page, "cpue").index) == ["cpue", "a/ages $x$ (simulated)"]
     for name in age_page.plots:
-        assert "SIMULATED DATA" in [text.get_text() for text in age_page.figure(name).texts], name
+        series = {"cpue": "SERIES NOT SIMULATED\n", "ages": "SIMULATED SERIES\n", None: ""}
+        stamp = series[age_page.plots[name].data_set] + "RUN ON PARTLY SIMULATED DATA"
+        assert stamp in [text.get_text() for text in age_page.figure(name).texts], name
+    assert [age_page.plots[name].data_set for name in ("fit-cpue", "status")] == ["cpue", None]
     assert "SIMULATED DATA" not in texts_of(report_of(biomass_run).figure("status"))
 
 

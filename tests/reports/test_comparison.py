@@ -47,4 +47,4 @@ def test_different_models_compare_and_each_caution_names_its_run(age_run, biomas
     assert page.notices[0].text.startswith("lumped: The fit did not converge")
     assert any(notice.text.startswith("ages: These tables hold simulated") for notice in page.notices)
     assert np.isnan(table_with(page, "MSY (t)")["lumped"]["MSY (t)"])
-    assert "SOME RUNS: SIMULATED DATA\nSOME RUNS: NOT CONVERGED" in texts_of(page.figure("indicators"))
+    assert "SOME RUNS: PARTLY SIMULATED DATA\nSOME RUNS: NOT CONVERGED" in texts_of(page.figure("indicators"))

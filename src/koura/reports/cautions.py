@@ -15,6 +15,14 @@ from koura.reports.page import Block, Notice, Plot, Section
 from koura.runs.run import Run
 
 _GRAVE = re.compile("simulated|prior only", re.IGNORECASE)
+_MARKS = (
+    "SIMULATED DATA",
+    "SIMULATED SERIES",
+    "SERIES NOT SIMULATED",
+    "RUN ON PARTLY SIMULATED DATA",
+    "PRIOR ONLY",
+    "NOT CONVERGED",
+)
 _STAMP_COLOUR = "#9C4400"
 _STAMP_INCHES = 0.22
 
@@ -50,23 +58,36 @@ def notices(run: Run) -> list[Notice]:
     return [*filter(None, [verdict(run)]), *warnings, *sorted(notes, key=lambda note: note.kind == "note")]
 
 
+def of_data_set(name: str, blocks: Sequence[Block]) -> list[Block]:
+    """The blocks, with their figures known to show this observation alone."""
+    return [attrs.evolve(block, data_set=name) if isinstance(block, Plot) else block for block in blocks]
+
+
 def stamped(sections: Sequence[Section], runs: Sequence[Run]) -> list[Section]:
     """The sections with their figures marked, since a figure is often shown without its page."""
-    marks = {
-        "SIMULATED DATA": [bool(simulated_tables(run.model)) for run in runs],
-        "PRIOR ONLY": [is_prior_only(run) for run in runs],
-        "NOT CONVERGED": [not run.converged for run in runs],
-    }
-    text = "\n".join(
-        mark if all(applies) else f"SOME RUNS: {mark}" for mark, applies in marks.items() if any(applies)
-    )
 
     def marked(block: Block) -> Block:
-        if not (text and isinstance(block, Plot)):
+        if not isinstance(block, Plot):
             return block
-        return attrs.evolve(block, draw=lambda: _stamp(block.draw(), text))
+        marks = [_marks(run, block.data_set) for run in runs]
+        text = "\n".join(
+            mark if all(mark in own for own in marks) else f"SOME RUNS: {mark.removeprefix('RUN ON ')}"
+            for mark in _MARKS
+            if any(mark in own for own in marks)
+        )
+        return attrs.evolve(block, draw=lambda: _stamp(block.draw(), text)) if text else block
 
     return [Section(section.title, [marked(block) for block in section.blocks]) for section in sections]
+
+
+def _marks(run: Run, data_set: str | None) -> set[str]:
+    """Where only some of a run's data are simulated, a figure of one series says which kind that is."""
+    tables = simulated_tables(run.model)
+    simulated = {name: seen.data.file_name in tables for name, seen in run.model.system.observations.items()}
+    wholly = bool(tables) and all(simulated.values())
+    partly, own = bool(tables) and not wholly, simulated.get(data_set or "")
+    applies = wholly, partly and own, partly and own is False, partly, is_prior_only(run), not run.converged
+    return {mark for mark, holds in zip(_MARKS, applies, strict=True) if holds}
 
 
 def _stamp(figure: Figure, text: str) -> Figure:

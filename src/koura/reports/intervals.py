@@ -1,5 +1,6 @@
 """Estimates with their intervals, from any of a run's tables that has `value` and `se` or quantiles."""
 
+import functools
 import re
 from statistics import NormalDist
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
 from koura.framework.components.measure import Measure, OfAnimals
-from koura.measures.animals import CatchNotTaken, Recruits
+from koura.measures.animals import Recruits
 from koura.measures.rates import HarvestRate, Ratio
+from koura.measures.shortfall import CatchNotTaken
 from koura.runs.run import Run
 
 # The same coverage after a fit as after sampling, so that the two can be compared.
@@ -89,6 +91,7 @@ def _keeps_above_zero(measure: Measure) -> bool:
     return isinstance(measure, OfAnimals | HarvestRate | Recruits) and not isinstance(measure, CatchNotTaken)
 
 
+@functools.lru_cache(maxsize=4096)  # indicators may share their inputs
 def _is_positive(indicator: Indicator) -> bool:
     """Whether it is a measure, or a product or ratio of such."""
     if isinstance(indicator, Calculated):

@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 
 from koura.errors import InputError, Problem, nearest
 from koura.reports.cells import format_table, format_value
-from koura.reports.style import to_png
+from koura.reports.style import default_settings, to_png
 
 LONGEST_OPEN_TABLE = 25
 
@@ -72,6 +72,7 @@ class Plot:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    data_set: str | None = None  # the observation, if it shows just one
 
 
 @attrs.frozen
@@ -121,11 +122,12 @@ class Page:
         plots = self.plots
         if name not in plots:
             raise InputError(Problem("", "", f"there is no figure {name!r}. {nearest(name, plots)}"))
-        return plots[name].draw()
+        with default_settings():
+            return plots[name].draw()
 
     def files(self) -> dict[str, bytes]:
         """report.html, which needs no other file, and each plot again as figures/NAME.png."""
-        images = {name: to_png(plot.draw()) for name, plot in self.plots.items()}
+        images = {name: to_png(self.figure(name)) for name in self.plots}
         sections = [section for section in self.sections if section.blocks]
         anchors = _slugs(section.title.lower() for section in sections)
         html = _template().render(

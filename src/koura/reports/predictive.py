@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from koura.framework.language.model import Model
+from koura.likelihoods.matched import Matched
 from koura.reports import style
+from koura.reports.cautions import of_data_set
 from koura.reports.drawing import (
     in_figures,
     observation_title,
@@ -46,13 +48,13 @@ def predictive_blocks(run: Run) -> list[Block]:
     for name, fit in fits.items():
         title = observation_title(model, name)
         if model.system.observations[name].of_proportions:
-            others += _composition_plots(model, name, fit)
+            others += of_data_set(name, _composition_plots(model, name, fit))
         elif "year" in fit and not fit.duplicated([place for place in _PLACES if place in fit]).any():
             parts = split(fit.assign(x=times(model.grid, fit)), *_PLACES[1:], order=model.grid.seasons)
             series += [(", ".join(filter(None, (title, label))), rows) for label, rows in parts.items()]
         else:
             caption = f"{title}: the data against their expected values, with 90% intervals for new data."
-            others.append(Plot(f"predictive-{name}", caption, partial(_draw_scatter, fit)))
+            others.append(Plot(f"predictive-{name}", caption, partial(_draw_scatter, fit), name))
     plots = [
         Plot(figure, f"Predictive fits. {_BANDS}", partial(_draw_panels, chosen, "Year", ""))
         for figure, chosen in in_figures("predictive", series, 8)
@@ -63,7 +65,9 @@ def predictive_blocks(run: Run) -> list[Block]:
 def _coverage(run: Run, fits: dict[str, pd.DataFrame]) -> Table:
     rows = [
         [
-            fit["observed"].between(fit["predictive_q05"], fit["predictive_q95"]).mean(),
+            fit["observed"]
+            .between(fit["predictive_q05"], fit["predictive_q95"])[fit["residual"].notna()]
+            .mean(),
             *run.summary["posterior_sdnr"][name].values(),
         ]
         for name, fit in fits.items()
@@ -71,8 +75,16 @@ def _coverage(run: Run, fits: dict[str, pd.DataFrame]) -> Table:
     index = pd.Index([observation_title(run.model, name) for name in fits], name="Data set")
     caption = (
         "The share of the data inside their 90% predictive intervals, and quantiles of the standard "
-        "deviation of normalised residuals. They are near 0.9 and 1 when the likelihood matches the scatter."
+        "deviation of normalised residuals. They are near 0.9 and 1 when the likelihood matches the scatter. "
+        "Empty cells are left out."
     )
+    observations = run.model.system.observations
+    if inexact := [
+        title
+        for title, name in zip(index, fits, strict=True)
+        if isinstance(observations[name].likelihood, Matched)
+    ]:
+        caption += f" New data only approximate a likelihood that is not a density: {'; '.join(inexact)}."
     return Table(pd.DataFrame(rows, index, ["Inside", "SDNR, 5%", "Median", "95%"], float), caption, digits=3)
 
 

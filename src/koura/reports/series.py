@@ -53,7 +53,7 @@ def status_series(system: System) -> SeriesName | None:
     """The abundance behind the earliest indicator that has one, or else the first that is declared."""
     standing = [name for name, measure in system.measures.items() if isinstance(measure, Standing)]
     for indicator in system.indicators.values():
-        for used in _with_inputs(indicator):
+        for used in indicator.with_inputs():
             if (series := read_by(system, used)) and series.measure in standing:
                 return series
     return overall(system, standing[0]) if standing else None
@@ -108,9 +108,3 @@ def shown_measures(run: Run) -> list[str]:
         return []
     values = table[[column for column in ("value", "q95") if column in table]].astype(float)
     return list(table["measure"][(values.abs() > 0).any(axis=1)].unique())
-
-
-def _with_inputs(indicator: Indicator) -> Iterator[Indicator]:
-    yield indicator
-    for other in indicator.inputs():
-        yield from _with_inputs(other)

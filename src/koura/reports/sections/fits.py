@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from koura.observations.compositions.composition import Composition
 from koura.reports import style
-from koura.reports.cautions import simulated_tables
+from koura.reports.cautions import of_data_set, simulated_tables
 from koura.reports.cells import format_value
 from koura.reports.composition_fits import composition_plots
 from koura.reports.drawing import in_figures, normal_quantiles, observation_title, wrapped
@@ -33,9 +33,10 @@ def sections(run: Run) -> list[Section]:
     for name, fit in fits.items():
         observation = model.system.observations[name]
         if isinstance(observation, Composition):
-            blocks += composition_plots(model, name, observation, fit)
+            plots = composition_plots(model, name, observation, fit)
         else:
-            blocks += value_plots(model, name, fit)
+            plots = value_plots(model, name, fit)
+        blocks += of_data_set(name, plots)
     residuals = [(observation_title(model, name), fit["residual"].dropna()) for name, fit in fits.items()]
     caption = (
         "Normalised residuals against normal quantiles. They follow the line if the likelihood is right."
@@ -55,7 +56,7 @@ def _summary(run: Run, names: list[str]) -> Table:
             {
                 "Data set": f"{title} (simulated)" if unmarked else title,
                 "Likelihood": observation.likelihood.type_name.replace("_", " "),
-                "Values": found.pop("count"),
+                "Residuals": found.pop("count"),
                 "SDNR": found.pop("sdnr"),
                 "MAR": found.pop("mar"),
                 "Objective": run.summary["objective"]["terms"].get(name),
@@ -66,7 +67,7 @@ def _summary(run: Run, names: list[str]) -> Table:
     caption = (
         "The fit at the posterior mode. SDNR is the standard deviation of the normalised residuals, and "
         "MAR is their median absolute value. They are near 1 and 0.67 when a data set's weight matches its "
-        "scatter."
+        "scatter. A composition's empty cells, with next to nothing observed or expected, have no residual."
     )
     return Table(table.loc[:, (table != "").any()], caption, digits=3)
 

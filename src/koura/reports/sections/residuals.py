@@ -47,7 +47,8 @@ def sections(run: Run) -> list[Section]:
     if len(tests := tables["runs_tests"]):
         caption = (
             "Runs tests at the mode. p is the chance of so few runs of one sign among random residuals; "
-            "a series fails below 0.05. A composition is judged by its mean age or size."
+            "a series fails below 0.05. Each area and season is a series. A composition is judged by its "
+            "mean age or size."
         )
         blocks.append(Table(_readable(model, tests.drop(columns="limit")), caption, 3))
         caption = (
@@ -68,7 +69,9 @@ def sections(run: Run) -> list[Section]:
                 f"{observation_title(model, name)}: one-step-ahead residuals against normal quantiles, with "
                 "a pointwise 95% band, and by class and year, with their means."
             )
-            blocks.append(Plot(f"one_step_ahead_{name}", caption, partial(_draw_quantiles, model, rows)))
+            blocks.append(
+                Plot(f"one_step_ahead_{name}", caption, partial(_draw_quantiles, model, rows), str(name))
+            )
     return [Section("Residual tests", blocks)]
 
 
