@@ -1,13 +1,10 @@
 """What must hold for every registered component. A new one needs an entry in support/examples."""
 
-import importlib
-import pkgutil
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import support.examples
+from support.examples import EXAMPLES, TABLES
 from support.models import tiny_model
 
 from koura.framework.compiling.settings import compile_function
@@ -15,12 +12,6 @@ from koura.framework.describing.words import all_types, description_of, key_rows
 from koura.framework.engine.evaluation import Evaluation
 from koura.runs.loading import register_components
 
-EXAMPLES, TABLES = {}, {}
-for found in pkgutil.iter_modules(support.examples.__path__):
-    module = importlib.import_module(f"support.examples.{found.name}")
-    assert not EXAMPLES.keys() & module.EXAMPLES.keys()
-    EXAMPLES |= module.EXAMPLES
-    TABLES |= getattr(module, "TABLES", {})
 register_components()
 BUILT_IN = {name: cls for name, cls in all_types().items() if cls.__module__.startswith("koura.")}
 NO_CATCH = {"catch.csv": "year,catch\n" + "".join(f"{year},0\n" for year in range(2001, 2007))}
@@ -72,9 +63,4 @@ def test_its_gradient_is_right_and_its_numbers_are_sound(tmp_path, name):
     for tables in (NO_CATCH, heavy):
         (total, numbers), gradient = evaluate(start, example(tmp_path, name, tables).packed[1])
         assert np.isfinite(numbers).all() and np.all(numbers >= 0)
-        # The composition of a catch of nothing is undefined, and is refused when such a model is fitted.
-        if tables is heavy or not any(
-            found.family == "measure" and found.flow and found.address.startswith("observation")
-            for found in model.components.values()
-        ):
-            assert np.isfinite(total) and np.isfinite(gradient).all()
+        assert np.isfinite(total) and np.isfinite(gradient).all()

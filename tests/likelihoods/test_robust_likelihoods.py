@@ -7,7 +7,9 @@ from scipy import optimize, stats
 
 from koura.framework.components.sample import Sample
 from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial
+from koura.likelihoods.lognormal_proportions import AdjustedLognormal
 from koura.likelihoods.normal_proportions import RobustNormal, WeightedNormal
+from koura.likelihoods.proportions import Multinomial
 from koura.likelihoods.student_t import StudentT
 
 OBSERVED, EXPECTED = np.array([[0.0, 0.3, 0.7]]), np.array([[0.1, 0.4, 0.5]])
@@ -53,8 +55,9 @@ def test_dirichlet_multinomial():
 def test_weighted_normal():
     likelihood, sd = WeightedNormal(sd_multiplier=2, sd_divisor=5), 2 / (10 * 5 * np.sqrt([0.1, 0.4, 0.8]))
     assert log_density(likelihood, SAMPLE) == pytest.approx([stats.norm(EXPECTED, sd).logpdf(OBSERVED).sum()])
-    squares = (draws(likelihood, 10.0) - EXPECTED) ** 2 * (EXPECTED + 0.1) * 25**2
-    assert squares.mean(axis=0) @ EXPECTED[0] == pytest.approx(1, rel=0.05)
+    drawn = draws(likelihood, 10.0)
+    assert np.std((drawn - EXPECTED) * np.sqrt(drawn + 0.1) * 25) == pytest.approx(1, rel=0.03)
+    assert drawn.mean(axis=0) == pytest.approx(EXPECTED[0], abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -69,3 +72,35 @@ def test_robust_normal(source, shares):
         np.log(variance) / 2 - np.log(np.exp(-np.array([0.01, 0.01, 0.04]) / (2 * variance)) + 0.01)
     )
     assert likelihood.score(likelihood.settle(SAMPLE)) == pytest.approx([wanted])
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        Multinomial(),
+        DirichletMultinomial(theta=2),
+        WeightedNormal(),
+        RobustNormal(),
+        AdjustedLognormal(sd=0.1),
+    ],
+)
+def test_empty_cells_have_no_residual_but_a_stray_animal_has(likelihood):
+    observed, expected = (
+        np.array([[0.3, 0.5, 0.2, 0, 0, 1e-30]]),
+        np.array([[0.4, 0.6, 1e-9, 1e-50, 0, 1e-20]]),
+    )
+    residuals = likelihood.residuals(likelihood.settle(Sample(observed, expected, size=np.array([50.0]))))
+    assert np.isnan(residuals[0]).tolist() == [False] * 3 + [True] * 3
+
+
+@pytest.mark.parametrize(
+    "likelihood", [DirichletMultinomial(theta=0.05), RobustNormal(variance_from="expected"), WeightedNormal()]
+)
+def test_sparse_noise_free_proportions_are_best_fitted_by_their_own_prediction(likelihood):
+    expected = np.array([[1e-12, 1e-4, 0.01, 0.09, 0.3, 0.6]]) / 1.0001
+    sample = likelihood.settle(Sample(expected, expected, size=np.array([30.0]))).take(np.arange(1))
+    exact = sample.with_observed(likelihood.without_noise(sample))
+    for direction in np.eye(6)[2:]:
+        tilted = (expected * np.exp(step * direction) for step in (-1e-5, 1e-5))
+        down, up = (likelihood.score(attrs.evolve(exact, expected=one / one.sum())) for one in tilted)
+        assert (up - down) / 2e-5 == pytest.approx(0, abs=1e-3)

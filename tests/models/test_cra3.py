@@ -3,6 +3,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from support.earlier_draws import draw_as_bundled
 from support.plain_lobster import SEASONS, SIZE, WEIGHT, PlainLobster
 
 import koura
@@ -10,7 +11,7 @@ from koura.files.library import BUNDLED
 from koura.framework.engine.evaluation import Evaluation
 from koura.runs.fitting import fit_model, model_mode
 from koura.runs.simulated_data import simulate
-from koura.runs.simulation import simulate_observations
+from koura.runs.simulation import predict, sample_in_use, simulate_observations
 
 FOLDER = BUNDLED / "cra3"
 SIMULATED = ["later_cpue", "pri", "sizes", "tags", "market"]
@@ -76,7 +77,10 @@ def test_the_catch_is_taken_below_the_cap_and_penalised_above_it(model, seed, ln
     assert rate.max() < 0.955 or found["terms"]["shortfall.fishing"] > 1e-6
 
 
-def test_the_simulated_tables_are_labelled_and_come_from_the_documented_command(model, generating):
+def test_the_simulated_tables_are_labelled_and_come_from_the_documented_command(
+    model, generating, monkeypatch
+):
+    draw_as_bundled(monkeypatch)
     assert "simulated" in model.title
     assert len(model.system.observations["tags"].observed) == 4202
     made = simulate(generating, seed=2004, digits=3, only=SIMULATED)
@@ -85,6 +89,15 @@ def test_the_simulated_tables_are_labelled_and_come_from_the_documented_command(
     for name, content in made.files.items():
         assert content.decode().splitlines() == (FOLDER / name).read_text().splitlines()
         assert name in model.notes[-1]
+
+
+def test_simulated_sizes_have_residuals_of_sd_one_and_are_labelled(generating):
+    made = simulate(generating, only="sizes")
+    sizes = made.model.system.observations["sizes"]
+    sample = sample_in_use(sizes, predict(generating, generating.start)["samples"]["sizes"])
+    assert np.nanstd(sizes.likelihood.residuals(sample)) == pytest.approx(1, abs=0.12)
+    assert "weighted_normal is not a density" in made.summary["messages"][0]
+    assert b"Not drawn exactly as scored: sizes." in made.files["sizes_simulated.csv"]
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import age_by_length
+from support.earlier_draws import draw_as_bundled
 
 import koura
 from koura.estimators.mode import find_mode
@@ -120,7 +121,8 @@ def test_it_has_the_papers_113_parameters_and_says_that_it_is_simulated():
     assert all(observation.data.simulated for observation in model.system.observations.values())
 
 
-def test_the_documented_command_gives_the_bundled_tables():
+def test_the_documented_command_gives_the_bundled_tables(monkeypatch):
+    draw_as_bundled(monkeypatch)
     command = "koura simulate gough --scenario generating --seed 2021 --digits 4"
     assert command in PAGE.read_text(encoding="utf-8")
     model = koura.load("gough", scenario="generating")

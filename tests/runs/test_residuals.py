@@ -1,6 +1,7 @@
 """The runs test and one-step-ahead residuals, on simulated data."""
 
 import itertools
+import math
 
 import numpy as np
 import pandas as pd
@@ -92,3 +93,23 @@ def test_a_wrong_selectivity_shows(likelihood, tmp_path):
         "one_step_ahead_ages",
     ]
     assert shown.blocks[-1].draw().axes
+
+
+@pytest.mark.parametrize("years", [6, 12])
+def test_seasons_that_err_in_opposite_ways_do_not_hide_each_others_runs(tmp_path, years):
+    changes = {
+        "season": [
+            {"name": "AW", "length": 0.5, "steps": ["production"]},
+            {"name": "SS", "length": 0.5, "steps": ["fishing"]},
+        ],
+        "observation.cpue.season": "AW",
+        "measure.stock.seasons": "AW",
+    }
+    model = tiny_model(tmp_path, "biomass", changes)
+    trend = np.linspace(-1, 1, years)
+    fit = pd.DataFrame({"year": np.repeat(np.arange(years), 2), "season": ["AW", "SS"] * years})
+    fit = fit.assign(residual=np.column_stack([trend, -trend]).ravel(), expected=1, spread=1)
+    run = Run(summary={}, tables={"fit_cpue": fit}, inputs={}, model=model)
+    found = residual_tables(run, 0)["runs_tests"].set_index("series")["p"]
+    assert list(found.index) == ["AW", "SS", *["all seasons"] * (years < 10)]
+    assert found[["AW", "SS"]].to_numpy() == pytest.approx(2 / math.comb(years, years // 2))

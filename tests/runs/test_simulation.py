@@ -208,3 +208,19 @@ def test_new_deviations_draw_process_errors_too(tmp_path):
     values = simulate(model, new_deviations=True, seed=5).parameters["value"].to_numpy()
     errors = model.compiled(simulation._process_errors)(values)["error"]
     np.testing.assert_allclose(errors, 0.2 * np.random.default_rng(5).standard_normal((6, 1)), atol=1e-12)
+
+
+def test_proportions_that_count_as_written_keep_their_drawn_sums(tmp_path):
+    ages = {"type": "proportions_at_age", "fleet": "pots", "data": "ages.csv", "error_column": "cv"}
+    ages |= {"column": "share", "rescale": False, "likelihood": {"type": "lognormal_proportions"}}
+    table = "year,age,share,cv\n" + "".join(f"2003,{age},0.2,0.5\n" for age in range(1, 6))
+    model = tiny_model(tmp_path, "age", {"observation.ages": ages}, tables={"ages.csv": table})
+    made = simulate(model, noise_free=True, only="ages").model.system.observations["ages"]
+    assert made.row_sums == pytest.approx([1.25**-0.5])  # exp(-s^2 / 2), with s^2 = ln(1 + 0.5^2)
+
+
+def test_noise_free_data_warn_of_a_spread_that_a_fit_would_shrink(tmp_path):
+    changes = {"observation.cpue.likelihood.process_error": {"start": 0.1, "bounds": [0, 1]}}
+    (message,) = simulate(tiny_model(tmp_path, "biomass", changes), noise_free=True).summary["messages"]
+    assert "fix the spread of cpue" in message
+    assert not simulate(tiny_model(tmp_path, "biomass"), noise_free=True).summary["messages"]

@@ -17,9 +17,17 @@ from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.penalties.hold import Hold
 from koura.reports.intervals import indicator_estimates
+from koura.runs.closed_forms import without_closed_forms
 from koura.runs.fitting import evaluate
 from koura.runs.run import Run
-from koura.runs.simulation import chosen_observations, draw_history, simulate_observations
+from koura.runs.simulation import (
+    chosen_observations,
+    draw_cautions,
+    draw_history,
+    in_sentences,
+    simulate_observations,
+)
+from koura.runs.soundness import judged
 from koura.runs.subjects import Subject, model_of, opened
 
 LEVEL = 0.9  # of the intervals that reports show
@@ -45,7 +53,7 @@ def selftest(
     loaded = model_of(model)
     require(replicates >= 2, "replicates", f"must be at least 2, not {replicates}")
     require(loaded.system.indicators, loaded.name, "has no indicators to test")
-    chosen_observations(loaded, ())
+    names = chosen_observations(loaded, ())
     run, mode = refits.base_fit(model, seed, progress)
     seeds, shared = (
         np.random.SeedSequence(seed).spawn(replicates),
@@ -64,6 +72,7 @@ def selftest(
         "quantities": table.set_index("name").to_dict("index"),
     }
     messages = refits.left_out(fits, "self-test replicates", "are left out, which may bias the rest")
+    messages += in_sentences(draw_cautions(loaded, mode.values, names))
     if redrawn := int((fits["histories"] - 1).sum()):
         messages.append(
             f"The self-test drew {redrawn} histories again, as they could not supply the catches."
@@ -109,9 +118,10 @@ def _replicate(shared: tuple[Model, Mode, bool], seed: np.random.SeedSequence) -
         values, histories = _possible_history(model, values, random)
         model = _with_new_holds(model, values, random)
     simulated = simulate_observations(model, values, random)
-    mode = find_mode(simulated.target(), warm_start=base)
+    mode = judged(simulated, find_mode(simulated.target(), warm_start=base))
     indicators = functools.partial(_indicators, simulated)
-    found = {"truth": indicators(values), "value": indicators(mode.values), "se": delta_se(indicators, mode)}
+    se = without_closed_forms(model, delta_se(indicators, mode))
+    found = {"truth": indicators(values), "value": indicators(mode.values), "se": se}
     return refits.status_of(mode) | found | {"histories": histories}
 
 

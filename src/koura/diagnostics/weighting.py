@@ -21,6 +21,7 @@ from koura.observations.index import Index
 from koura.runs.fitting import evaluate, standard_errors
 from koura.runs.residuals import mean_residuals
 from koura.runs.run import Run
+from koura.runs.soundness import judged
 from koura.runs.subjects import Subject, model_of, opened
 from koura.runs.tables import fit_table
 
@@ -101,7 +102,7 @@ def reweight(
             trouble = f"{wild[0]} runs away, as when the model can fit a data set exactly"
             break
         changed = variant(loaded, proposed)
-        refit = find_mode(changed.target(), warm_start=mode)
+        refit = judged(changed, find_mode(changed.target(), warm_start=mode))
         if not refit.converged:
             trouble = f"the fit of iteration {iteration + 1} did not converge"
             break

@@ -1,13 +1,18 @@
+from collections.abc import Iterator
+
 import attrs
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
+from scipy.special import digamma, polygamma
 
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.keys import POSITIVE, number
 from koura.framework.components.sample import Sample
-from koura.likelihoods.proportions import OfProportions, multinomial, pearson
+from koura.likelihoods.proportions import OfProportions, multinomial, pearson, under_one_animal
+
+_NEWTON_STEPS = 40
 
 
 @component("dirichlet_multinomial")
@@ -44,6 +49,25 @@ class DirichletMultinomial(OfProportions):
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         shapes = np.maximum(sample.expected * self._concentration(sample)[:, None], 1e-300)
         return multinomial(np.array([random.dirichlet(row) for row in shapes]), sample.size, random)
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        return under_one_animal(sample.size)
+
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        """The counts x that give digamma(x + b expected) - digamma(b expected) one value in every class.
+
+        The expected proportions would not: an overdispersed sample is typically less even than its mean.
+        """
+        size = sample.size[:, None]
+        shapes = np.maximum(sample.expected * self._concentration(sample)[:, None], 1e-100)
+        counts = np.zeros_like(shapes)
+        for _ in range(_NEWTON_STEPS):
+            gain, give = digamma(counts + shapes) - digamma(shapes), 1 / polygamma(1, counts + shapes)
+            level = (size - np.sum(counts - gain * give, axis=1, keepdims=True)) / give.sum(
+                axis=1, keepdims=True
+            )
+            counts = np.maximum(counts + (level - gain) * give, counts / 10)
+        return counts / counts.sum(axis=1, keepdims=True)
 
     def _concentration(self, sample: Sample) -> Array:
         return sample.places.pick(self.theta) * sample.size

@@ -13,11 +13,14 @@ from koura.framework.components.declarations import refuse_scaled_closed_form
 from koura.framework.components.keys import CLOSED_FORM, NON_NEGATIVE, POSITIVE, number
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
-from koura.likelihoods.proportions import OfProportions, log_ratios
+from koura.likelihoods.matched import Matched, gamma_shares
+from koura.likelihoods.proportions import FEWEST_ANIMALS, log_ratios, unless_empty
+
+_NEWTON_STEPS = 30
 
 
 @component("adjusted_lognormal")
-class AdjustedLognormal(OfProportions):
+class AdjustedLognormal(Matched):
     """Lognormal, with a variance inversely proportional to the observed proportion. Zero cells are left out.
 
     sum of ln(sd / sqrt(observed)) + observed (ln observed - ln expected)^2 / (2 sd^2)
@@ -58,22 +61,24 @@ class AdjustedLognormal(OfProportions):
 
     def residuals(self, sample: Sample) -> Array:
         scaled = log_ratios(sample) * jnp.sqrt(sample.observed) / sample.spread[:, None]
-        return jnp.where(sample.observed > 0, scaled, jnp.nan)
+        scored = jnp.where(sample.observed > 0, scaled, jnp.nan)
+        return unless_empty(sample, scored, FEWEST_ANIMALS * sample.spread[:, None] ** 2)
 
     def cell_variance(self, sample: Sample) -> Array:
         """That of a sample of 1 / sd^2 animals."""
         return sample.expected * sample.spread[:, None] ** 2
 
-    def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
-        """The likelihood is not a density of proportions. Gamma draws have its mean and, for large cells,
-        its variance, and stay bounded where a lognormal would let one tiny cell swamp the sample.
+    def scatter(self, sample: Sample, inflation: float, random: np.random.Generator) -> np.ndarray:
+        """Gamma draws have its mean and, for large cells, its variance, and stay bounded where a lognormal
+        would let one tiny cell swamp the sample. A trace is zero, or it would shrink a closed-form sd.
         """
-        drawn = random.gamma(sample.expected / sample.spread[:, None] ** 2)
-        return drawn / drawn.sum(axis=1, keepdims=True)
+        animal = sample.spread[:, None] ** 2
+        shapes = sample.expected / (animal * inflation)
+        return gamma_shares(sample.expected, shapes, FEWEST_ANIMALS * animal, random)
 
 
 @component("lognormal_proportions")
-class LognormalProportions(OfProportions):
+class LognormalProportions(Matched):
     """Each proportion is lognormal, with its prediction as its mean and a CV from `error_column`.
 
     sum of ln s + (ln observed - ln expected + s^2 / 2)^2 / (2 s^2)
@@ -104,10 +109,26 @@ class LognormalProportions(OfProportions):
         cells = 0.5 * math.log(2 * math.pi) + jnp.log(self._as_written(sample))
         return jnp.sum(jnp.where(sample.observed > 0, cells, 0.0), axis=1)
 
-    def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
+    def draw_as_written(
+        self, sample: Sample, random: np.random.Generator | None, inflation: float = 1.0
+    ) -> np.ndarray:
+        """Exactly what it scores, so rows do not sum to 1. A zero cell has no CV, and stays zero."""
         sd = np.asarray(self._sd(sample))
-        drawn = sample.expected * np.exp(random.normal(-(sd**2) / 2, sd)) * (sample.observed > 0)
+        noise = sd * math.sqrt(inflation) * random.standard_normal(sd.shape) if random else 0.0
+        return sample.expected * np.exp(noise - sd**2 / 2) * (sample.observed > 0)
+
+    def scatter(self, sample: Sample, inflation: float, random: np.random.Generator) -> np.ndarray:
+        drawn = self.draw_as_written(sample, random, inflation)
         return drawn / drawn.sum(axis=1, keepdims=True)
+
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        """The medians sum to under 1. The rest is shared so that the score has one slope in every class."""
+        medians = self.draw_as_written(sample, None)
+        give, slope = sample.expected * np.asarray(self._sd(sample)) ** 2, np.zeros((len(medians), 1))
+        for _ in range(_NEWTON_STEPS):
+            total = (shares := medians * np.exp(slope * give)).sum(axis=1, keepdims=True)
+            slope -= np.log(total) * total / (shares * give).sum(axis=1, keepdims=True)
+        return shares / total
 
     def cell_variance(self, sample: Sample) -> Array:
         return (sample.observed > 0) * sample.expected**2 * np.expm1(np.asarray(self._sd(sample)) ** 2)

@@ -10,20 +10,31 @@ from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.keys import POSITIVE, choice, number, setting
 from koura.framework.components.sample import Sample
-from koura.likelihoods.proportions import OfProportions, multinomial
+from koura.likelihoods.matched import Matched, gamma_shares
+from koura.likelihoods.proportions import unless_empty
 
 _OUTLIERS = 0.01  # the robust likelihood's floor on each cell's density
 _LEAST_VARIANCE = 0.1  # shared among the classes
+_TRACE = 1e-3  # of its sd: a smaller draw is written as zero
+_STEPS = 200
 
 
 @component()
-class NormalCells(OfProportions):
+class NormalCells(Matched):
     def cell_sd(self, sample: Sample) -> Array:
         """[row, class]."""
         raise NotImplementedError
 
     def residuals(self, sample: Sample) -> Array:
-        return (sample.observed - sample.expected) / self.cell_sd(sample)
+        """A cell is empty if both proportions are within one sd of zero."""
+        sd = self.cell_sd(sample)
+        return unless_empty(sample, (sample.observed - sample.expected) / sd, sd)
+
+    def scatter(self, sample: Sample, inflation: float, random: np.random.Generator) -> np.ndarray:
+        """Gamma draws, which are nearly normal in large classes. In the others the sd is held to the mean."""
+        sd = np.asarray(self.cell_sd(sample.with_observed(sample.expected)))
+        shapes = np.maximum((sample.expected / sd) ** 2, 1) / inflation
+        return gamma_shares(sample.expected, shapes, _TRACE * sd, random)
 
     def constant(self, sample: Sample) -> Array:
         return jnp.full(len(sample.observed), 0.5 * math.log(2 * math.pi) * sample.observed.shape[1])
@@ -36,8 +47,7 @@ class WeightedNormal(NormalCells):
     sum of ln s + (observed - expected)^2 / (2 s^2)
     s = sd_multiplier / (sample size x sd_divisor x sqrt(observed + offset))
 
-    Normal draws would be negative in sparse classes, so simulated samples are multinomial, with this
-    variance for the average animal's class.
+    Normal draws would be negative in sparse classes, so simulated samples only approximate it.
 
     Haist et al. (2005), equations 41 and 46.
     """
@@ -54,17 +64,12 @@ class WeightedNormal(NormalCells):
         return sample.spread[:, None] / jnp.sqrt(sample.observed + self.offset)
 
     def cell_variance(self, sample: Sample) -> Array:
-        return sample.spread[:, None] ** 2 / (sample.observed + self.offset)
+        return jnp.where(jnp.isnan(self.residuals(sample)), 0.0, self.cell_sd(sample) ** 2)
 
     def score(self, sample: Sample) -> Array:
         weights = sample.observed + self.offset  # gathered so that no class needs a root or a division
         squares = jnp.sum(weights * (sample.observed - sample.expected) ** 2, axis=1) / sample.spread**2
         return weights.shape[1] * jnp.log(sample.spread) + (squares - jnp.log(weights).sum(axis=1)) / 2
-
-    def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
-        share = sample.expected
-        size = np.sum(share**2 * (1 - share) * (share + self.offset), axis=1) / sample.spread**2
-        return multinomial(share, size, random)
 
 
 @component("robust_normal")
@@ -74,7 +79,7 @@ class RobustNormal(NormalCells):
     sum of ln s - ln(exp(-(observed - expected)^2 / (2 s^2)) + 0.01)
     s^2 = (p (1 - p) + 0.1 / classes) / n, with n = sample size x data_weight
 
-    Simulated samples are multinomial.
+    It is not a density, so simulated samples only approximate it.
 
     Fournier et al. (1990), with the expected p; Starr et al. (1999), with the observed.
     """
@@ -92,8 +97,31 @@ class RobustNormal(NormalCells):
         return jnp.sqrt((share * (1 - share) + _LEAST_VARIANCE / share.shape[1]) / sample.spread[:, None])
 
     def score(self, sample: Sample) -> Array:
-        density = jnp.exp(-0.5 * self.residuals(sample) ** 2) + _OUTLIERS
-        return jnp.sum(jnp.log(self.cell_sd(sample) / density), axis=1)
+        sd = self.cell_sd(sample)
+        density = jnp.exp(-0.5 * ((sample.observed - sample.expected) / sd) ** 2) + _OUTLIERS
+        return jnp.sum(jnp.log(sd / density), axis=1)
 
-    def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
-        return multinomial(sample.expected, sample.spread, random)
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        """Where the variance follows the prediction, exact data would pull it towards the extremes.
+
+        These data give the score one slope in every class, so that no shift between classes gains.
+        """
+        expected = sample.expected
+        if self.variance_from == "observed":
+            return expected
+        variance, errors = np.asarray(self.cell_sd(sample)) ** 2, np.zeros_like(expected)
+        rise = (0.5 - expected) / sample.spread[:, None]  # half the slope of the variance
+        for _ in range(_STEPS):
+            squares = errors**2 / variance
+            trust = 1 / (1 + _OUTLIERS * np.exp(np.minimum(squares, 50) / 2))
+            excess = trust * errors - rise * (1 - trust * squares)
+            slope = np.maximum(trust * (1 + 2 * rise * errors / variance), 0.5)
+            # A class with none observed stays so while it is pushed downwards.
+            wanted, give = errors - excess / slope, variance / slope
+            free = np.ones_like(expected, dtype=bool)
+            for _ in range(3):
+                level = np.where(free, wanted, -expected).sum(axis=1) / (give * free).sum(axis=1)
+                free &= wanted - level[:, None] * give > -expected
+            errors = (errors + np.where(free, wanted - level[:, None] * give, -expected)) / 2
+        observed = np.maximum(expected + errors, 0)
+        return observed / observed.sum(axis=1, keepdims=True)

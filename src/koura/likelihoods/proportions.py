@@ -1,5 +1,7 @@
 """Likelihoods of proportions. Samples are [row, class], and each row sums to one."""
 
+from collections.abc import Iterator
+
 import attrs
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,8 @@ from koura.framework.components.component import component
 from koura.framework.components.keys import POSITIVE, number
 from koura.framework.components.likelihood import Likelihood
 from koura.framework.components.sample import Sample
+
+FEWEST_ANIMALS = 0.01  # a cell with fewer, both observed and expected, is empty
 
 
 @component()
@@ -46,6 +50,9 @@ class Multinomial(OfProportions):
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         return multinomial(sample.expected, sample.spread, random)
 
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        return under_one_animal(sample.spread)
+
 
 def log_ratios(sample: Sample) -> Array:
     """ln(observed / expected), and 0 where nothing was observed."""
@@ -53,12 +60,35 @@ def log_ratios(sample: Sample) -> Array:
     return jnp.log(jnp.where(seen, sample.observed, 1.0) / jnp.where(seen, sample.expected, 1.0))
 
 
+def unless_empty(sample: Sample, residuals: Array, least: Array) -> Array:
+    """NaN where both proportions are under `least`. Such cells would swamp any statistic of residuals.
+
+    However little a sample counts for, the classes that hold most of its animals are never empty.
+    """
+    least = jnp.minimum(least, jnp.sum(sample.expected**2, axis=1, keepdims=True) / 2)
+    return jnp.where(jnp.maximum(sample.observed, sample.expected) < least, jnp.nan, residuals)
+
+
 def pearson(sample: Sample, effective_size: Array) -> Array:
-    variance = sample.expected * (1 - sample.expected) / effective_size[:, None]
-    return (sample.observed - sample.expected) / jnp.sqrt(variance)
+    size = effective_size[:, None]
+    residuals = (sample.observed - sample.expected) / jnp.sqrt(sample.expected * (1 - sample.expected) / size)
+    return unless_empty(sample, residuals, FEWEST_ANIMALS / size)
 
 
 def multinomial(shares: np.ndarray, size: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Proportions [row, class] in samples of the nearest whole size [row]."""
-    count = np.clip(np.rint(size), 1, 1e15).astype(np.int64)
-    return random.multinomial(count, shares / shares.sum(axis=1, keepdims=True)) / count[:, None]
+    """Proportions [row, class] in samples of a size [row].
+
+    A size that is not whole is rounded up or down at random, with the chances that keep its variance.
+    """
+    size = np.clip(size, 1, 1e15)
+    count = np.rint(size)
+    if not np.allclose(count, size, rtol=1e-9, atol=0):
+        count = np.floor(size)
+        count += random.uniform(size=count.shape) < (size - count) * (count + 1) / size
+    drawn = random.multinomial(count.astype(np.int64), shares / shares.sum(axis=1, keepdims=True))
+    return drawn / count[:, None]
+
+
+def under_one_animal(size: np.ndarray) -> Iterator[str]:
+    if count := np.count_nonzero(size < 1 - 1e-9):
+        yield f"each size under 1 ({count} here) is drawn as one animal, which varies less than is scored"

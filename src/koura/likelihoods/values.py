@@ -114,6 +114,12 @@ class Normal(OfValues):
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         return np.asarray(random.normal(sample.expected, sample.spread))
 
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        if self.sd_is == "sd":
+            return sample.expected
+        # A smaller prediction has a smaller sd, so exact data would pull it down.
+        return sample.expected / 2 + np.sqrt(sample.expected**2 / 4 + sample.spread**2)
+
 
 @component("lognormal")
 class Lognormal(OfValues):
@@ -161,6 +167,9 @@ class Lognormal(OfValues):
 
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         return sample.expected * np.exp(random.normal(-self._bias(sample), sample.spread))
+
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        return sample.expected * np.exp(-self._bias(sample))
 
     def _bias(self, sample: Sample) -> Array:
         return sample.spread**2 / 2 if self.bias_correction and sample.spread is not None else 0.0

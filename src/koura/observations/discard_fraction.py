@@ -4,6 +4,7 @@ from typing import Self
 import attrs
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import ndtr
 
 from koura.errors import Problems
 from koura.framework.components.component import component
@@ -11,10 +12,12 @@ from koura.framework.components.fleet import Fleet
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
 from koura.framework.components.keys import choice, derived, part
-from koura.framework.components.measure import Measure
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
+from koura.measures.animals import Catch, may_lack_catch
 from koura.observations.series import Series
+
+_NEGLIGIBLE = 0.001  # a share of draws
 
 
 @component("discard_fraction")
@@ -32,8 +35,9 @@ class DiscardFraction(Series):
     counted_in: str = choice("Whether the share is of weight or of numbers.", "weight", "numbers")
     part: str = choice("Whether all discards count, or only those that die.", "discarded", "dead_discards")
 
-    discards: Measure = derived()
-    landings: Measure = derived()
+    discards: Catch = derived()
+    landings: Catch = derived()
+    may_lack_catch: bool = derived(False)
 
     @property
     def whole(self) -> float:
@@ -53,7 +57,8 @@ class DiscardFraction(Series):
             resolver.warn(
                 f"{self.address}.unit", "is percent, but every value is below 1: are they fractions?"
             )
-        return attrs.evolve(read, discards=discards, landings=landings)
+        idle = may_lack_catch(resolver, landings, read.places, self.areas)
+        return attrs.evolve(read, discards=discards, landings=landings, may_lack_catch=idle)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
@@ -64,15 +69,27 @@ class DiscardFraction(Series):
             yield "part", f"no discard of {fleet.name} dies; give the fleet `discard_mortality`"
 
     def predict(self, history: History) -> Sample:
-        discards, landings = (
-            self.at_rows(measure.series(history, **self.pooling()))
-            for measure in (self.discards, self.landings)
-        )
+        measures, pooling = [self.discards, self.landings], self.pooling()
+        if self.may_lack_catch:
+            measures = [measure.as_sampled(history, **pooling) for measure in measures]
+        discards, landings = (self.at_rows(measure.series(history, **pooling)) for measure in measures)
         hauled = discards + landings
         expected = self.whole * discards / jnp.where(hauled > 0, hauled, 1.0)
         # A row that is not in use may have no haul, and must not spoil the gradient.
         expected = jnp.where((hauled > 0) | (self.used > 0), expected, self.observed)
         return Sample(self.observed, expected, self.used, self.places, self.sd)
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        yield from super().draw_cautions(sample)
+        low, high = (
+            np.asarray(self.likelihood.residuals(sample.with_observed(np.full_like(sample.expected, end))))
+            for end in (1e-300, self.whole)
+        )
+        if (outside := np.mean(ndtr(low) + ndtr(-high))) > _NEGLIGIBLE:
+            yield (
+                f"the likelihood puts {outside:.1%} of values below nothing or above the whole haul, and "
+                "such draws are held to those limits"
+            )
 
     def with_observed(self, observed: np.ndarray) -> Self:
         return super().with_observed(np.clip(observed, 0, self.whole))

@@ -1,5 +1,6 @@
 """Indices of abundance: one mechanism, with CPUE, catch rate and pre-recruits as named uses of it."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
@@ -27,7 +28,10 @@ from koura.framework.components.measure import Measure
 from koura.framework.components.prior import Prior
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
+from koura.observations.saturated_draws import consistent_values
 from koura.observations.series import Series
+
+_MOST_DRAWS = 50  # tried for a catch rate that some effort gives
 
 
 @component("index")
@@ -131,6 +135,44 @@ class Index(Series):
             return self.effort
         assert self.fleet is not None
         return self.places.pick(self.fleet.catch) / self.observed
+
+    def redrawn(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:
+        """Where effort is the catch over the index, each value is drawn at the effort that it implies."""
+        if not self.saturation or self.effort is not None:
+            return super().redrawn(sample, random)
+        drawn = self._at_own_effort(sample, random)
+        for _ in range(_MOST_DRAWS if random else 0):
+            if not np.isnan(drawn).any():
+                break
+            drawn = np.where(np.isnan(drawn), self._at_own_effort(sample, random), drawn)
+        return drawn
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        yield from super().draw_cautions(sample)
+        if self.saturation and self.effort is None:
+            yield (
+                "effort is the catch over the index, so the likelihood is not a density of the index; the "
+                "draws have its residuals, but a saturation that is estimated from them may be biased. "
+                "`effort_column` avoids this"
+            )
+
+    def _at_own_effort(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:
+        fleet, saturation, redrawn = self.fleet, self.saturation, super().redrawn
+        assert fleet is not None and saturation is not None
+        catch, noise = sample.places.pick(fleet.catch), random and random.spawn(1)[0]
+
+        def share(index: np.ndarray) -> np.ndarray:
+            return np.asarray(saturation(catch / index)).reshape(-1)
+
+        unsaturated = sample.expected / share(sample.observed)
+
+        def drawn_at(index: np.ndarray) -> np.ndarray:
+            moved = attrs.evolve(sample, expected=unsaturated * share(index))
+            if self.likelihood.sd_is == "cv":
+                moved = self.likelihood.settle(moved)
+            return np.asarray(redrawn(moved, copy.deepcopy(noise)))
+
+        return consistent_values(drawn_at, unsaturated)
 
     def _best_q(self, sample: Sample) -> Array:
         weights: Array = self.used

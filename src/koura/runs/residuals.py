@@ -1,5 +1,6 @@
 """Residual diagnostics from a run's fits: the runs test, and one-step-ahead quantile residuals."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from koura.runs.run import Run
 
 SIGNIFICANCE = 0.05
 _MEAN_RANGE = 1.128  # of two standard normal values
+_SHORT_SERIES = 10  # fewer values can scarcely fail a runs test
 _COLUMNS = {
     "runs_tests": ["data_set", "series", "of", "count", "runs", "expected_runs", "p", "passed", "limit"],
     "runs_residuals": ["data_set", "series", "year", "season", "residual"],
@@ -80,6 +82,7 @@ def residual_tables(run: Run, seed: int) -> dict[str, pd.DataFrame]:
             found = quantile_residuals(
                 _by_row(fit, "observed"), _by_row(fit, "expected"), sizes, random, concentration
             )
+            found[np.isnan(_by_row(fit, "residual"))] = np.nan  # an empty cell's is mere random noise
             rows = fit.rename(columns={"age": "bin", "size": "bin"}).assign(
                 data_set=name, residual=found.ravel()
             )
@@ -101,16 +104,14 @@ def _by_row(fit: pd.DataFrame, column: str) -> np.ndarray:
 def _add_runs(
     parts: dict[str, list[pd.DataFrame]], model: Model, name: str, of: str, rows: pd.DataFrame
 ) -> None:
-    """Each area and category is a series of its own, in order of time."""
     rows = rows[np.isfinite(rows["residual"])]
     if "season" in rows:
         rows = rows.sort_values(
             "season", key=lambda seasons: seasons.astype(str).map(model.grid.seasons.index), kind="stable"
         )
     rows = rows.sort_values("year", kind="stable")
-    apart = [column for column in ("area", "category") if column in rows and rows[column].nunique() > 1]
-    for labels, own in rows.groupby(apart, sort=False) if apart else [(("all",), rows)]:
-        series, residuals = ", ".join(map(str, labels)), own["residual"].to_numpy(dtype=float)
+    for series, own in _series(rows):
+        residuals = own["residual"].to_numpy(dtype=float)
         if len(residuals) < 2:
             continue
         runs, expected, p = runs_test(residuals)
@@ -120,6 +121,23 @@ def _add_runs(
         row = name, series, of, len(residuals), runs, expected, p, not p < SIGNIFICANCE, limit
         parts["runs_tests"].append(pd.DataFrame([row], columns=_COLUMNS["runs_tests"]))
         parts["runs_residuals"].append(own.assign(data_set=name, series=series))
+
+
+def _series(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each area, category and season apart: seasons that err in opposite ways would hide each other's runs.
+
+    Where every season's series is short, the seasons are also given together.
+    """
+    apart = [column for column in ("area", "category") if column in rows and rows[column].nunique() > 1]
+    for labels, own in rows.groupby(apart, sort=False) if apart else [((), rows)]:
+        seasons = list(own.groupby("season", sort=False)) if "season" in own else []
+        if len(seasons) < 2:
+            yield ", ".join(map(str, labels)) or "all", own
+            continue
+        if all(len(part) < _SHORT_SERIES for _, part in seasons):
+            seasons.append(("all seasons", own))
+        for season, part in seasons:
+            yield ", ".join(map(str, (*labels, season))), part
 
 
 def _normality(name: str, residuals: np.ndarray) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,27 @@ import pandas as pd
 from koura.errors import InputError, Problem, Problems, nearest
 from koura.files.json_text import plain, to_json
 from koura.files.storage import save_files
+from koura.framework.components.observation import Observation
 from koura.framework.components.source import Source
 from koura.framework.language.assembly import assemble
 from koura.framework.language.inputs import SIMULATED_BY_KOURA, simulated_name
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
+from koura.likelihoods.values import Normal
+from koura.observations.compositions.composition import Composition
 from koura.runs.fitting import model_mode
 from koura.runs.provenance import provenance
 from koura.runs.run import Run
 from koura.runs.simulated_tables import Rewriter
-from koura.runs.simulation import chosen_observations, draw_history, predict, simulate_observations
+from koura.runs.simulation import (
+    chosen_observations,
+    draw_cautions,
+    draw_history,
+    in_sentences,
+    predict,
+    sample_in_use,
+    simulate_observations,
+)
 from koura.runs.subjects import Subject, model_of, opened
 
 
@@ -84,13 +95,16 @@ def simulate(
         if (count := np.sum(observations[name].observed < 0))
     ]
     how = "without noise" if noise_free and not new_deviations else f"with seed {seed}"
-    tables = _tables(model, drawn, digits, how)
+    approximate = {} if noise_free else draw_cautions(model, truth, names)
+    messages += in_sentences(approximate)
+    tables = _tables(model, observations, drawn, digits, how, approximate)
     files = _copies(model) | tables
     summary = {
         **provenance(model, seed),
         **of_fit,
         "simulated": names,
         "noise": not noise_free,
+        "approximate": list(approximate),
         "tables": list(tables),
         "messages": [*of_fit.get("messages", ()), *messages, *_cautions(model, truth, names, noise_free)],
         "parameters": {e.name: {"value": value} for e, value in zip(model.estimates, truth, strict=True)},
@@ -129,7 +143,14 @@ def _by_position(model: Model, values: Mapping[str, float]) -> dict[int, float]:
     return {positions[name]: value for name, value in values.items()}
 
 
-def _tables(model: Model, drawn: dict[str, np.ndarray], digits: int | None, how: str) -> dict[str, bytes]:
+def _tables(
+    model: Model,
+    simulated: Mapping[str, Observation],
+    drawn: dict[str, np.ndarray],
+    digits: int | None,
+    how: str,
+    approximate: Collection[str],
+) -> dict[str, bytes]:
     observations = model.system.observations
     by_file: dict[str, Any] = {}
     for name in sorted(drawn, key=lambda name: -observations[name].observed.size):
@@ -142,11 +163,13 @@ def _tables(model: Model, drawn: dict[str, np.ndarray], digits: int | None, how:
             raise InputError(Problem(file, "", cause))
         rewriter = Rewriter(sources[0].whole, model.grid, digits)
         for name in names:
-            rewriter.put(observations[name], drawn[name])
+            rewriter.put(observations[name], drawn[name], getattr(simulated[name], "row_sums", None))
         scenarios = "".join(f", scenario {scenario}" for scenario in model.scenarios)
         comment = (
             f"{SIMULATED_BY_KOURA} from {model.name}{scenarios}, {how}. Not real data: {', '.join(names)}."
         )
+        if inexact := [name for name in names if name in approximate]:
+            comment += f" Not drawn exactly as scored: {', '.join(inexact)}."
         tables[file] = rewriter.finished().to_csv(comment).encode()
     return tables
 
@@ -193,6 +216,41 @@ def _cautions(model: Model, values: np.ndarray, names: list[str], noise_free: bo
         cautions.append(
             "At these values the stock cannot supply all the catch, so a fit will not return to them."
         )
-    if noise_free and (free := [n for n in names if "sd" in model.system.observations[n].closed_forms()]):
-        cautions.append(f"Before fitting noise-free data, fix the closed-form sd of {', '.join(free)}.")
+    return cautions + (_noise_free_cautions(model, values, names) if noise_free else [])
+
+
+def _noise_free_cautions(model: Model, values: np.ndarray, names: list[str]) -> list[str]:
+    """A fit to exact data shrinks any sd that it can, and moves the estimates to do so."""
+    observations, here, cautions = model.system.observations, predict(model, values)["samples"], []
+    if closed := [name for name in names if "sd" in observations[name].closed_forms()]:
+        cautions.append(f"Before fitting noise-free data, fix the closed-form sd of {', '.join(closed)}.")
+    for name in names:
+        seen = observations[name]
+        if not isinstance(seen, Composition):
+            continue
+        cautions += in_sentences({name: list(seen.floor_cautions(sample_in_use(seen, here[name])))})
+        if seen.likelihood.needs_errors and seen.rescale and not seen.observed[seen.used > 0].all():
+            cautions.append(
+                f"{name} has zero cells, which stay zero, so the others are scaled up and a fit will not "
+                "return to these values; set `rescale = false`."
+            )
+    steps = 1e-4 * np.random.default_rng(0).uniform(0.5, 1, len(values)) * np.maximum(np.abs(values), 1e-2)
+    upper = np.array([estimate.upper for estimate in model.estimates])
+    nearby = np.where(values + steps < upper, values + steps, values - steps)
+    there = predict(model, nearby)["samples"]
+
+    def spread(name: str, predicted: dict[str, Any]) -> np.ndarray:
+        likelihood, sample = observations[name].likelihood, sample_in_use(observations[name], predicted[name])
+        is_cv = isinstance(likelihood, Normal) and likelihood.sd_is == "cv"
+        return sample.spread / sample.expected if is_cv else sample.spread
+
+    if moving := [
+        name
+        for name in names
+        if name not in closed and not np.allclose(spread(name, here), spread(name, there), rtol=1e-10, atol=0)
+    ]:
+        cautions.append(
+            f"Before fitting noise-free data, fix the spread of {', '.join(moving)}: it depends on estimated "
+            "parameters, which a fit would move to shrink it. Tags take a fixed one as `likelihood.sd`."
+        )
     return cautions

@@ -27,9 +27,10 @@ class Rewriter:
     _kin: dict[int, list[int]] = attrs.field(factory=dict)  # the new rows of each row's own category
     _numbers: dict[str, dict[int, float]] = attrs.field(factory=dict)
 
-    def put(self, original: Observation, observed: np.ndarray) -> None:
+    def put(self, original: Observation, observed: np.ndarray, sums: np.ndarray | None = None) -> None:
+        """`sums` [row] are those of proportions that are not rescaled."""
         if original.of_proportions:
-            self._put_proportions(original, observed)
+            self._put_proportions(original, observed, sums)
             return
         for cells, value in zip(original.cells, observed.ravel(), strict=True):
             self.written |= dict.fromkeys(cells, value)
@@ -71,7 +72,9 @@ class Rewriter:
                         self.written |= zip(((row, column) for row in rows.rows.tolist()), moved, strict=True)
                     return
 
-    def _put_proportions(self, observation: Observation, observed: np.ndarray) -> None:
+    def _put_proportions(
+        self, observation: Observation, observed: np.ndarray, sums: np.ndarray | None
+    ) -> None:
         count = observed.shape[1]
         for at, shares in enumerate(observed):
             classes = [list(cells) for cells in observation.cells[at * count : (at + 1) * count]]
@@ -79,7 +82,9 @@ class Rewriter:
                 for cells in classes:
                     cells += [(new, column) for row, column in cells for new in self._kin.get(row, ())]
             total = sum(self._value(cell, observation) for cells in classes for cell in cells)
-            if getattr(observation, "sample_size_is", None) != "total":
+            if sums is not None:
+                total = sums[at]
+            elif getattr(observation, "sample_size_is", None) != "total":
                 total = float(f"{total:.2g}")  # proportions that were rounded sum to 1 again
             for index, (cells, share) in enumerate(zip(classes, shares, strict=True)):
                 if not cells and share > 0:

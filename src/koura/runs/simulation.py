@@ -9,17 +9,14 @@ import numpy as np
 
 from koura.errors import InputError, Problem, nearest
 from koura.framework.components.arrays import Array
-from koura.framework.components.likelihood import Likelihood
 from koura.framework.components.observation import Observation
 from koura.framework.components.sample import Sample
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
-from koura.likelihoods.values import Lognormal
+from koura.likelihoods.matched import Matched
 from koura.processes.process_error import ProcessError
 from koura.runs.outputs import samples
-
-_MOST_PASSES = 100
 
 
 def simulate_observations(
@@ -31,34 +28,57 @@ def simulate_observations(
 ) -> Model:
     """The model with new data, drawn from each likelihood at these parameter values. Nothing recompiles.
 
-    Without noise, every residual is zero, so a lognormal's bias term cancels. `only` names the
-    observations that are replaced; the default is all. The copy's `files` still hold the original tables.
+    Without noise, the data are those that these values fit best. `only` names the observations that are
+    replaced; the default is all. The copy's `files` still hold the original tables.
     """
     names = chosen_observations(model, only)
     # Each has a stream of its own, so that `only` changes no other's draws.
     streams = dict(zip(model.system.observations, rng.spawn(len(model.system.observations)), strict=True))
     simulated = _redrawn(model, values, {name: streams[name] if noise else None for name in names})
-    # A prediction may itself depend on the data, as where effort is catch over CPUE.
-    for _ in range(0 if noise else _MOST_PASSES):
-        earlier, simulated = simulated, _redrawn(simulated, values, dict.fromkeys(names))
-        if np.allclose(earlier.packed[1][0], simulated.packed[1][0], rtol=1e-13, atol=0, equal_nan=True):
-            break
-    return attrs.evolve(simulated, notes=(*model.notes, f"These data are simulated: {', '.join(names)}."))
+    cautions = draw_cautions(model, values, names) if noise else {}
+    notes = f"These data are simulated: {', '.join(names)}.", *in_sentences(cautions)
+    return attrs.evolve(simulated, notes=(*model.notes, *notes))
+
+
+def draw_cautions(model: Model, values: np.ndarray, names: Sequence[str]) -> dict[str, list[str]]:
+    """For each of these observations whose draws are not from what its likelihood scores, the reasons."""
+    predicted, binder, found = predict(model, values)["samples"], model.binder(values), {}
+    for name in names:
+        observation = model.system.observations[name]
+        sample = sample_in_use(observation, predicted[name])
+        if causes := list(binder.bind(observation).draw_cautions(sample)):
+            found[name] = causes
+    return found
+
+
+def in_sentences(cautions: Mapping[str, Sequence[str]]) -> list[str]:
+    return [f"Simulated {name}: {cause}." for name, causes in cautions.items() for cause in causes]
+
+
+def sample_in_use(observation: Observation, predicted: Mapping[str, Any]) -> Sample:
+    """The rows that are fitted, settled, from the observation's entry in `outputs.samples`."""
+    whole = Sample(observed=observation.observed, places=observation.places, **predicted)
+    return whole.take(np.flatnonzero(observation.used > 0))
 
 
 def draw_data(
-    model: Model, name: str, values: np.ndarray, predicted: Mapping[str, Any], rng: np.random.Generator | None
+    model: Model, name: str, values: np.ndarray, predicted: Mapping[str, Any], rng: np.random.Generator
 ) -> Observation:
-    """An observation with new data in the rows that it uses, free of noise if `rng` is None.
+    """An observation with new data about its present predictions, as a predictive check needs.
 
     `predicted` is its entry in `outputs.samples` at these values.
     """
     observation = model.system.observations[name]
-    likelihood, used = model.binder(values).bind(observation.likelihood), np.flatnonzero(observation.used > 0)
-    rows: Any = {key: None if array is None else array[used] for key, array in predicted.items()}
-    sample = Sample(observed=observation.observed[used], places=observation.places.take(used), **rows)
+    likelihood = model.binder(values).bind(observation.likelihood)
+    sample = sample_in_use(observation, predicted)
+    if isinstance(likelihood, Matched):  # scaling the scatter anew for each posterior draw would be slow
+        return _with_rows(observation, likelihood.scatter(sample, 1.0, rng))
+    return _with_rows(observation, likelihood.draw(sample, rng))
+
+
+def _with_rows(observation: Observation, drawn: np.ndarray) -> Observation:
     observed = np.array(observation.observed, dtype=float)
-    observed[used] = likelihood.draw(sample, rng) if rng else _without_noise(likelihood, sample)
+    observed[observation.used > 0] = drawn
     return observation.with_observed(observed)
 
 
@@ -71,18 +91,8 @@ def draw_deviations(model: Model, values: np.ndarray, rng: np.random.Generator) 
     """The values, with each estimated yearly deviation drawn afresh and held within its bounds."""
     binder, drawn = model.binder(values), np.array(values, dtype=float)
     for parameter in model.system.parameters.values():
-        if parameter.deviations is None or not parameter.deviations.phase:
-            continue
-        deviations = binder.bind(parameter.deviations)
-        rows, first = deviations.rows, deviations.first
-        shape = len(rows), len(deviations.cell_of_series)
-        series = drawn[first : first + shape[0] * shape[1]].reshape(shape[::-1]).T  # a view [year, series]
-        gaps = np.diff(rows, prepend=rows[:1])[:, None]
-        slope, sd = (np.broadcast_to(part, shape) for part in deviations.correlation(gaps))
-        # A walk that is not anchored has no distribution for its first value, which stays.
-        for row in range(0 if getattr(deviations, "anchored", True) else 1, len(rows)):
-            mean = slope[row] * series[row - 1] if row else 0.0
-            series[row] = np.clip(rng.normal(mean, sd[row]), *deviations.bounds)
+        if parameter.deviations is not None and parameter.deviations.phase:
+            drawn = binder.bind(parameter.deviations).redrawn(drawn, rng)
     return drawn
 
 
@@ -135,6 +145,7 @@ def _predictions(system: System, values: Array) -> dict[str, Any]:
 
 def _redrawn(model: Model, values: np.ndarray, streams: dict[str, np.random.Generator | None]) -> Model:
     predicted, observations = predict(model, values)["samples"], dict(model.system.observations)
+    binder = model.binder(values)
     for name, stream in streams.items():
         observation = observations[name]
         expected = predicted[name]["expected"][observation.used > 0]
@@ -143,13 +154,13 @@ def _redrawn(model: Model, values: np.ndarray, streams: dict[str, np.random.Gene
         ):
             cause = "cannot be simulated: at these parameter values some predictions are zero or not finite"
             raise model.document.error(observation.address, cause)
-        observations[name] = draw_data(model, name, values, predicted[name], stream)
+        drawn = binder.bind(observation).redrawn(sample_in_use(observation, predicted[name]), stream)
+        if not np.isfinite(drawn).all():
+            cause = (
+                "cannot be simulated: at these parameter values no data agree with its prediction, as when "
+                "no effort can take the catch under its `saturation`; weaken that, or give `effort_column`"
+            )
+            raise model.document.error(observation.address, cause)
+        observations[name] = _with_rows(observation, drawn)
     components = model.components | {found.address: found for found in observations.values()}
     return attrs.evolve(model.with_system(observations=observations), components=components)
-
-
-def _without_noise(likelihood: Likelihood, sample: Sample) -> np.ndarray:
-    if not isinstance(likelihood, Lognormal):
-        return sample.expected
-    bias = likelihood.errors(attrs.evolve(sample, observed=sample.expected))
-    return sample.expected * np.exp(-np.asarray(bias))

@@ -1,5 +1,6 @@
 """Likelihoods score data, draw new data and give residuals."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -38,12 +39,20 @@ class Likelihood(Component):
         raise NotImplementedError
 
     def residuals(self, sample: Sample) -> Array:
-        """Normalised, in the shape of the data; NaN for a cell that is not scored."""
+        """Normalised, in the shape of the data; NaN for a cell that is not scored, or is empty."""
         raise NotImplementedError
 
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
         """New data. Called with numpy arrays, outside compiled code."""
         raise NotImplementedError
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        """Each way in which `draw` is not from the distribution that is scored."""
+        yield from ()
+
+    def without_noise(self, sample: Sample) -> np.ndarray:
+        """The data that no other prediction would fit better."""
+        return sample.expected
 
     def cell_variance(self, sample: Sample) -> Array:
         """[row, class]: what each proportion adds to the variance of a sample's mean; NaN if not known."""

@@ -73,8 +73,19 @@ class Observation(Component):
         """Further terms of the objective that follow from the data, by label."""
         return {}
 
+    def redrawn(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:
+        """New data for its rows in use, which `sample` holds; free of noise without `random`.
+
+        Called on a bound observation, in numpy. A row that cannot be simulated is NaN.
+        """
+        return self.likelihood.draw(sample, random) if random else self.likelihood.without_noise(sample)
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        """Each way in which `redrawn` is not from the distribution that is scored."""
+        return self.likelihood.draw_cautions(sample)
+
     def with_observed(self, observed: np.ndarray) -> Self:
-        """The same observation with other data, as from `Likelihood.draw`."""
+        """The same observation with other data, as from `redrawn`."""
         return attrs.evolve(self, observed=observed)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:

@@ -43,3 +43,14 @@ class Sample:
     def __attrs_post_init__(self) -> None:
         if self.used is None:
             object.__setattr__(self, "used", np.ones(len(self.observed)))
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        """These rows, in numpy."""
+        names = ("observed", "expected", "used", "sd", "size", "spread")
+        taken = {
+            name: np.asarray(array)[rows] for name in names if (array := getattr(self, name)) is not None
+        }
+        return attrs.evolve(self, places=self.places.take(rows), **taken)
+
+    def with_observed(self, observed: Array) -> "Sample":
+        return attrs.evolve(self, observed=observed)

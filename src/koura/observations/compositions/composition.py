@@ -16,6 +16,8 @@ from koura.framework.components.history import History
 from koura.framework.components.keys import derived, part
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
+from koura.likelihoods.lognormal_proportions import LognormalProportions
+from koura.measures.animals import may_lack_catch
 from koura.observations.compositions.ageing_error import AgeingError
 from koura.observations.compositions.bins import Class, match_bins, pool_classes
 from koura.observations.compositions.declared import DeclaredComposition
@@ -64,6 +66,7 @@ class Composition(DeclaredComposition):
         return attrs.evolve(
             self,
             measure=measure,
+            may_lack_catch=may_lack_catch(resolver, measure, places, self.areas),
             observed=totals / totals.sum(axis=1, keepdims=True),
             used=np.ones(len(totals)),
             places=places.take(samples.first_rows),
@@ -101,7 +104,7 @@ class Composition(DeclaredComposition):
     def sampled(self, history: History) -> Array:
         """[row, category, bin]: the animals from which each sample is drawn."""
         assert self.measure is not None
-        animals = self.measure.animals(history, self.at_length)
+        animals = self.sampled_from(history).animals(history, self.at_length)
         return self.at_rows(self.measure.pooled(animals, history.grid, **self.pooling()))
 
     def predict(self, history: History) -> Sample:
@@ -118,6 +121,33 @@ class Composition(DeclaredComposition):
             small = jnp.minimum(expected, floor)
             expected = jnp.where(expected < floor, floor / (2 - small / floor), expected)
         return Sample(self.observed, expected, self.used, self.places, self.errors, self._sample_sizes())
+
+    def redrawn(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:
+        if isinstance(self.likelihood, LognormalProportions) and not self.rescale:
+            return self.likelihood.draw_as_written(sample, random)
+        drawn = super().redrawn(sample, random)
+        return drawn if random else drawn / drawn.sum(axis=1, keepdims=True)
+
+    def draw_cautions(self, sample: Sample) -> Iterator[str]:
+        if not self.sums_are_data:
+            yield from super().draw_cautions(sample)
+        yield from self.floor_cautions(sample)
+
+    def floor_cautions(self, sample: Sample) -> Iterator[str]:
+        if (most := np.max(sample.expected.sum(axis=1), initial=1)) > 1.001 and not self.sums_are_data:
+            yield f"`expected_floor` lifts a prediction's sum to {most:.3f}, which no sample's can match"
+
+    @property
+    def sums_are_data(self) -> bool:
+        """Whether each sample's sum is scored and drawn, and is not just a part of its size."""
+        return isinstance(self.likelihood, LognormalProportions) and not self.rescale
+
+    def with_observed(self, observed: np.ndarray) -> Self:
+        if not self.sums_are_data:
+            return super().with_observed(observed)
+        sums = observed.sum(axis=1)
+        row_sums = np.where(self.used > 0, sums, np.asarray(self.row_sums))
+        return attrs.evolve(self, observed=observed / sums[:, None], row_sums=row_sums)
 
     def _warn_of_sums(self, resolver: Resolver, sums: np.ndarray, first_rows: np.ndarray) -> None:
         """Not a fault, since Casal2 scores such samples in this way."""

@@ -10,6 +10,7 @@ from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.fleet import Fleet
 from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
 from koura.framework.components.keys import POSITIVE, derived, number, part, setting
 from koura.framework.components.measure import OfAnimals
 from koura.framework.components.observation import OfMeasure
@@ -17,6 +18,7 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal
 from koura.likelihoods.proportions import OfProportions
+from koura.measures.animals import Catch
 
 
 @component()
@@ -43,6 +45,7 @@ class OfSamples(OfMeasure):
     )
 
     size: np.ndarray | None = derived()  # [sample], as the table gives it
+    may_lack_catch: bool = derived(False)
 
     def sampled_measure(self, resolver: Resolver) -> OfAnimals:
         if (self.measure is None) == (self.fleet is None):
@@ -58,6 +61,12 @@ class OfSamples(OfMeasure):
         if sized and isinstance(self.likelihood, AdjustedLognormal):
             resolver.warn(f"{self.address}.likelihood", "takes no account of the sample sizes")
         return measure
+
+    def sampled_from(self, history: History) -> OfAnimals:
+        assert self.measure is not None
+        if self.may_lack_catch and isinstance(self.measure, Catch):
+            return self.measure.as_sampled(history, **self.pooling())
+        return self.measure
 
     def known_keys(self) -> Iterator[tuple[Any, str]]:
         """A likelihood of counts leaves out its terms in the sample size, so nothing holds an estimate up."""

@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Self
 
 import attrs
@@ -10,6 +11,7 @@ from koura.framework.components.history import History
 from koura.framework.components.keys import derived, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
+from koura.measures.animals import may_lack_catch
 from koura.observations.compositions.bins import Class
 from koura.observations.compositions.sampled import OfSamples
 from koura.observations.compositions.samples import add_up, group_rows, read_levels, read_sizes
@@ -55,6 +57,7 @@ class SexRatio(OfSamples):
         return attrs.evolve(
             self,
             measure=measure,
+            may_lack_catch=may_lack_catch(resolver, measure, places, self.areas),
             observed=totals / totals.sum(axis=1, keepdims=True),
             used=np.ones(len(totals)),
             places=places.take(samples.first_rows),
@@ -64,13 +67,18 @@ class SexRatio(OfSamples):
             size=read_sizes(self, samples, totals),
         )
 
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        yield from super().check(grid)
+        if self.likelihood.needs_errors:
+            yield "likelihood", "needs a CV for each proportion, which a sex ratio lacks; use multinomial"
+
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         names = [found.level for found in self.classes]
         return super().labels(grid) | {"category": np.tile(names, len(self.observed))}
 
     def predict(self, history: History) -> Sample:
         assert self.measure is not None
-        animals = self.measure.animals(history, at_length=False).sum(axis=4)
+        animals = self.sampled_from(history).animals(history, at_length=False).sum(axis=4)
         totals = self.at_rows(self.measure.pooled(animals, history.grid, **self.pooling())) @ self.members
         totals += 1e-200 * (1 - self.used[:, None])  # a row that is not in use may have no animals
         return Sample(
