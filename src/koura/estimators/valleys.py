@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
-from scipy.linalg import qr
 
 from koura.estimators.curvature import Curvature
 from koura.estimators.gradient import Gradient, Point
@@ -30,6 +29,8 @@ def along_valleys(
     flat = inner.eigen[1][:, inner.eigen[0] <= inner.resolution]
     if not 0 < flat.shape[1] <= _MOST_DIRECTIONS:
         return curvature
+    from scipy.linalg import qr  # slow, and seldom needed
+
     order = qr(flat.T, mode="r", pivoting=True)[1]
     pivots, rest = order[: flat.shape[1]], order[flat.shape[1] :]
     held, scale = inner.index[pivots], inner.scale[pivots]
