@@ -32,13 +32,12 @@ def off_the_plateau(gradient: Gradient, point: Point, positions: np.ndarray) -> 
     """
     best, afresh = point, point.values.copy()
     for position in positions.tolist():
-        trials = []
-        for value in _spread_out(gradient, point.values, position):
-            values = best.values.copy()
-            values[position] = value
-            if (trial := gradient(values)).finite:
-                trials.append(trial)
-        differing = [trial for trial in trials if abs(trial.objective - best.objective) > CLEARLY_LOWER]
+        spread = _spread_out(gradient, point.values, position)
+        probes = [*spread[:1], *np.quantile(spread, [0, 0.5, 1])]
+        if all(_moved(gradient, best, position, value).objective == best.objective for value in probes):
+            continue  # it does not enter the objective, as when only a projection uses it
+        trials = (_moved(gradient, best, position, value) for value in spread)
+        differing = [one for one in trials if CLEARLY_LOWER < abs(one.objective - best.objective) < np.inf]
         if differing:
             afresh[position] = differing[0].values[position]
             best = min(best, *differing, key=lambda trial: trial.objective)
@@ -48,6 +47,12 @@ def off_the_plateau(gradient: Gradient, point: Point, positions: np.ndarray) -> 
         return None
     again = gradient(afresh)
     return again if again.finite else None
+
+
+def _moved(gradient: Gradient, point: Point, position: int, value: float) -> Point:
+    values = point.values.copy()
+    values[position] = value
+    return gradient(values)
 
 
 def _spread_out(gradient: Gradient, values: np.ndarray, position: int) -> np.ndarray:
