@@ -8,7 +8,7 @@ from koura import standardise
 from koura.errors import InputError
 from koura.framework.tables import parse_table
 from koura.preparation import combine
-from koura.preparation.records import read_labels, read_years
+from koura.preparation.records import label_warnings, read_labels, read_years
 
 FORMULA = "catch / pots ~ C(year) + C(vessel)"
 
@@ -29,6 +29,11 @@ def test_padded_vessel_numbers_give_the_index_of_clean_ones_and_say_so():
 def test_a_sign_for_nothing_is_not_a_level(mark):
     with pytest.raises(InputError, match=r"row 4, column x: .* is not a label.*--missing="):
         read_labels(column("Tui", "Kiri", mark, "Tui"), "x")
+
+
+def test_labels_that_only_punctuation_keeps_apart_are_named():
+    (warning,) = label_warnings(column("male", "male.", "female", "1.1", "11"), ["x"])
+    assert warning == "In column x, these are taken as different: 'male' and 'male.'."
 
 
 def test_long_numbers_stay_apart():

@@ -49,10 +49,12 @@ def check(
     from koura.cli.printing import print_rows, say
     from koura.framework.describing.words import resolved_keys, written
     from koura.framework.language.accounts import accounts
+    from koura.runs.start_values import check_start
 
     loaded = load_model(model, scenario, set_, data, plugin)
     tables = accounts(loaded.inputs.readings)
     check_asked(loaded)
+    check_start(loaded)
     keys = resolved_keys(loaded)
     header = ("start", "lower", "upper", "phase", "prior")
     estimates = {

@@ -174,7 +174,7 @@ class _Cutter:
             path = self.folder / f"{source.address}.csv"
             moved = source.rows.replaced(column, source.rows.rows, years - self.peel)
             path.write_text(moved.to_csv(), encoding="utf-8")
-            for key in ("sheet", "where", "years", "decimal", "encoding"):
+            for key in ("sheet", "where", "years", "ignore", "decimal", "encoding"):
                 written.pop(key, None)
             if source.map:
                 written["map"] = {key: labels for key, labels in source.map.items() if key != "year"}

@@ -12,6 +12,9 @@ from koura.framework.tables.cells import split_season, stands_for_nothing
 from koura.framework.tables.given import Source, as_table
 from koura.preparation.result import SIMULATED
 
+_PADDED = re.compile("0[0-9]+")
+_PUNCTUATION = re.compile(r"[\W_]+")
+
 
 def open_records(source: Source) -> Table:
     """The records as a table with at least one row."""
@@ -26,7 +29,7 @@ def screen(table: Table, columns: Iterable[str], drop_incomplete: bool) -> tuple
     simulated = table.has("source") and "simulated" in map(fold, set(table.text("source")))
     warnings = [SIMULATED] if simulated else []
     names = list(dict.fromkeys(columns))
-    warnings += merged_labels(table, names)
+    warnings += label_warnings(table, names)
     if not drop_incomplete:
         return table, warnings
     absent = table.to_frame(names, labels=names).isna()
@@ -39,20 +42,31 @@ def screen(table: Table, columns: Iterable[str], drop_incomplete: bool) -> tuple
     return table.take(~dropped), warnings
 
 
-def merged_labels(table: Table, columns: Iterable[str]) -> list[str]:
-    """A warning for each column in which one label is spelled in several ways."""
+def label_warnings(table: Table, columns: Iterable[str]) -> list[str]:
+    """Of labels that are spelled in several ways, and of those that only punctuation keeps apart."""
     warnings = []
     for column in filter(table.has, columns):
-        spellings: dict[str, list[str]] = {}
-        for text, key in dict(zip(table.text(column), table.folded(column), strict=True)).items():
-            spellings.setdefault(key, []).append(text)
-        merged = [texts for texts in spellings.values() if len(texts) > 1]
-        if merged and table.kind(column) == "number":  # 1.5 and 1.50 are no news, but 0101 and 101 are
-            merged = [texts for texts in merged if any(re.fullmatch("0[0-9]+", text) for text in texts)]
-        if merged:
-            same = listed(" = ".join(texts) for texts in merged)
+        texts = table.text(column)
+        # Among numbers, 1.5 and 1.50 are no news, but 0101 and 101 are.
+        if table.kind(column) == "number" and not any(map(_PADDED.fullmatch, set(texts))):
+            continue
+        keys = dict(zip(texts, table.folded(column), strict=True))
+        if merged := _alike(keys):
+            same = listed(map(" = ".join, merged))
             warnings.append(f"In column {table.find(column)}, these are taken as one: {same}.")
+        worded = {key: text for text, key in keys.items() if any(map(str.isalpha, key))}
+        if close := _alike({text: _PUNCTUATION.sub("", key) for key, text in worded.items()}):
+            apart = listed(" and ".join(map(repr, group)) for group in close)
+            warnings.append(f"In column {table.find(column)}, these are taken as different: {apart}.")
     return warnings
+
+
+def _alike(keys: dict[str, str]) -> list[list[str]]:
+    """The groups of labels that share a key."""
+    groups: dict[str, list[str]] = {}
+    for text, key in keys.items():
+        groups.setdefault(key, []).append(text)
+    return [texts for key, texts in groups.items() if key and len(texts) > 1]
 
 
 def read_labels(table: Table, column: str) -> pd.Categorical:

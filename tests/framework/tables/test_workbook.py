@@ -10,6 +10,8 @@ from support.cases import INPUTS
 from koura.errors import InputError
 from koura.framework.tables import parse_table, read_table
 
+pytestmark = pytest.mark.quick
+
 CATCH = [["year", "catch"], [1996, 1.234], ["1997-98", 0.1 + 0.7]]
 
 
@@ -98,6 +100,18 @@ def test_or_its_attributes(change):
     content = rewritten(workbook(data=[*CATCH, [1998, "#REF!"]]), "xl/worksheets/sheet1.xml", change)
     with pytest.raises(InputError, match="row 4, column catch: '#REF!'"):
         parse_table(content, "b.xlsx").numbers("catch", allow_missing=True)
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#ERROR!"])
+def test_an_error_of_any_kind_matters_only_where_it_is_read(error):
+    content = workbook(data=[["series", *CATCH[0]], [1, 1996, 5], ["#REF!", 1997, 6]])
+    table = parse_table(
+        rewritten(content, "xl/worksheets/sheet1.xml", lambda xml: xml.replace("#REF!", error)), "b.xlsx"
+    )
+    assert table.numbers("catch").tolist() == [5, 6]
+    assert len(table.where({"series": 1, "year": 1996})) == 1
+    with pytest.raises(InputError, match="row 3, column series: holds a spreadsheet's error"):
+        table.where({"series": 1})
 
 
 def test_an_error_in_an_opendocument_sheet_is_found():

@@ -26,10 +26,11 @@ from koura.framework.components.resolver import as_list
 from koura.framework.components.source import Source
 from koura.framework.language.accounts import Reading, idle_keys, unused_numbers
 from koura.framework.language.inputs import Inputs
+from koura.framework.language.nesting import TOO_DEEP, Nesting
 from koura.framework.language.parameter_reader import ParameterReader
 from koura.framework.language.values import ValueReader
 from koura.framework.tables import Table
-from koura.limits import MAX_PARAMETERS
+from koura.limits import MAX_CHAIN, MAX_PARAMETERS
 
 
 @attrs.define(slots=False, kw_only=True)
@@ -46,6 +47,8 @@ class Builder(ValueReader):
     used: set[str] = attrs.field(factory=set)
     _warnings: list[Problem] = attrs.field(factory=list)
     _done: dict[str, Any] = attrs.field(factory=dict)  # a component, its error, or None while under way
+    _under_way: int = 0
+    _nesting: Nesting = attrs.field(factory=Nesting)
 
     def section(self, name: str) -> dict[str, Any]:
         return self.table(name, self.document.tree.get(name, {}))
@@ -122,6 +125,8 @@ class Builder(ValueReader):
             if isinstance(given, Source):
                 kept = getattr(built, name).rows.rows
                 self.account_for(given, Reading.of(given, address, kept, "no value"))
+        if cause := self._nesting.fault_of(built):
+            raise self.error(address, cause)
         if family != "data" or address not in self.components:
             self.components[address] = built
         return built
@@ -172,11 +177,16 @@ class Builder(ValueReader):
 
     def _once(self, family: str, address: str, written: Any) -> Any:
         if address not in self._done:
+            if self._under_way >= MAX_CHAIN:
+                raise self.error(address, TOO_DEEP)
             self._done[address] = None
+            self._under_way += 1
             try:
                 self._done[address] = self.build(family, address, written)
             except InputError as error:
                 self._done[address] = error
+            finally:
+                self._under_way -= 1
         done = self._done[address]
         if done is None:
             raise self.error(address, "refers to itself, directly or through others")

@@ -24,7 +24,9 @@ _NAME = r"([^\W\d_][\w -]*?)"
 _YEAR_FIRST = re.compile(rf"{_FULL_YEAR}(?:[ _./:-]*{_NAME}|[ _:]+([0-9]{{1,2}})| ?[-/] ?([0-9]))")
 _YEAR_LAST = re.compile(rf"{_NAME}[ _./:-]*{_FULL_YEAR}")
 _YEAR_FRACTION = re.compile(r"([0-9]{1,4})(?:[.,]([0-9]+))?")
-_SIGN_OF_NOTHING = re.compile(r"[-.?*_]+|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|=uncalculated formula")
+UNCALCULATED = "=uncalculated formula"
+SHEET_ERROR = re.compile(rf"#[A-Z][A-Z0_/]+[!?]|{UNCALCULATED}")
+_SIGN_OF_NOTHING = re.compile(rf"[-.?*_]+|{SHEET_ERROR.pattern}")
 _BIN = re.compile(r"([0-9]{1,9}(?:[.,][0-9]+)?) ?(\+|\.|_?plus)?")
 
 

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 import attrs
 
-UNCALCULATED = "=uncalculated formula"
+from koura.framework.tables.cells import UNCALCULATED
 
 
 @attrs.define

@@ -11,7 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.tables.cells import Cell, as_text, fold_label, is_year, read_bin, read_year, readings
+from koura.framework.tables.cells import (
+    SHEET_ERROR,
+    Cell,
+    as_text,
+    fold_label,
+    is_year,
+    read_bin,
+    read_year,
+    readings,
+)
 from koura.framework.tables.column import ROW_NAMES, Column
 from koura.framework.tables.frames import quoted
 from koura.framework.tables.layout import Skipped
@@ -99,11 +108,19 @@ class Table:
     def where(self, filters: Mapping[str, Any]) -> "Table":
         """The rows that hold, in each named column, the value or one of the listed values."""
         problems = Problems()
-        keep = np.ones(len(self), bool)
+        keep, broken = np.ones(len(self), bool), {}
         for name, wanted in filters.items():
             with problems.catching():
                 listed = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-                keep &= self._matching(self._read(name), wanted if listed else [wanted], problems)
+                matching = self._matching(self._read(name), wanted if listed else [wanted], problems)
+                broken[name] = self._sheet_errors(name) & ~matching
+                keep &= matching | broken[name]
+        for name, errors in broken.items():
+            for at in np.flatnonzero(errors & keep)[:MOST_FAULTS]:
+                cause = (
+                    "holds a spreadsheet's error, so it is not known whether the row is wanted. Correct it."
+                )
+                problems.add(self.problem(at, name, cause))
         problems.raise_any()
         if filters and not keep.any():
             together = " and ".join(f"{name} = {wanted!r}" for name, wanted in filters.items())
@@ -359,6 +376,11 @@ class Table:
         """A copy with a column added, or in place of the one of its name."""
         columns = {own.name: own for own in (*self._columns, column)}
         return attrs.evolve(self, columns=tuple(columns.values()))
+
+    def _sheet_errors(self, name: str) -> np.ndarray:
+        found = self._column(name)
+        errors = [SHEET_ERROR.fullmatch(as_text(cell)) and not self._is_missing(cell) for cell in found.cells]
+        return np.array(errors, bool)[found.codes]
 
     def _is_second_unnamed(self, name: str) -> bool:
         """R calls columns that had no name X, X.1, X.2 and so on."""

@@ -17,7 +17,7 @@ import pandas as pd
 
 from koura.errors import InputError, Problem, listed
 from koura.framework.tables.given import Source
-from koura.preparation.records import merged_labels, open_records, refuse_rows, screen
+from koura.preparation.records import label_warnings, open_records, refuse_rows, screen
 from koura.preparation.result import Prepared, level_names
 from koura.preparation.sizes.records import CELL, name_columns, read_catches, read_samples
 
@@ -73,7 +73,7 @@ def combine(
     table, catch_table = open_records(samples), open_records(catches)
     names = name_columns(table, columns or {})
     table, warnings = screen(table, filter(table.has, names.values()), drop_incomplete)
-    warnings += merged_labels(catch_table, [names["area"], names["season"]])
+    warnings += label_warnings(catch_table, [names["area"], names["season"]])
     for role in {"catch", "season"} & set(columns or ()):
         catch_table.find(names[role])
     for one, other in ((table, catch_table), (catch_table, table)):
