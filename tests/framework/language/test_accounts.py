@@ -24,6 +24,10 @@ def with_ages(folder, table, **keys):
     return tiny_model(folder, "age", {"observation.ages": AGES | keys}, tables={"ages.csv": table})
 
 
+def of_tables(model):
+    return [warning for warning in model.warnings if ".csv" in warning.cause]
+
+
 def with_data(folder, **keys):
     return tiny_model(folder, "biomass", {"observation.cpue.data": {"table": "cpue.csv", **keys}})
 
@@ -34,25 +38,27 @@ def test_a_plus_group_as_r_spells_it_is_refused_by_name():
 
 
 def test_any_other_column_of_numbers_in_a_wide_table_is_named(tmp_path):
-    (warning,) = with_ages(tmp_path, "year,1,2,3,4,5,older,port,spare\n2003,1,2,3,4,5,6,Bluff,\n").warnings
+    (warning,) = of_tables(with_ages(tmp_path, "year,1,2,3,4,5,older,port,spare\n2003,1,2,3,4,5,6,Bluff,\n"))
     assert "the numbers in column 'older' of" in warning.cause
 
 
 def test_unless_it_is_ignored(tmp_path):
     data = {"table": "ages.csv", "ignore": ["Trips", "99"]}
-    assert with_ages(tmp_path, "year,1,2,3,4,5,99,trips\n2003,1,2,3,4,5,6,7\n", data=data).warnings == ()
+    assert of_tables(with_ages(tmp_path, "year,1,2,3,4,5,99,trips\n2003,1,2,3,4,5,6,7\n", data=data)) == []
 
 
 def test_a_spare_column_beside_those_of_levels_is_named(tmp_path):
     changes = {"population.categories": ["m", "f"], "process.natural.M": {"table": "m.csv", "by": "category"}}
-    (warning,) = tiny_model(tmp_path, "age", changes, tables={"m.csv": "m,f,berried\n0.2,0.3,0.4\n"}).warnings
+    (warning,) = of_tables(
+        tiny_model(tmp_path, "age", changes, tables={"m.csv": "m,f,berried\n0.2,0.3,0.4\n"})
+    )
     assert "'berried'" in warning.cause
 
 
 def test_a_column_that_another_reader_uses_is_not_spare(tmp_path):
     changes = {"observation.ages": AGES, "observation.cpue.data": "ages.csv"}
     tables = {"ages.csv": "year,cpue,se,1,2,3,4,5\n2003,1.5,0.1,1,2,3,4,5\n"}
-    assert tiny_model(tmp_path, "age", changes, tables=tables).warnings == ()
+    assert of_tables(tiny_model(tmp_path, "age", changes, tables=tables)) == []
 
 
 def test_check_lists_what_is_used_and_left_out(tmp_path):

@@ -2,6 +2,7 @@ import datetime
 import io
 import re
 import zipfile
+from importlib.metadata import version
 
 import openpyxl
 import pytest
@@ -12,6 +13,10 @@ from koura.framework.tables import parse_table, read_table
 
 pytestmark = pytest.mark.quick
 
+NEWER_ERRORS = pytest.mark.skipif(
+    tuple(map(int, version("python-calamine").split(".")[:2])) < (0, 11),
+    reason="an older calamine may refuse the whole workbook",
+)
 CATCH = [["year", "catch"], [1996, 1.234], ["1997-98", 0.1 + 0.7]]
 
 
@@ -102,7 +107,7 @@ def test_or_its_attributes(change):
         parse_table(content, "b.xlsx").numbers("catch", allow_missing=True)
 
 
-@pytest.mark.parametrize("error", ["#SPILL!", "#ERROR!"])
+@pytest.mark.parametrize("error", ["#REF!", pytest.param("#SPILL!", marks=NEWER_ERRORS)])
 def test_an_error_of_any_kind_matters_only_where_it_is_read(error):
     content = workbook(data=[["series", *CATCH[0]], [1, 1996, 5], ["#REF!", 1997, 6]])
     table = parse_table(
