@@ -14,10 +14,12 @@ from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.penalties.hold import Hold
 from koura.runs.fitting import evaluate
+from koura.runs.marginal import volume_term
 from koura.runs.soundness import judged
 
 _ADDED = "profiled"  # the name of the indicator or penalty that a profile adds
 _ROUNDS = 12
+_SLACK = 1e100  # the sd of a hold that holds nothing
 _STIFFNESS = 30  # the hold's sd is this many times smaller than the quantity's own
 
 
@@ -68,6 +70,7 @@ class Held:
         found = evaluate(self.model, mode.values)
         labels = dict.fromkeys([*self.model.system.observations, *found["terms"]])
         terms = {label: float(found["terms"][label]) for label in labels if label not in self.replaced}
+        terms |= volume_term(mode)
         indicators = dict(zip(self.model.system.indicators, found["indicators"].tolist(), strict=True))
         return Point(value, status_of(judged(self.model, mode, target)), terms, indicators, mode)
 
@@ -83,7 +86,10 @@ def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
     at, sd, missed = value, scale / _STIFFNESS, np.inf
     for _ in range(_ROUNDS):
         pulled = with_numbers(held.penalised, {f"{held.penalty}.at": at, f"{held.penalty}.sd": sd})
-        mode = find_mode(pulled.target(), warm_start=mode, covariance=False)
+        slack = with_numbers(pulled, {f"{held.penalty}.sd": _SLACK})
+        mode = find_mode(
+            attrs.evolve(pulled.target(), unheld=slack.target()), warm_start=mode, covariance=False
+        )
         earlier, missed = missed, value - held.value_at(mode.values)
         if abs(missed) < 1e-5 * scale or not mode.converged:
             break

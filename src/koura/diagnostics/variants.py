@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.framework.language.assembly import assemble
 from koura.framework.language.document import Document, extend_document
 from koura.framework.language.model import Model
+from koura.runs.loading import model_from
 
 
 def declared(model: Model) -> Document:
@@ -23,7 +23,7 @@ def declared(model: Model) -> Document:
 
 
 def assembled(model: Model, document: Document, scenarios: Sequence[str] = ()) -> Model:
-    return assemble(document, model.name, (*model.scenarios, *scenarios), model.inputs.data_folder)
+    return model_from(document, model.name, (*model.scenarios, *scenarios), model.inputs.data_folder)
 
 
 def variant(model: Model, changes: Mapping[str, Any] | None = None, scenarios: Sequence[str] = ()) -> Model:

@@ -7,7 +7,6 @@ import numpy as np
 
 from koura.estimators.gradient import Gradient, Point
 
-STEP = 1e-4  # of a parameter's scale: balances truncation against rounding
 NO_CURVATURE = 1e-10  # of the objective, over a parameter's whole size
 FLAT = 1e-8  # an eigenvalue of the Hessian scaled to a unit diagonal
 INVOLVED = 1e-3  # a parameter's share of a flat direction
@@ -82,7 +81,7 @@ def measure_curvature(
     for row, i in enumerate(index.tolist()):
         shortest = max(1e-10 * abs(point.values[i]), 1e-100)
         longest = max(size[i] / 100, shortest)
-        step = min(max(STEP * guess[i], shortest), longest)
+        step = min(max(gradient.step * guess[i], shortest), longest)
         for _ in range(8):
             column = _difference(gradient, point, i, step, central)
             if column is None:
@@ -91,7 +90,7 @@ def measure_curvature(
             hessian[row] = column[index]
             curved = abs(column[i]) * size[i] ** 2 > NO_CURVATURE
             scale[row] = abs(column[i]) ** -0.5 if curved else size[i]
-            best = min(max(STEP * scale[row], shortest), longest)
+            best = min(max(gradient.step * scale[row], shortest), longest)
             slack = 10 if central else 100
             if 1 / slack < step / best < slack:
                 break

@@ -54,6 +54,8 @@ def laplace_geometry(density: Density, mode: Mode) -> Geometry | None:
     point = _interior_point(density, np.where(free, mode.values, density.start))
     if not point.finite:
         return None
+    if mode.integrated is not None and np.isfinite(mode.covariance).all():
+        return _around_marginal_mode(density, mode, point)
     point, _ = descend(density, point, free, 1e-2, lambda: None)
     point, curvature = finish(
         density, point, None, tolerance=1e-2, rounds=4, precise=True, report=lambda: None
@@ -68,6 +70,19 @@ def laplace_geometry(density: Density, mode: Mode) -> Geometry | None:
     scale = np.diag(precision) ** -0.5
     basis = np.zeros((len(centre), len(scale)))
     basis[free] = scale[:, None] * _power(precision * np.outer(scale, scale), -0.5)
+    return Geometry(centre, basis)
+
+
+def _around_marginal_mode(density: Density, mode: Mode, point: Point) -> Geometry:
+    """The joint density has no mode worth finding: it is highest where the deviations and their sd vanish."""
+    free, centre = density.estimated, density.bounds.unconstrain(point.values)
+    slope = density.bounds.constrain(centre)[1][free]
+    covariance = mode.covariance[np.ix_(free, free)] / np.outer(slope, slope)
+    covariance += np.diag(1.0 * np.isnan(mode.se[free]))  # on a bound, or undetermined
+    spread = np.sqrt(np.diag(covariance))
+    basis = np.zeros((len(centre), len(spread)))
+    narrowed = np.where(density.bounds.bounded[free], np.minimum(spread, 3.0), spread)
+    basis[free] = narrowed[:, None] * _power(covariance / np.outer(spread, spread), 0.5)
     return Geometry(centre, basis)
 
 

@@ -27,6 +27,9 @@ class Point(NamedTuple):
 class Gradient:
     """Evaluates a target on the natural scale and counts the evaluations."""
 
+    step = 1e-4  # for differences, as a share of a parameter's scale: balances truncation against rounding
+    noise = 0.0  # in the objective, beyond that of rounding its sum
+
     def __init__(self, target: Target) -> None:
         self.start, self.lower, self.upper = (
             np.array(vector, dtype=float) for vector in (target.start, target.lower, target.upper)

@@ -12,6 +12,7 @@ from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend, prepare_update
 from koura.estimators.newton import finish, scaled_gradient
 from koura.estimators.plateau import off_the_plateau, stranded
+from koura.estimators.result import Mode
 from koura.estimators.second_mode import CLEARLY_LOWER, lower_on_a_bound
 from koura.estimators.valleys import along_valleys
 from koura.framework.engine.target import Target
@@ -19,41 +20,6 @@ from koura.jobs.executor import one_blas_thread, stop_if_abandoned
 from koura.jobs.progress import Progress, silent
 
 _MOST_MOVES = 5  # from one mode to a lower one
-
-
-@attrs.frozen(eq=False)
-class Mode:
-    """Where a target is lowest. Arrays have the axis [parameter] and are on the natural scale.
-
-    `max_gradient` is the largest natural-scale derivative times its parameter's unit: the magnitude
-    (at most 1) or the standard deviation given the other parameters, whichever is larger. Parameters
-    that press on a bound are left out.
-
-    `covariance` has zero rows for parameters that are held or at a bound. If the Hessian is singular it
-    is a generalised inverse, valid only for quantities that are constant along `flat_directions`.
-    """
-
-    names: tuple[str, ...]
-    values: np.ndarray
-    objective: float
-    converged: bool
-    max_gradient: float
-    at_bound: np.ndarray
-    covariance: np.ndarray  # [parameter, parameter]; NaN if it was not asked for
-    se: np.ndarray  # NaN where held, at a bound or unidentified
-    singular: tuple[str, ...]
-    messages: tuple[str, ...]
-    gradient_evaluations: int
-    lower: np.ndarray
-    upper: np.ndarray
-    flat_directions: np.ndarray  # [parameter, direction]
-    curvature: Curvature | None = attrs.field(default=None, repr=False)
-    sound: bool = True  # False once it is judged to be no answer, however low the objective is there
-
-    @property
-    def correlation(self) -> np.ndarray:
-        """[parameter, parameter]; NaN where there is no standard error."""
-        return self.covariance / np.outer(self.se, self.se)
 
 
 @one_blas_thread()
@@ -70,9 +36,10 @@ def find_mode(
     `warm_start`, a mode of a similar target, replaces the start values of the estimated parameters that
     it names, and its Hessian guides the first steps; phases are skipped unless that fails.
     `covariance=False` gives no standard errors and checks for a saddle at half the cost.
+    Parameters that the target marks as `integrated` are integrated out by the Laplace approximation.
     A failure is returned as `converged=False` with `messages`, not raised.
     """
-    gradient = Gradient(target)
+    gradient, conclude = _objective_of(target)
     progress = progress or silent
 
     def report() -> None:
@@ -89,15 +56,31 @@ def find_mode(
             if mode is None or cold.converged or cold.objective < mode.objective:
                 mode = cold
         mode = _leave_plateaus(target, gradient, mode, tolerance, covariance, report)
-        mode = _move_to_lower_modes(target, gradient, mode, tolerance, report)
+        mode = conclude(_move_to_lower_modes(target, gradient, mode, tolerance, report))
     progress("Fitting", gradient.evaluations, gradient.evaluations)
     return attrs.evolve(mode, gradient_evaluations=gradient.evaluations)
 
 
 def start_fault(target: Target) -> str | None:
     """Why `find_mode` could not begin, if it could not."""
-    gradient = Gradient(target)
-    return None if _first_point(gradient).finite else _unusable_start(target, gradient).messages[0]
+    gradient, conclude = _objective_of(target)
+    with np.errstate(all="ignore"):
+        return (
+            None if _first_point(gradient).finite else conclude(_unusable_start(target, gradient)).messages[0]
+        )
+
+
+def _objective_of(target: Target) -> tuple[Gradient, Callable[[Mode], Mode]]:
+    """What is minimised, and what completes its mode."""
+    if not np.any(target.integrated & (np.asarray(target.phase) > 0)):
+        return Gradient(target), lambda mode: mode
+    from koura.estimators.laplace import joining, marginal  # SciPy's sparse matrices are slow to import
+
+    if target.unheld:
+        whole = marginal.WithVolume(target, target.unheld)
+        return whole, lambda mode: attrs.evolve(mode, volume=whole.volume(mode.values)[0])
+    outer = marginal.Marginal(target)
+    return outer, lambda mode: joining.with_integrated(outer, mode)
 
 
 def _first_point(gradient: Gradient) -> Point:
@@ -137,7 +120,9 @@ def _fit_warm(
 ) -> Mode | None:
     known = dict(zip(earlier.names, earlier.values, strict=True))
     values = np.array([known.get(*pair) for pair in zip(target.names, gradient.start, strict=True)])
-    values = np.where(gradient.estimated, np.clip(values, gradient.lower, gradient.upper), gradient.start)
+    values = np.where(
+        np.asarray(target.phase) > 0, np.clip(values, gradient.lower, gradient.upper), gradient.start
+    )
     point = gradient(values)
     if not point.finite:
         return None

@@ -92,7 +92,7 @@ def _quasi_newton(gradient: Gradient, point: Point, curvature: Curvature, tolera
             break
         trial = gradient(moved)
         change, pushed = trial.gradient[index] * scale - slope, matrix @ step
-        if not _improves(point, trial):
+        if not _improves(gradient, point, trial):
             damping = max(10 * damping, step @ pushed / (step @ step))
             continue
         point, damping = trial, damping / 5
@@ -102,16 +102,16 @@ def _quasi_newton(gradient: Gradient, point: Point, curvature: Curvature, tolera
     return point
 
 
-def _rounding(point: Point) -> float:
+def _rounding(gradient: Gradient, point: Point) -> float:
     """The change in the objective that rounding alone could make."""
-    return 1e-11 * max(abs(point.objective), 100.0)
+    return 1e-11 * max(abs(point.objective), 100.0) + gradient.noise
 
 
-def _improves(point: Point, trial: Point) -> bool:
+def _improves(gradient: Gradient, point: Point, trial: Point) -> bool:
     if not trial.finite:
         return False
     rise = trial.objective - point.objective
-    if abs(rise) > _rounding(point):
+    if abs(rise) > _rounding(gradient, point):
         return rise < 0
     # The objective no longer resolves the step, but the integral of its gradient does.
     return bool((point.gradient + trial.gradient) @ (trial.values - point.values) < 0)
@@ -151,6 +151,6 @@ def _leave_saddle(gradient: Gradient, point: Point, curvature: Curvature) -> Poi
     direction[curvature.index] = curvature.scale * curvature.eigen[1][:, 0]
     for distance in np.outer(4.0 ** np.arange(2, -6, -1), [1, -1]).flat:
         trial = gradient(np.clip(point.values + distance * direction, gradient.lower, gradient.upper))
-        if trial.objective < point.objective - _rounding(point):
+        if trial.objective < point.objective - _rounding(gradient, point):
             return trial
     return None

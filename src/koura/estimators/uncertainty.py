@@ -37,6 +37,8 @@ def _scales(mode: Mode) -> np.ndarray:
         return np.sqrt(np.diag(mode.covariance)) + np.linalg.norm(mode.flat_directions, axis=1)
     scale = np.zeros_like(mode.values)
     scale[mode.curvature.index] = mode.curvature.scale
+    if mode.integrated is not None:
+        scale[mode.integrated] = np.sqrt(np.diag(mode.covariance))[mode.integrated]
     return np.where(mode.at_bound, 0.0, scale)
 
 

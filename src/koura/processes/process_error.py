@@ -10,7 +10,7 @@ from koura.framework.components.component import component
 from koura.framework.components.futures import Future, NotDrawn
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
-from koura.framework.components.keys import POSITIVE, derived, number, part
+from koura.framework.components.keys import POSITIVE, derived, number, part, setting
 from koura.framework.components.measure import Standing
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
@@ -39,6 +39,11 @@ class ProcessError(Process):
         varies_by=("year", "area"),
         passing=True,
     )
+    integrate: bool = setting(
+        "Treat the states as random effects: a fit integrates them out, so that `sd` can be estimated.",
+        bool,
+        False,
+    )
     future: Future = part("How stochastic projections draw e.", "future", {"type": "prior"})
 
     biomass: Standing = derived()
@@ -53,6 +58,8 @@ class ProcessError(Process):
             written = {"by": ["year", "area"] if len(grid.areas) > 1 else "year", "start": 0.0}
             key = attrs.fields(ProcessError).state.metadata["key"]
             state = resolver.number(f"{self.address}.state", written, key)
+        if self.integrate:
+            resolver.integrate(f"{self.address}.state")
         biomass = self.biomass
         if grid.seasons_of(self.name):
             written = {"type": "biomass", "before": self.name}
@@ -116,6 +123,13 @@ class ProcessError(Process):
             fitted = self._fitted(len(errors), history.grid)[:, None] * np.ones(errors.shape)
             score += jnp.sum(jnp.log(sd) * fitted)
         return {f"deviations.{self.address}": score}
+
+    def constants(self, history: History) -> Arrays:
+        errors = self._errors(history)
+        fitted = self._fitted(len(errors), history.grid)[:, None] * np.ones(errors.shape)
+        known = not history.binder.is_estimated(f"{self.address}.sd")
+        each = 0.5 * np.log(2 * np.pi) + known * jnp.log(self.sd[: len(errors), 0, :, 0, 0])
+        return {f"deviations.{self.address}": jnp.sum(each * fitted)} if self.integrate else {}
 
     def _fitted(self, count: int, grid: Grid) -> Array:
         """[year]: whether each of the first `count` has a state."""

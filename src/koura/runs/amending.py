@@ -13,7 +13,7 @@ from koura.estimators.mode import Mode, find_mode
 from koura.framework.describing.words import written
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
-from koura.runs.draws import by_chain
+from koura.runs.draws import by_chain, in_turn, present_of
 from koura.runs.fitting import evaluate, run_at
 from koura.runs.loading import load
 from koura.runs.posterior import chains_of, has_posterior, read_group
@@ -46,7 +46,13 @@ def amend(
         return fitted
     stats = {str(name): array.to_numpy() for name, array in read_group(run, "sample_stats").data_vars.items()}
     derived = derive(model, chains_of(run), seed=seed, progress=progress)
-    objective = by_chain(derived.present.objective, len(derived.values))
+    # A run in format 1 may hold draws from before their centring.
+    as_saved = (
+        derived.present
+        if np.allclose(derived.values, chains_of(run))
+        else present_of(model, in_turn(chains_of(run)))
+    )
+    objective = by_chain(as_saved.objective, len(derived.values))
     if differing := np.count_nonzero(~np.isclose(objective, stats["objective"], **_TOLERANCE)):
         raise _refusal(f"the objective at {differing} of the {objective.size} draws")
     return with_posterior(fitted, derived, stats, run.summary["sampler"])

@@ -38,7 +38,8 @@ def collapsed_sds(model: Model, mode: Mode, target: Target | None = None) -> Ite
     with np.errstate(all="ignore"):
         for found in model.components.values():
             yearly = isinstance(found, ProcessError) or (isinstance(found, Deviations) and len(found.rows))
-            if yearly and (fall := next(_falls(model, mode, f"{found.address}.sd"), None)):
+            integrated = getattr(found, "integrate", False)  # then a small sd is an estimate like any other
+            if yearly and not integrated and (fall := next(_falls(model, mode, f"{found.address}.sd"), None)):
                 yield (
                     f"This fit is no answer: {found.address}.sd has collapsed to {fall.sd:.2g}{fall.how}. "
                     "The sd of deviations has no mode while they are estimated with it, so wider bounds will "

@@ -21,6 +21,7 @@ from koura.runs.cautions import cautions_at
 from koura.runs.centring import before_centring, centred_mode
 from koura.runs.closed_forms import without_closed_forms
 from koura.runs.evaluating import evaluate
+from koura.runs.marginal import marginal_entry, volume_term
 from koura.runs.outputs import outputs
 from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
@@ -66,7 +67,7 @@ def run_at(model: Model, mode: Mode, *, seed: int = 0) -> Run:
     indicator_se, series_se = standard_errors(model, mode)
     fits = {name: tables.fit_table(model, name, found["fits"][name]) for name in model.system.observations}
     terms = {label: float(value) for label, value in found["terms"].items()}
-    terms = dict.fromkeys(fits, 0.0) | terms  # the data first, in the file's order
+    terms = dict.fromkeys(fits, 0.0) | terms | volume_term(mode)  # the data first, in the file's order
     shown = centred_mode(model, mode)
     frames = {
         "quantities": tables.quantity_table(model, value=found["indicators"], se=indicator_se),
@@ -83,6 +84,7 @@ def run_at(model: Model, mode: Mode, *, seed: int = 0) -> Run:
         "max_gradient": mode.max_gradient,
         "messages": [*mode.messages, *_cautions(frames, cautions_at(model, mode.values))],
         "objective": {"total": sum(terms.values()), "terms": terms},
+        **marginal_entry(model, mode, found),
         "parameters": _by_name(frames["parameters"], "value", "se", "at_bound"),
         "quantities": _by_name(frames["quantities"], "value", "se"),
         "data_sets": {

@@ -9,8 +9,9 @@ from koura.errors import InputError, Problem
 from koura.files.library import find_model
 from koura.framework.language import discovery
 from koura.framework.language.assembly import assemble
-from koura.framework.language.document import parse_override, read_document
+from koura.framework.language.document import Document, extend_document, parse_override, read_document
 from koura.framework.language.model import Model
+from koura.runs.opening_closed_forms import opened_closed_forms
 from koura.runs.plugin_faults import explaining_plugins, try_plugins
 
 
@@ -36,7 +37,7 @@ def load(
     """Reads and checks a model: a TOML file, a folder that holds model.toml, or a bundled name.
 
     Scenarios apply in order, then `set`, which maps addresses to values or lists "ADDRESS=VALUE".
-    Tables are looked for in `data` first. Raises InputError with every fault found; compiles nothing.
+    Tables are looked for in `data` first. Raises InputError with every fault found.
     """
     path = find_model(model)
     if data is not None and not Path(data).is_dir():
@@ -45,10 +46,17 @@ def load(
     scenarios = (scenario,) if isinstance(scenario, str) else tuple(scenario)
     document = read_document(path, scenarios, overrides_of(set))
     name = path.resolve().parent.name if path.name == "model.toml" else path.stem
+    return model_from(document, name, scenarios, None if data is None else Path(data))
+
+
+def model_from(document: Document, name: str, scenarios: tuple[str, ...], data_folder: Path | None) -> Model:
+    """The one way from a document to a model that is ready to fit."""
     with explaining_plugins(document):
-        loaded = assemble(document, name, scenarios, None if data is None else Path(data))
-        try_plugins(loaded)
-    return loaded
+        model = assemble(document, name, scenarios, data_folder)
+        try_plugins(model)
+        if changes := opened_closed_forms(model):
+            return assemble(extend_document(document, overrides=changes), name, scenarios, data_folder)
+    return model
 
 
 def as_model(model: Model | str | Path) -> Model:

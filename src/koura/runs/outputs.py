@@ -16,7 +16,7 @@ def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:
     """Without random variation, under the projection with this index."""
     evaluation = Evaluation(system, values, ahead=system.has_dynamics, projection=projection)
     found = {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
-    return found | {"findings": _findings(evaluation)}
+    return found | {"findings": _findings(evaluation), "constants": evaluation.constants()}
 
 
 def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:

@@ -49,6 +49,11 @@ class Deviations(Component):
         pair=True,
     )
     estimated: bool = setting("Whether there are any to estimate.", bool, True)
+    integrate: bool = setting(
+        "Treat them as random effects: a fit integrates them out, so that their sd can be estimated.",
+        bool,
+        False,
+    )
     skip: tuple[int, ...] = setting("Years within `years` that have no estimate.", int, (), many=True)
     by: tuple[str, ...] = setting("Axes or groups that each have a series of their own.", str, (), many=True)
     scale: str = choice("Whether deviations multiply or add.", "log", "linear")
@@ -120,6 +125,8 @@ class Deviations(Component):
         position = len(resolver.estimates)
         for name, start in zip(names, itertools.cycle(self.start)):
             resolver.estimate(name, self.address, start, self.bounds, self.phase, None)
+        if self.integrate:
+            resolver.integrate(self.address)
         laid_out = attrs.evolve(
             self,
             first=position,
@@ -214,6 +221,18 @@ class Deviations(Component):
             total += 0.5 * self.used.sum() * jnp.sum(level**2)
             if not spread_is_known and self.is_proper:  # divide by the density of a zero sum
                 total -= 0.5 * jnp.sum(jnp.log(self.moments().of_sum))
+        return total
+
+    def constant(self, values: Array, *, spread_is_known: bool) -> Array:
+        """What `score` leaves out of the full negative log density."""
+        counted = jnp.sum(self.used[:, None] * self._has_prior()) * len(self.cell_of_series)
+        total = 0.5 * math.log(2 * math.pi) * counted
+        if self.sum_to_zero:  # the level's own density takes the place of the sum's
+            count, series = self.used.sum(), len(self.cell_of_series)
+            total += series * (0.5 * jnp.log(count) if self.is_proper else 0.5 * jnp.log(2 * math.pi / count))
+        if spread_is_known:
+            total += self.score(values, spread_is_known=False) - self.score(values, spread_is_known=True)
+            total += jnp.sum(jnp.log(self._each_series(self.sd, jnp))) if self.sum_to_zero else 0.0
         return total
 
     def moments(self) -> Moments:

@@ -24,6 +24,7 @@ class Estimate:
     upper: float
     phase: int
     prior: Prior | None
+    integrated: bool = False
 
 
 @attrs.frozen(eq=False)

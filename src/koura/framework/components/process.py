@@ -84,6 +84,10 @@ class Process(Component):
         """Terms of the objective, by label."""
         return {}
 
+    def constants(self, history: History) -> Arrays:
+        """For each of those that is the density of integrated parameters: the constant that it leaves out."""
+        return {}
+
     def usual_measures(self) -> dict[str, dict[str, Any]]:
         """Measures that a model with this process has without declaring them."""
         return {}

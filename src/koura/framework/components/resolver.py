@@ -81,6 +81,8 @@ class Resolver(Protocol):
         written_at: str | None = None,
     ) -> int: ...
 
+    def integrate(self, owner: str) -> None: ...
+
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]

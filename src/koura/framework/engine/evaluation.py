@@ -1,7 +1,7 @@
 """Everything that follows from one vector of estimates. Each part is computed when first asked for."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.framework.components.arrays import Array, Arrays, Value, along
+from koura.framework.components.deviations import Deviations
 from koura.framework.components.history import History, Record, State
 from koura.framework.components.indicator import Indicator
 from koura.framework.components.keys import as_cells
@@ -155,11 +156,8 @@ class Evaluation:
         terms = {name: self.scores(name).sum() for name in system.observations if data}
         for name, observation in self.binder.bind(system.observations).items() if data else ():
             terms |= observation.penalties(self.sample(name))
-        for address, parameter in system.parameters.items():
-            if parameter.deviations is not None and len(parameter.deviations.rows):
-                deviations = self.binder.bind(parameter.deviations)
-                known = not any(key.startswith(f"{deviations.address}.") for key in system.estimated_keys)
-                terms[f"deviations.{address}"] = deviations.score(self.values, spread_is_known=known)
+        for label, deviations, known in self._deviations():
+            terms[label] = deviations.score(self.values, spread_is_known=known)
         for term in system.priors:
             score = jnp.sum(jnp.where(term.used > 0, term.prior.score(self.values[term.index]), 0.0))
             terms[term.label] = terms.get(term.label, 0.0) + score
@@ -168,6 +166,29 @@ class Evaluation:
         for penalty in self.binder.bind(system.penalties).values():
             terms[penalty.address] = penalty.score(self)
         return terms
+
+    def constants(self) -> dict[str, Array]:
+        """By label, the constants that the terms of the data, and of what is integrated, leave out."""
+        found = {}
+        for name, observation in self.binder.bind(self.system.observations).items():
+            sample = self.sample(name)
+            each = jnp.where(sample.used > 0, observation.likelihood.constant(sample), 0.0)
+            found[name] = observation.weight.reshape(()) * each.sum()
+        for label, deviations, known in self._deviations():
+            if deviations.integrate and deviations.phase:
+                found[label] = deviations.constant(self.values, spread_is_known=known)
+        for process in self.binder.bind(self.system.processes).values():
+            found |= process.constants(self.history)
+        return found
+
+    def _deviations(self) -> Iterator[tuple[str, Deviations, bool]]:
+        """Each estimated set's label, itself, and whether its sd and correlation are known."""
+        for address, parameter in self.system.parameters.items():
+            if (deviations := parameter.deviations) is not None and len(deviations.rows):
+                known = not any(
+                    key.startswith(f"{deviations.address}.") for key in self.system.estimated_keys
+                )
+                yield f"deviations.{address}", self.binder.bind(deviations), known
 
     def _changes(self, chosen: str | None) -> dict[str, Value]:
         """Each changed key over all years: as declared, then as the projection has it."""

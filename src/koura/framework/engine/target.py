@@ -23,3 +23,11 @@ class Target:
     lower: np.ndarray  # -inf where there is no bound
     upper: np.ndarray
     phase: np.ndarray  # estimated from this phase on; 0 holds a parameter at its start
+    # Whether a fit integrates each out, from its first phase on. Sampling takes no notice.
+    integrated: np.ndarray = attrs.field(
+        default=attrs.Factory(lambda self: np.zeros(len(self.names), bool), True)
+    )
+    # Makes a `laplace.Integrand` from this target and the positions of those, where one knows their Hessian.
+    integrand: Callable[["Target", np.ndarray], Any] | None = None
+    # Where a penalty holds some quantity: the target without it, which is what is integrated.
+    unheld: "Target | None" = None

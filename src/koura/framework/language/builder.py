@@ -160,6 +160,13 @@ class Builder(ValueReader):
         self.estimates.append(Estimate(name, owner, start, *bounds, phase, prior))
         return len(self.estimates) - 1
 
+    def integrate(self, owner: str) -> None:
+        """Makes random effects of the estimates of one key, or of its deviations."""
+        self.estimates = [
+            attrs.evolve(estimate, integrated=True) if estimate.owner == owner else estimate
+            for estimate in self.estimates
+        ]
+
     def levels(self, address: str, name: str) -> dict[str, np.ndarray]:
         """For an axis, group or set of epochs, a mask over the five axes for each of its levels."""
         grid = self.grid

@@ -54,6 +54,11 @@ class Model:
         return np.array([estimate.start for estimate in self.estimates], dtype=float)
 
     @property
+    def integrates(self) -> bool:
+        """Whether a fit integrates any parameters out."""
+        return any(estimate.integrated and estimate.phase > 0 for estimate in self.estimates)
+
+    @property
     def declared_scenarios(self) -> dict[str, str]:
         """Each scenario that the files offer, and what it is about."""
         return {
@@ -68,12 +73,14 @@ class Model:
     def target(self, *, with_data: bool = True) -> Target:
         """What estimators work on. Without data, the priors and penalties alone."""
         structure, data = self.packed
-        lower, upper, phase = (
+        lower, upper, phase, integrated = (
             np.array([getattr(estimate, field) for estimate in self.estimates], dtype=kind)
-            for field, kind in (("lower", float), ("upper", float), ("phase", int))
+            for field, kind in (("lower", float), ("upper", float), ("phase", int), ("integrated", bool))
         )
         names = tuple(estimate.name for estimate in self.estimates)
-        return Target(Objective(structure, with_data), data, names, self.start, lower, upper, phase)
+        return Target(
+            Objective(structure, with_data), data, names, self.start, lower, upper, phase, integrated
+        )
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """A module-level `function(system, *arguments)`, compiled once for all models of this structure."""

@@ -8,10 +8,9 @@ from typing import Any
 
 from koura.errors import InputError, Problem
 from koura.files.library import find_model, is_file
-from koura.framework.language.assembly import assemble
 from koura.framework.language.document import Document, Origin, extend_document
 from koura.framework.language.model import Model
-from koura.runs.loading import overrides_of, register_components
+from koura.runs.loading import model_from, overrides_of, register_components
 from koura.runs.run import SCENARIOS_FILE, Run, open_run
 
 # What may change after a fit without making its estimates those of another model.
@@ -41,7 +40,7 @@ def operating_model(
         path = find_model(given)
         document = extend_document(Document(path), [path, *files], scenarios, overrides_of(set))
         name = path.resolve().parent.name if path.name == "model.toml" else path.stem
-        return assemble(document, name, scenarios, folder), None
+        return model_from(document, name, scenarios, folder), None
     model = given.model if isinstance(given, Run) else given
     run = given if isinstance(given, Run) and "parameters" in given.tables else None
     if not (files or scenarios or set or folder):
@@ -50,7 +49,7 @@ def operating_model(
     if run and SCENARIOS_FILE in run.extras and "scenario" not in document.tree:
         document.merge(tomllib.loads(run.extras[SCENARIOS_FILE].decode()), lambda _: Origin(SCENARIOS_FILE))
     document = extend_document(document, files, scenarios, overrides_of(set))
-    return assemble(
+    return model_from(
         document, model.name, (*model.scenarios, *scenarios), folder or model.inputs.data_folder
     ), run
 

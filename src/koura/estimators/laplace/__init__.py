@@ -1,0 +1,1 @@
+"""The Laplace approximation: some parameters are integrated out, and the rest estimated."""
