@@ -5,22 +5,24 @@ is the commit. Before it the earlier results are untouched; after it the files m
 manifest last, and whoever opens the folder next can finish the move.
 """
 
-import errno
 import hashlib
 import json
 import os
 import re
 import shutil
 import tempfile
+import time
 import unicodedata
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
 import attrs
 
 from koura.errors import InputError, Problem, Problems
+from koura.files.faults import PAUSES, explained, patiently
 
 FORMAT = 1
 MANIFEST = "koura-manifest.json"
@@ -33,6 +35,7 @@ _FORBIDDEN = re.compile(r'[\x00-\x1f\ud800-\udfff<>:"\\|?*]|[. ]$')
 _ADVICE = "Move it away, or choose another folder."
 
 Digests = dict[str, str]  # file name -> sha256
+T = TypeVar("T")
 
 
 def save_files(
@@ -62,7 +65,7 @@ def check_writable(
 ) -> None:
     """Raises now what saving `names` would raise after a long job. It does not create the folder."""
     folder = Path(folder)
-    with _explained(folder):
+    with explained(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         _require_folder(existing)
         tempfile.TemporaryFile(dir=existing).close()
@@ -75,7 +78,7 @@ def check_writable(
 def load_files(folder: Path) -> Mapping[str, bytes]:
     """The files of the last save. Each is read, and checked against the manifest, when it is asked for."""
     folder = Path(folder)
-    with _explained(folder, "read"):
+    with explained(folder, "read"):
         if not folder.exists():
             raise InputError(Problem(str(folder), "", "there is no such folder."))
         _require_folder(folder)
@@ -83,8 +86,30 @@ def load_files(folder: Path) -> Mapping[str, bytes]:
             # Where the save cannot be finished, as on a read-only disk, its files are read where they wait.
             with suppress(InputError), _writing(folder):
                 pass
+    return _saved_files(folder)
+
+
+def read_files(folder: Path, read: Callable[[Mapping[str, bytes]], T]) -> T:
+    """What `read` makes of the files of one whole save, though another process be saving there."""
+    folder = Path(folder)
+    try:
+        return read(load_files(folder))
+    except InputError:
+        if not any(os.path.lexists(folder / name) for name in (STAGING, PENDING, MANIFEST)):
+            raise
+    with suppress(OSError), _locked(folder):  # a fault that remains while no one saves is real
+        return read(_saved_files(folder))
+    for pause in PAUSES:  # a reader who may not write cannot take the lock
+        with suppress(InputError):
+            return read(_saved_files(folder))
+        time.sleep(pause)
+    return read(_saved_files(folder))
+
+
+def _saved_files(folder: Path) -> "_SavedFiles":
+    with explained(folder, "read"):
         for manifest in (folder / PENDING / MANIFEST, folder / MANIFEST):
-            if manifest.exists():
+            with suppress(FileNotFoundError, NotADirectoryError):
                 return _SavedFiles(folder, _read_manifest(manifest), pending=manifest.parent != folder)
     raise InputError(
         Problem(str(folder), "", f"this is not a folder of Koura results: it has no {MANIFEST}.")
@@ -95,11 +120,11 @@ def write_atomic(path: Path, content: bytes | str) -> None:
     """Replaces one file, whoever wrote it, so that a reader sees the old content or the new, whole."""
     path = Path(path)
     temporary = path.parent / f".koura-{uuid.uuid4().hex}.tmp"
-    with _explained(path):
+    with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             _write(temporary, _encoded(content))
-            temporary.replace(path)
+            patiently(temporary.replace, path)
         finally:
             temporary.unlink(missing_ok=True)
         _sync_folder(path.parent)
@@ -135,7 +160,7 @@ class _SavedFiles(Mapping[str, bytes]):
 
     def __getitem__(self, name: str) -> bytes:
         expected, path = self.digests[name], self.folder / name
-        with _explained(path, "read"):
+        with explained(path, "read"):
             waiting = self.folder / PENDING / _staged_name(name)
             source = waiting if self.pending and waiting.exists() else path
             if not source.exists():
@@ -146,34 +171,34 @@ class _SavedFiles(Mapping[str, bytes]):
                 cause = "this file has changed since Koura saved it."
             else:
                 return content
+        if _saved_files(self.folder).digests != self.digests:
+            cause = "these results were saved again while they were being read. Open them again."
+            raise InputError(Problem(str(self.folder), "", cause))
         raise InputError(Problem(str(path), "", f"{cause} Restore it, or run the model again."))
 
 
 @contextmanager
-def _explained(path: Path, verb: str = "written") -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
     try:
-        yield
-    except OSError as error:
-        cause = "the disk is full" if error.errno == errno.ENOSPC else error.strerror or str(error)
-        raise InputError(Problem(str(path), "", f"cannot be {verb}: {cause}.")) from error
+        with FileLock(folder / LOCK, timeout=LOCK_WAIT_SECONDS):
+            yield
+    except Timeout:
+        raise InputError(Problem(str(folder), "", "another Koura process is saving here.")) from None
 
 
 @contextmanager
 def _writing(folder: Path) -> Iterator[None]:
     """Holds the folder against other writers, once an interrupted save is finished or cleared away."""
-    from filelock import FileLock, Timeout
-
-    with _explained(folder):
+    with explained(folder):
         if folder.exists():
             _require_folder(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        try:
-            with FileLock(folder / LOCK, timeout=LOCK_WAIT_SECONDS):
-                _finish(folder)
-                shutil.rmtree(folder / STAGING, ignore_errors=True)
-                yield
-        except Timeout:
-            raise InputError(Problem(str(folder), "", "another Koura process is saving here.")) from None
+        with _locked(folder):
+            _finish(folder)
+            shutil.rmtree(folder / STAGING, ignore_errors=True)
+            yield
 
 
 def _require_folder(path: Path) -> None:
@@ -254,16 +279,16 @@ def _finish(folder: Path) -> None:
         # The user may have been at work in the folder since the save was interrupted.
         _require_own(folder, stale + waiting, earlier)
         for name in stale:
-            (folder / name).unlink(missing_ok=True)
+            patiently((folder / name).unlink, missing_ok=True)
             for parent in PurePosixPath(name).parents[:-1]:
                 with suppress(OSError):  # it stays unless it is empty
                     (folder / parent).rmdir()
         for name in waiting:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (pending / _staged_name(name)).replace(folder / name)
+            patiently((pending / _staged_name(name)).replace, folder / name)
         for parent in {parent for name in new for parent in PurePosixPath(name).parents}:
             _sync_folder(folder / parent)
-        (pending / MANIFEST).replace(folder / MANIFEST)
+        patiently((pending / MANIFEST).replace, folder / MANIFEST)
         _sync_folder(folder)
     shutil.rmtree(pending)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from koura.errors import InputError, Problem
 from koura.files.json_text import to_json
-from koura.files.storage import MANIFEST, check_writable, load_files, save_files
+from koura.files.storage import MANIFEST, check_writable, read_files, save_files
 from koura.reports.assessment import report_of
 from koura.reports.comparison import comparison_of, labelled
 from koura.reports.page import Page
@@ -67,8 +67,10 @@ def _same(folder: Path | None, other: Path | None) -> bool:
 def _require_no_other_results(folder: Path) -> None:
     """Saving replaces a folder's results, and a report must never take the place of a run."""
     check_writable(folder, (_SUMMARY, "report.html"))
-    if (folder / MANIFEST).exists():
-        files = load_files(folder)
-        if _SUMMARY not in files or "reported" not in json.loads(files[_SUMMARY]):
-            cause = "holds other results, which this report would replace. Choose another folder."
-            raise InputError(Problem(str(folder), "", cause))
+    if (folder / MANIFEST).exists() and not read_files(folder, _is_a_report):
+        cause = "holds other results, which this report would replace. Choose another folder."
+        raise InputError(Problem(str(folder), "", cause))
+
+
+def _is_a_report(files: Mapping[str, bytes]) -> bool:
+    return _SUMMARY in files and "reported" in json.loads(files[_SUMMARY])

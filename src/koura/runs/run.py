@@ -1,6 +1,9 @@
 """The results of fitting or sampling a model, and the folder that they are saved in."""
 
+import atexit
 import json
+import shutil
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +14,7 @@ import pandas as pd
 
 from koura.errors import InputError, Problem, listed, nearest
 from koura.files.json_text import plain, to_json
-from koura.files.storage import load_files, safe_name, save_files
+from koura.files.storage import read_files, safe_name, save_files
 from koura.framework.language.model import Model
 from koura.framework.tables import csv_to_frame, frame_to_csv
 from koura.runs.loading import load
@@ -60,11 +63,11 @@ class Run:
 
     @property
     def model(self) -> Model:
-        """For a run that was opened, the model as the folder holds it."""
+        """For a run that was opened, the model as the folder then held it."""
         if self._model is None:
             assert self.folder is not None
             about = self.summary["model"]
-            model = load(self.folder / _INPUTS / "model.toml")
+            model = self._load_inputs(self.folder / _INPUTS)
             names = [estimate.name for estimate in model.estimates]
             if "parameters" in self.tables and names != list(self.table("parameters")["name"]):
                 raise InputError(Problem(str(self.folder), "", "its parameters are not those of its model"))
@@ -76,6 +79,26 @@ class Run:
                 raise InputError(Problem(str(self.folder), "", cause))
             self._model = attrs.evolve(model, name=about["name"], scenarios=tuple(about["scenarios"]))
         return self._model
+
+    def _load_inputs(self, folder: Path) -> Model:
+        """From a copy, if the folder has been moved or saved in since the run was opened."""
+        try:
+            model = load(folder / "model.toml")
+            if self._has_inputs(folder):
+                return model
+        except InputError:
+            if self._has_inputs(folder):
+                raise
+        copy = Path(tempfile.mkdtemp(prefix="koura-inputs-"))
+        atexit.register(shutil.rmtree, copy, ignore_errors=True)  # a change to the model reads them again
+        save_files(copy, self.inputs)
+        return load(copy / "model.toml")
+
+    def _has_inputs(self, folder: Path) -> bool:
+        try:
+            return all((folder / name).read_bytes() == content for name, content in self.inputs.items())
+        except OSError:
+            return False
 
     def _follows_from(self, model: Model) -> bool:
         """A run holds its inputs but not its plugins, which may have been edited since."""
@@ -131,7 +154,10 @@ class Run:
 
 def open_run(folder: str | Path) -> Run:
     """Opens a saved run, wherever its folder now is."""
-    files = load_files(Path(folder))
+    return read_files(Path(folder), lambda files: _run_in(files, folder))
+
+
+def _run_in(files: Mapping[str, bytes], folder: str | Path) -> Run:
     if _SUMMARY not in files or "contents.json" not in files:
         raise InputError(Problem(str(folder), "", "holds results, but not those of a model run"))
     summary, index = json.loads(files[_SUMMARY]), json.loads(files["contents.json"])
