@@ -1,10 +1,12 @@
 import re
+import uuid
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from koura.framework.compiling import programs, sequencing
 from koura.framework.compiling.sequencing import in_order
 from koura.framework.compiling.settings import compile_function
 
@@ -43,3 +45,41 @@ def test_awkward_constants_survive_being_written_as_text():
     program = compile_function(in_order(lambda at: [jnp.asarray(table)[at] for table in tables]))
     for found, table in zip(program(np.arange(2)), tables, strict=True):
         assert np.asarray(found).tobytes() == table.tobytes()
+
+
+def sines(x):
+    return [jnp.sin(x * power).sum() for power in range(20)]
+
+
+def assert_compiles(key):
+    x = np.arange(3.0)
+    found = programs.program(key, sines, x).result()(x)
+    np.testing.assert_allclose(found, [np.sin(x * power).sum() for power in range(20)], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("step", "broken"),
+    [
+        ("_nest_module", lambda text: 1 / 0),
+        ("_nest_module", lambda text: "not HLO"),
+        ("_rewrite", lambda module: b"?" if b"koura_in_order" in module else None),
+    ],
+)
+def test_a_program_compiles_without_a_pass_that_fails(monkeypatch, step, broken):
+    calls = []
+    monkeypatch.setattr(sequencing, step, lambda given: calls.append(step) or broken(given))
+    monkeypatch.setattr(sequencing, "_MARK", f"{sequencing._MARK}_{uuid.uuid4().hex}")  # in no cache
+    assert_compiles(broken)
+    assert calls or jax.__version_info__ >= (0, 13)
+
+
+@pytest.mark.parametrize("version", [(0, 9, 0), (0, 13, 0), (1, 0, 0)])
+def test_an_untested_jax_does_without_the_pass(monkeypatch, version):
+    monkeypatch.setattr(jax, "__version_info__", version)
+    assert in_order(sines) is sines
+
+
+def test_a_jax_that_cannot_take_the_pass_does_without(monkeypatch):
+    monkeypatch.delattr("jax.extend.xla.register_hlo_module_transformation")
+    monkeypatch.setattr(sequencing, "_register", sequencing._register.__wrapped__)
+    assert in_order(sines) is sines

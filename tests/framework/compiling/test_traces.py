@@ -5,6 +5,7 @@ import pytest
 
 import koura
 from koura.framework.compiling import traces
+from koura.framework.compiling.outside_code import OutsideCode
 from koura.framework.compiling.packing import pack
 
 pytestmark = pytest.mark.quick
@@ -15,6 +16,7 @@ X = np.array([1.0, 2.0])
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     monkeypatch.setattr(traces, "CACHE", tmp_path)
+    monkeypatch.setattr(traces, "OUTSIDE_CODE", OutsideCode(started_by_koura=True))
     return tmp_path
 
 
@@ -55,6 +57,14 @@ def test_nothing_that_holds_a_plugin_is_kept(cache):
     for key in (pack({"curve": Plugin(1.0)})[0], Plugin(1.0), times):
         assert [times(2, key), times(3, key)] == [[2, 4], [3, 6]]
     assert not list(cache.iterdir())
+
+
+@pytest.mark.parametrize("outside", [OutsideCode(), OutsideCode(started_by_koura=True, plugins_loaded=1)])
+def test_no_trace_is_read_or_kept_where_outside_code_may_have_run(monkeypatch, cache, outside):
+    times(2)
+    monkeypatch.setattr(traces, "OUTSIDE_CODE", outside)
+    assert times(3) == times(3, key="other") == [3, 6]
+    assert len(list(cache.iterdir())) == 1
 
 
 def test_models_share_a_trace_if_only_their_numbers_differ():

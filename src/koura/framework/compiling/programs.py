@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 
+from koura.framework.compiling.outside_code import OUTSIDE_CODE
 from koura.framework.compiling.sequencing import in_order
 from koura.framework.compiling.settings import compile_function
 from koura.framework.compiling.traces import traced_once
@@ -27,15 +28,26 @@ def program(key: Hashable, function: Callable[..., Any], *arguments: Any) -> Fut
     in a thread, so that the caller can prepare other things.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    shaped = (key, structure, tuple(jax.typeof(leaf) for leaf in leaves))
+    shaped = (key, OUTSIDE_CODE.plugins_loaded, structure, tuple(jax.typeof(leaf) for leaf in leaves))
     with _lock:
         if shaped not in _programs:
-            traced = in_order(traced_once(key, function, arguments))
-            lowered = compile_function(traced, compiler_options=_ONE_THREAD).lower(*arguments)
+            traced = traced_once(key, function, arguments)
+            lowered = _lower(in_order(traced), arguments)
             compiler = ThreadPoolExecutor(1)
-            _programs[shaped] = compiler.submit(lowered.compile)
+            _programs[shaped] = compiler.submit(_compile, lowered, traced, arguments)
             compiler.shutdown(wait=False)
             if len(_programs) > MOST_KEPT:
                 _programs.popitem(last=False)
         _programs.move_to_end(shaped)
         return _programs[shaped]
+
+
+def _lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    return compile_function(function, compiler_options=_ONE_THREAD).lower(*arguments)
+
+
+def _compile(in_order_lowered: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    try:
+        return in_order_lowered.compile()
+    except Exception:  # XLA may refuse what the pass gave it; any other fault will come again
+        return _lower(function, arguments).compile()

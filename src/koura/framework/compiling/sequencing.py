@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jax
 
 _MOST_IN_ORDER = 8
+_TESTED_JAX = ((0, 10), (0, 11), (0, 12))
 # JAX's cache knows a program as it was before this pass, so the name must change when the pass does.
 _MARK = f"koura_in_order_{zlib.crc32(Path(__file__).read_bytes()):x}"
 _INPUTS = ("parameter", "constant")
@@ -34,8 +35,9 @@ class _Instruction(NamedTuple):
 
 
 def in_order(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function, under the name by which the pass knows its programs."""
-    _register()
+    """The same function, under the name by which the pass knows its programs if this JAX can have it."""
+    if jax.__version_info__[:2] not in _TESTED_JAX or not _register():
+        return function
 
     def marked(*arguments: Any) -> Any:
         return function(*arguments)
@@ -45,12 +47,23 @@ def in_order(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.cache
-def _register() -> None:
-    if jax.__version_info__ < (0, 13):  # those that the tests have seen; later ones do without
+def _register() -> bool:
+    try:
         from jax.extend import xla
 
         stage = xla.PipelineStage.POST_SCHEDULER
-        xla.register_hlo_module_transformation(_rewrite, name=_MARK, stage=stage, platforms="cpu")
+        xla.register_hlo_module_transformation(_try_rewrite, name=_MARK, stage=stage, platforms="cpu")
+    except Exception:
+        return False
+    return True
+
+
+def _try_rewrite(serialized: bytes) -> bytes | None:
+    """None leaves a program as it is. The pass only saves time, and sees a user's own programs too."""
+    try:
+        return _rewrite(serialized)
+    except Exception:
+        return None
 
 
 def _rewrite(serialized: bytes) -> bytes | None:

@@ -3,11 +3,12 @@
 import functools
 import os
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import jax
-import platformdirs
+
+from koura.framework.compiling.cache import cache_folder, keep_compiled_programs
 
 jax.config.update("jax_enable_x64", True)
 
@@ -38,24 +39,17 @@ def _run_small_programs_directly() -> None:
 
     These settings hold for the process, and take effect only if JAX has not yet started.
     """
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    with suppress(AttributeError):  # a JAX that no longer has it
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:  # compile each loop as one kernel
         whole_loops = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
         os.environ["XLA_FLAGS"] = f"{flags} {whole_loops}".strip()
 
 
-def _use_disk_cache() -> Path | None:
-    """Keep compiled programs between runs, in KOURA_CACHE (empty turns this off) or the user's cache."""
-    folder = os.environ.get("KOURA_CACHE", platformdirs.user_cache_dir("koura"))
-    if folder and not jax.config.values["jax_compilation_cache_dir"]:
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-    return Path(folder).absolute() if folder else None
-
-
 _run_small_programs_directly()
-CACHE = _use_disk_cache()
+if CACHE := cache_folder():
+    keep_compiled_programs(CACHE)
 
 
 def compile_function(function: Callable[..., Any], **options: Any) -> Any:

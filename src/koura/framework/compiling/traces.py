@@ -1,15 +1,14 @@
 """Keeps traced programs on disk. JAX's own cache saves compiling them, but not tracing, which takes seconds.
 
 A trace is filed under all that could change it: its key, the shapes of its arguments, Koura's source, the
-libraries' versions, the platform and JAX's settings. One that involves code from elsewhere, such as a
-plugin, is not kept.
+libraries' versions, the platform and JAX's settings. None is kept or read where code from outside Koura
+may have run.
 """
 
 import functools
 import hashlib
 import importlib.metadata
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -19,13 +18,12 @@ import jax
 import numpy as np
 from jax import export
 
-from koura.errors import InputError
-from koura.files.storage import write_atomic
+from koura.framework.compiling.cache import Cache
+from koura.framework.compiling.outside_code import OUTSIDE_CODE
 from koura.framework.compiling.packing import Structure
 from koura.framework.compiling.settings import CACHE
 
 _LIBRARIES = ("jax", "jaxlib", "optax", "blackjax", "numpy", "scipy")
-_CHECK_BYTES = hashlib.sha256().digest_size
 
 
 class _ForeignCodeError(Exception):
@@ -34,31 +32,20 @@ class _ForeignCodeError(Exception):
 
 def traced_once(key: Hashable, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """What `function` does to arguments of these shapes, read from the cache if an earlier run traced it."""
-    if CACHE is None:
+    if CACHE is None or OUTSIDE_CODE.may_have_run:
         return function
     leaves, structure = jax.tree.flatten(arguments)
     try:
         about = _describe(key), str(structure), [repr(jax.typeof(leaf)) for leaf in leaves], _surroundings()
     except _ForeignCodeError:
         return function
-    path = CACHE / f"trace-{hashlib.sha256(repr(about).encode()).hexdigest()}"
-    if (content := _read(path)) is None:
+    cache = Cache(CACHE, "trace")
+    if (content := cache.get(repr(about))) is None:
         of_leaves = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
         content = bytes(export.export(of_leaves)(*leaves).serialize())
-        with suppress(InputError):  # a cache that cannot be written costs only time
-            write_atomic(path, hashlib.sha256(content).digest() + content)
+        cache.put(repr(about), content)
     trace = export.deserialize(bytearray(content))
     return lambda *arguments: trace.call(*jax.tree.leaves(arguments))
-
-
-def _read(path: Path) -> bytes | None:
-    """None if the file is missing or damaged."""
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    check, content = stored[:_CHECK_BYTES], stored[_CHECK_BYTES:]
-    return content if hashlib.sha256(content).digest() == check else None
 
 
 def _describe(item: Any) -> str:
@@ -70,10 +57,10 @@ def _describe(item: Any) -> str:
     if type(item) is frozenset:
         return repr(sorted(map(_describe, item)))
     if isinstance(item, Structure):
-        return _describe(item.tree)
+        return _describe(item.nodes)
     if isinstance(item, type | FunctionType):
         name = f"{item.__module__}.{item.__qualname__}"
-        if item in (tuple, dict, np.ndarray) or (name.startswith("koura.") and "<" not in name):
+        if item in (tuple, dict, int, np.ndarray) or (name.startswith("koura.") and "<" not in name):
             return name
     elif attrs.has(type(item)):
         return _describe((type(item), *attrs.astuple(item, recurse=False)))

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from koura.errors import InputError, Problem
+from koura.framework.compiling.outside_code import OUTSIDE_CODE
 
 ENTRY_POINTS = "koura.plugins"
 
@@ -29,6 +30,8 @@ def import_installed_plugins() -> None:
 def import_plugin(plugin: str | Path) -> None:
     """Imports a user's Python file or module. Only the user's own command or program asks for this."""
     path = Path(plugin)
+    if path.suffix == ".py" or str(plugin) not in sys.modules or not OUTSIDE_CODE.plugins_loaded:
+        OUTSIDE_CODE.plugins_loaded += 1
     try:
         if path.suffix != ".py":
             importlib.import_module(str(plugin))
