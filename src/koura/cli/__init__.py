@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done, 1 ran but did not converge, 2 bad input."""
+"""The command line. Exit status: 0 done, 1 ran but did not converge, 2 bad input, 3 crashed."""
 
 import atexit
 import gc
@@ -13,7 +13,11 @@ import typer
 
 from koura.cli import assess, diagnose, importing, models, mse, prepare, report, sample, simulate
 from koura.cli.steps import BAD_INPUT, tell
+from koura.crashes import report_crash
 from koura.errors import InputError
+from koura.framework.compiling.outside_code import OUTSIDE_CODE
+
+PIPE_CLOSED = 141  # as a shell reports it
 
 app = typer.Typer(
     help="Koura: stock assessment models declared in TOML. Start with `koura run scrl`.",
@@ -46,6 +50,9 @@ def _options(
 
 
 def _tune_process() -> None:
+    OUTSIDE_CODE.started_by_koura = "numpy" not in sys.modules  # else a script has been at work first
+    os.environ["MATPLOTLIBRC"] = os.devnull  # reports use neither, and a faulty one stops the import
+    os.environ.pop("MPLBACKEND", None)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # see `one_blas_thread`
     gc.set_threshold(200_000)  # importing and tracing make many objects, and little garbage
     atexit.register(gc.freeze)  # spares a last search through them all
@@ -65,3 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if "--json" in arguments:
             print(json.dumps({"format": 1, "errors": [attrs.asdict(problem) for problem in error.problems]}))
         sys.exit(BAD_INPUT)
+    except SystemExit as ended:
+        # Typer also ends with 1 on a closed pipe or an EOFError, and so may a library that calls `exit`.
+        if isinstance(ended.__context__, typer.Exit) or ended.code in (None, 0, BAD_INPUT):
+            raise
+        sys.exit(PIPE_CLOSED if isinstance(ended.__context__, BrokenPipeError) else report_crash(arguments))
+    except Exception:
+        sys.exit(report_crash(arguments))
