@@ -81,7 +81,11 @@ def parse_formula(text: str) -> Formula:
     try:
         source = _NAME.sub(stand_in, " ".join(text.split())).replace("^", "**")
         tree = _translate(ast.parse(source, mode="eval").body, names)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
+    except (RecursionError, MemoryError):
+        raise ValueError(
+            "the formula has too many terms; name some of them as a formula of their own"
+        ) from None
+    except (SyntaxError, OverflowError):
         raise ValueError(f"{text!r} is neither a number nor a formula. {_ALLOWED}") from None
     return Formula(text, tuple(dict.fromkeys(names)), tree)
 

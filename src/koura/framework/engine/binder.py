@@ -61,8 +61,16 @@ class Binder:
     def value(self, address: str) -> Value | None:
         if address in self.changes:
             return self.changes[address]
-        if address not in self._known:
-            self._known[address] = self._evaluate(address)
+        waiting = [address]  # not by recursion, since a chain of formulas may be of any length
+        while address not in self._known:
+            if waiting[-1] in self._known:
+                waiting.pop()
+            elif needed := [
+                at for at in self._inputs(waiting[-1]) if at not in self._known and at not in self.changes
+            ]:
+                waiting.extend(reversed(needed))
+            else:
+                self._known[waiting[-1]] = self._evaluate(waiting[-1])
         return self._known[address]
 
     def is_estimated(self, address: str) -> bool:
@@ -111,6 +119,18 @@ class Binder:
                     return None
                 starts.update(row for row in rows if row < self.year_count)
         return tuple(sorted(starts)) or None
+
+    def _inputs(self, address: str) -> list[str]:
+        """The addresses whose values `_evaluate` will ask for."""
+        if cell := self.system.cells.get(address):
+            return list(cell.formula.names) if cell.formula else []
+        parameter, names = self.system.parameters[address], []
+        if not (parameter.key.passing and self.timeline in ("initial", "reference")):
+            names = [name for formula, _ in parameter.formulas for name in formula.names]
+        if parameter.deviations is not None and self.timeline != "initial":
+            keys = attrs.astuple(parameter.deviations, recurse=False)
+            names += [key.address for key in keys if isinstance(key, Slot)]
+        return names
 
     def _evaluate(self, address: str) -> Value | None:
         system = self.system

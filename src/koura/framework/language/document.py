@@ -2,7 +2,7 @@
 
 import copy
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from koura.files.library import BUNDLED, is_file
 from koura.framework.components.component import FAMILIES
 from koura.framework.components.resolver import as_list
 from koura.framework.language.toml_text import BACKSLASH_HINT, depth, read_toml
-from koura.limits import MAX_INCLUDE_DEPTH, MAX_NESTING
+from koura.limits import MAX_COPIED_KEYS, MAX_INCLUDE_DEPTH, MAX_NESTING, MAX_REPEATED_SCENARIOS
 
 FORMAT = 1
 
@@ -43,6 +43,7 @@ class Document:
     # Keys written for a type that was then changed: dropped if the new type lacks them.
     outdated: set[str] = attrs.field(factory=set)
     bases: dict[str, str] = attrs.field(factory=dict)  # by address, what each copied table extended
+    copied_keys: int = 0
 
     def origin(self, address: str) -> Origin:
         return _closest(self.origins, address) or Origin(shown_path(self.path), None, self.path.parent)
@@ -77,14 +78,22 @@ class Document:
             self.tree.pop("season", None)
             changes["season"] = _seasons_by_name(seasons, origin("season"))
         for section, name, table in _named_tables(changes):
-            if "extends" in table and (section, name) in [at[:2] for at in _named_tables(self.tree)]:
+            declared = self.tree.get(section)
+            if "extends" in table and isinstance(declared, dict) and isinstance(declared.get(name), dict):
                 address = f"{section}.{name}"
                 if table.pop("extends") != self.bases.get(address):
                     cause = f"[{address}] is already declared and would keep its keys; `remove` it first"
                     raise _error_at(origin(f"{address}.extends"), f"{address}.extends", cause)
         self._merge_table(self.tree, changes, "", origin)
-        for section, name, _ in _named_tables(self.tree):
+        for section, name, _ in _named_tables(changes):
             self._extend(section, (name,))
+
+    def count_copy(self, address: str, table: Tree) -> None:
+        """A short file could otherwise ask for copies without end."""
+        self.copied_keys += _size(table)
+        if self.copied_keys > MAX_COPIED_KEYS:
+            cause = f"`extends` may copy {MAX_COPIED_KEYS:,} keys and values in all; extend smaller tables"
+            raise self.error(address, cause)
 
     def _extend(self, section: str, chain: tuple[str, ...]) -> None:
         """Lays a table that says `extends` over a copy of the other, which later changes do not reach."""
@@ -95,17 +104,22 @@ class Document:
         if not isinstance(base, str) or not isinstance(named.get(base), dict):
             hint = nearest(base, [name for name in named if name not in chain])
             raise self.error(prefix + "extends", f"there is no table [{section}.{base}]. {hint}")
-        if base in chain or len(chain) >= MAX_INCLUDE_DEPTH:
+        if base in chain:
             raise self.error(prefix + "extends", "tables extend each other: " + " -> ".join((*chain, base)))
+        if len(chain) >= MAX_INCLUDE_DEPTH:
+            cause = f"tables may extend one another {MAX_INCLUDE_DEPTH} deep; extend the first one directly"
+            raise self.error(prefix + "extends", cause)
         self._extend(section, (*chain, base))
-        written, other = dict(self.origins), f"{section}.{base}."
-        self.origins |= {
-            prefix + at.removeprefix(other): found for at, found in written.items() if at.startswith(other)
-        }
-        self.outdated |= {prefix + at.removeprefix(other) for at in self.outdated if at.startswith(other)}
+        self.count_copy(prefix + "extends", named[base])
+        written = {prefix + at: self.origin(prefix + at) for at in _addresses(own)}
+        for at in _addresses(named[base]):
+            if (other := f"{section}.{base}.{at}") in self.origins:
+                self.origins[prefix + at] = self.origins[other]
+            if other in self.outdated:
+                self.outdated.add(prefix + at)
         named[chain[-1]] = {key: copy.deepcopy(value) for key, value in named[base].items() if key != "title"}
         self.bases[prefix[:-1]] = own.pop("extends")
-        self._merge_table(named[chain[-1]], own, prefix, lambda address: _closest(written, address))
+        self._merge_table(named[chain[-1]], own, prefix, written.__getitem__)
 
     def _merge_table(self, tree: Tree, changes: Tree, prefix: str, origin: Callable[[str], Origin]) -> None:
         if "type" in tree and changes.get("type", tree["type"]) != tree["type"]:
@@ -113,17 +127,17 @@ class Document:
         if prefix.count(".") > 1:
             for key in changes.keys() & _DISPLACED.keys():
                 for displaced in _DISPLACED[key]:
-                    tree.pop(displaced, None)
+                    self._drop(tree, prefix, displaced)
             if "by" in changes and changes.keys() & _DISPLACED.keys() and not prefix.endswith("deviations."):
                 # Declared afresh for all its levels, so that none keeps an earlier value unnoticed.
                 for key in tree.keys() - {*ESTIMATE_KEYS, "deviations"}:
-                    del tree[key]
+                    self._drop(tree, prefix, key)
         for key, change in changes.items():
             address, old = prefix + key, tree.get(key)
             self.outdated.discard(address)
             if not isinstance(change, dict):
                 if isinstance(old, dict):
-                    self._forget(address)
+                    self._forget(address, old)
                 tree[key] = change
                 self.origins[address] = origin(address)
                 continue
@@ -143,13 +157,17 @@ class Document:
                 hint = nearest(key, table if isinstance(table, dict) else ())
                 raise _error_at(origin, "remove", f"there is no {address!r} to remove. {hint}")
             holder, table = table, table[key]
-        del holder[last]
-        self._forget(address)
+        self._drop(holder, str(address).removesuffix(last), last)
 
-    def _forget(self, address: str) -> None:
+    def _drop(self, tree: Tree, prefix: str, key: str) -> None:
+        if key in tree:
+            self._forget(prefix + key, tree.pop(key))
+            self.origins.pop(prefix + key, None)
+
+    def _forget(self, address: str, gone: Any) -> None:
         """Drops the origins of a table that is gone, or a file named later would be sought beside them."""
-        for gone in [at for at in self.origins if at.startswith(f"{address}.")]:
-            del self.origins[gone]
+        for at in _addresses(gone):
+            self.origins.pop(f"{address}.{at}", None)
         self.bases.pop(address, None)
 
 
@@ -169,8 +187,9 @@ def extend_document(
     document = copy.deepcopy(document)
     for path in files:
         _include(document, path, ())
+    applied = _Applied()
     for name in scenarios:
-        _apply_scenario(document, name, (), "scenario")
+        _apply_scenario(document, name, (), "scenario", applied)
     problems = Problems()
     for address, value in overrides:
         with problems.catching():
@@ -244,18 +263,38 @@ def _include(document: Document, path: Path, chain: tuple[Path, ...]) -> None:
     document.merge(tree, origin)
 
 
-def _apply_scenario(document: Document, name: Any, chain: tuple[str, ...], asked_at: str) -> None:
+@attrs.define
+class _Applied:
+    """A scenario is applied again wherever it is named, since it may undo what came between."""
+
+    names: set[str] = attrs.field(factory=set)
+    repeats: int = 0
+
+
+def _apply_scenario(
+    document: Document, name: Any, chain: tuple[str, ...], asked_at: str, applied: _Applied
+) -> None:
     declared = document.tree.get("scenario", {})
     if not isinstance(declared, dict):
         raise document.error("scenario", "must hold named tables, as in [scenario.low_M]")
     if not isinstance(name, str) or not isinstance(declared.get(name), dict):
         raise document.error(asked_at, f"there is no scenario {name!r}. {nearest(name, declared)}")
-    if name in chain or len(chain) >= MAX_INCLUDE_DEPTH:
+    if name in chain:
         raise document.error(asked_at, "scenarios extend each other: " + " -> ".join((*chain, name)))
+    if len(chain) >= MAX_INCLUDE_DEPTH:
+        cause = f"scenarios may extend one another {MAX_INCLUDE_DEPTH} deep; list them in one `extends`"
+        raise document.error(asked_at, cause)
+    if name in applied.names:
+        applied.repeats += 1
+        document.count_copy(asked_at, declared[name])
+    if applied.repeats > MAX_REPEATED_SCENARIOS:
+        cause = f"applies the same scenarios again more than {MAX_REPEATED_SCENARIOS:,} times; name each once"
+        raise document.error(f"scenario.{chain[0]}.extends" if chain else asked_at, cause)
+    applied.names.add(name)
     changes = dict(declared[name])
     changes.pop("about", None)
     for base in as_list(changes.pop("extends", [])):
-        _apply_scenario(document, base, (*chain, name), f"scenario.{name}.extends")
+        _apply_scenario(document, base, (*chain, name), f"scenario.{name}.extends", applied)
     document.merge(changes, lambda address: document.origin(f"scenario.{name}.{address}"))
 
 
@@ -268,6 +307,18 @@ def _named_tables(tree: Tree) -> list[tuple[str, str, Tree]]:
         for name, table in named.items()
         if isinstance(table, dict)
     ]
+
+
+def _addresses(table: Any) -> Iterator[str]:
+    """Those of all the keys within a table, from the table down."""
+    for key, inner in table.items() if isinstance(table, dict) else ():
+        yield key
+        yield from (f"{key}.{at}" for at in _addresses(inner))
+
+
+def _size(item: Any) -> int:
+    inner = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
+    return 1 + sum(map(_size, inner))
 
 
 def _seasons_by_name(seasons: list[Any], origin: Origin) -> Tree:

@@ -3,7 +3,7 @@
 import graphlib
 from collections.abc import Mapping
 
-from koura.errors import Problems, nearest
+from koura.errors import MOST_SHOWN, Problems, nearest
 from koura.framework.components.observation import Observation
 from koura.framework.components.parameter import Cell, Parameter
 from koura.framework.language.builder import Builder
@@ -29,8 +29,10 @@ def resolve_mentions(
             except ValueError as error:
                 problems.add(builder.problem(place, f"cannot use {address}: {error}"))
         elif complete or not _is_declared(builder, address):
-            known = [*builder.readers, *(closed if place.startswith("indicator.") else ())]
-            hint = nearest(address if "." in address else f"parameter.{address}", known)
+            hint = ""
+            if len(problems.found) < MOST_SHOWN:  # each hint searches every key
+                known = [*builder.readers, *(closed if place.startswith("indicator.") else ())]
+                hint = nearest(address if "." in address else f"parameter.{address}", known)
             problems.add(builder.problem(place, f"there is no numeric key {address!r}. {hint}"))
     problems.raise_any()
     try:
@@ -62,8 +64,10 @@ def _dependencies(parameters: Mapping[str, Parameter], cells: Mapping[str, Cell]
     graph = {address: list(cell.formula.names if cell.formula else ()) for address, cell in cells.items()}
     for address, parameter in parameters.items():
         graph[address] = [name for formula, _ in parameter.formulas for name in formula.names]
-        if parameter.deviations:
-            graph[address] += [other for other in parameters if other.startswith(f"{address}.deviations.")]
+    for address in parameters:
+        owner, within, _ = address.rpartition(".deviations.")
+        if within and owner in parameters:
+            graph[owner].append(address)
     return graph
 
 
