@@ -26,7 +26,8 @@ class Sparsity:
                 colours[clashes.indices[clashes.indptr[column] : clashes.indptr[column + 1]]].tolist()
             )
             colours[column] = next(colour for colour in range(count) if colour not in taken)
-        return cls(*linked.nonzero(), order, colours)
+        rows, columns = linked.nonzero()
+        return cls(rows, columns, order, colours)
 
     @property
     def groups(self) -> np.ndarray:

@@ -297,7 +297,7 @@ class Deviations(Component):
                 variance = jnp.where(known > 0, self.moments().between(known - 1, known - 1), 0.0)
         slope, sd = self.correlation(jnp.ones((len(normal), 1), dtype=int).at[0].set(gap))
 
-        def advance(previous: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[Any, Array]:
+        def advance(previous: tuple[Array, Array], year: list[Array]) -> tuple[Any, Array]:
             slope, sd, normal = year
             value, variance = slope * previous[0] + sd * normal, slope**2 * previous[1] + sd**2
             return (value, variance), value - variance / 2 if self.bias_correction else value

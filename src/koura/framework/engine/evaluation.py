@@ -42,6 +42,11 @@ class Evaluation:
         return self.future_binder(None) if self.ahead and self.key is None else self.binder_for("history")
 
     @functools.cached_property
+    def reference_binder(self) -> Binder:
+        """The last year's lasting conditions, unchanged."""
+        return self.binder_for("reference")
+
+    @functools.cached_property
     def unfished(self) -> tuple[State, dict[str, Arrays]]:
         """The unfished state, and the constants that processes take from it."""
         return equilibrium.unfished(self.binder_for("initial"))
@@ -137,7 +142,7 @@ class Evaluation:
     def scalar(self, address: str) -> Array:
         """The value of a key that an indicator's formula names."""
         if address in self.system.parameters or address in self.system.cells:
-            value = self.binder_for("reference").value(address)
+            value = self.reference_binder.value(address)
             assert value is not None
             return value.reshape(())
         _, observation, key = address.split(".")

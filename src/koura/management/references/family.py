@@ -90,7 +90,7 @@ class Family:
         """The declared years' mean rates, or else the last fished year's, or else equal ones."""
         system, (first, end) = self.evaluation.system, self.years.pattern
         rows = np.arange(system.grid.year_count)
-        fished = sum(rates.sum(axis=(1, 2)) for rates in past.values()) > 0
+        fished: Array = sum(rates.sum(axis=(1, 2)) for rates in past.values()) > 0
         earlier = jnp.where(fished & (rows < end), rows, -1).max()
         last = jnp.where(earlier >= 0, earlier, jnp.where(fished, rows, NEVER_FISHED).max())
         row = jnp.where(fished[first:end].any(), AS_DECLARED, last)
@@ -133,11 +133,12 @@ class Family:
         binder, strengths = self._binder({}), {}
         for name, process in system.processes.items():
             if (address := f"{process.address}.strength") in system.parameters:
+                usual: Value = binder.value(address)
                 wanted = (
                     history.output(name, "recruits")[slice(*self.years.recruitment)].sum(axis=1).mean(axis=0)
                 )
                 share = jnp.nan_to_num(_ratio(wanted, plain.output(name, "recruits")[0].sum(axis=0)))
-                strengths[address] = binder.value(address) * share.reshape(1, 1, -1, 1, 1)
+                strengths[address] = usual * share.reshape(1, 1, -1, 1, 1)
         return strengths
 
 

@@ -55,5 +55,5 @@ class SpanBinder(Binder):
         if isinstance(item, Fleet) and self.of_fleets:
             return self.of_fleets.bind(item)
         if isinstance(item, Curve) and self.span:
-            return MeanCurve(address=item.address, yearly=self.past.bind(item), rows=self.span)
+            return MeanCurve(yearly=self.past.bind(item), rows=self.span)
         return super()._bind(item)
