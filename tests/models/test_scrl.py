@@ -2,9 +2,12 @@
 
 import functools
 
+import numpy as np
 import pytest
 
 import koura
+from koura.runs.fitting import model_mode
+from koura.runs.simulation import predict, simulate_observations
 
 NAMES = ("K", "h", "M", "MSY", "depletion_2006", "depletion_2016")
 PUBLISHED = {
@@ -64,3 +67,13 @@ def test_constant_catches_lower_the_stock_as_in_table_5a():
 @pytest.mark.parametrize("scenario", ["tvs_olrac_1", "tvs_olrac_2", "tvs_olrac_3"])
 def test_the_variants_of_table_4b_converge(scenario):
     assert fitted(scenario).converged
+
+
+@pytest.mark.slow
+def test_cpue_that_is_simulated_under_saturation_returns_its_sd():
+    model = koura.load("scrl", scenario="effort_saturation")
+    values, random = model_mode(model).values, np.random.default_rng(0)
+    copies = [model, *(simulate_observations(model, values, random, only=["cpue"]) for _ in range(60))]
+    generating, *found = (predict(one, values)["samples"]["cpue"]["spread"][0] for one in copies)
+    count = len(model.system.observations["cpue"].observed)  # q takes one degree of freedom
+    assert np.mean(np.square(found)) == pytest.approx(generating**2 * (count - 1) / count, rel=0.1)

@@ -101,3 +101,21 @@ def test_nor_can_that_of_proportions(tmp_path):
     with pytest.raises(InputError, match="data_weight: cannot weight"):
         with_ages(tmp_path, {"likelihood": likelihood})
     assert with_ages(tmp_path, {"likelihood": likelihood | {"sd": 0.1}})
+
+
+def test_samples_are_told_apart_as_other_labels_are(tmp_path):
+    tables = {"ages.csv": "year,trip,1,2,3,4,5\n2003,07,1,2,3,4,5\n2003,7,1,2,3,4,5\n"}
+    with pytest.raises(InputError, match="row 3: duplicate of row 2"):
+        tiny_model(tmp_path, "age", {"observation.ages": AGES | {"sample_column": "trip"}}, tables=tables)
+
+
+def test_a_sex_ratio_has_no_cvs_to_give(tmp_path):
+    sexes = {"type": "sex_ratio", "fleet": "pots", "data": "sexes.csv"}
+    changes = {
+        "population.categories": ["m", "f"],
+        "observation.sexes": sexes | {"likelihood": {"type": "lognormal_proportions"}},
+    }
+    with pytest.raises(InputError, match="which a sex ratio lacks"):
+        tiny_model(
+            tmp_path, "age", changes, tables={"sexes.csv": "year,category,count\n2003,m,4\n2003,f,6\n"}
+        )

@@ -19,14 +19,18 @@ def of_counts(law):
 
 
 def two_lognormals(p):
-    """A share of two lognormals with one CV is logit-normal."""
-    odds = p / (1 - p) * np.exp(stats.norm.ppf(TAILS) * np.sqrt(2 * np.log1p(0.2**2 + 0.3**2)))
+    """A share of two lognormals with one CV is logit-normal, here spread to give residuals an sd of 1."""
+    odds = (
+        p
+        / (1 - p)
+        * np.exp(stats.norm.ppf(TAILS) * np.sqrt(2 * np.log1p(0.2**2 + 0.3**2) / (p**2 + (1 - p) ** 2)))
+    )
     return odds / (1 + odds)
 
 
 def weighted_normal(p):
-    size = round(sum(q**2 * (1 - q) * (q + 0.1) for q in (p, 1 - p)) * (200 / 5) ** 2)
-    return stats.binom(size, p).ppf(TAILS) / size
+    """Two classes err alike, and their weights, observed + 0.1, average 0.6."""
+    return stats.norm(p, 5 / 200 / 0.6**0.5).ppf(TAILS)
 
 
 # By likelihood: its keys, the value in every draw of the one that is free, and the tails given a prediction.
@@ -35,14 +39,15 @@ CASES = {
     "lognormal": ({"sd": FREE}, 0.3, lambda m: stats.lognorm(0.3, scale=m).ppf(TAILS)),
     "student_t": ({"sd": 0.1, "df": FREE}, 2, lambda m: stats.t(2, m, 0.1).ppf(TAILS)),
     "multinomial": ({}, None, of_counts(lambda p: stats.binom(200, p))),
-    "robust_normal": ({}, None, of_counts(lambda p: stats.binom(200, p))),
+    "robust_normal": ({}, None, lambda p: stats.norm(p, ((p * (1 - p) + 0.05) / 200) ** 0.5).ppf(TAILS)),
     "dirichlet_multinomial": (
         {"theta": FREE},
         0.1,
         of_counts(lambda p: stats.betabinom(200, 20 * p, 20 * (1 - p))),
     ),
     "weighted_normal": ({"sd_multiplier": FREE}, 5, weighted_normal),
-    "adjusted_lognormal": ({"sd": FREE}, 0.2, lambda p: stats.beta(25 * p, 25 * (1 - p)).ppf(TAILS)),
+    # Two classes have residuals of sd 1 at twice the variance of a sample of 1 / sd^2.
+    "adjusted_lognormal": ({"sd": FREE}, 0.1, lambda p: stats.beta(49 * p, 49 * (1 - p)).ppf(TAILS)),
     "lognormal_proportions": ({"process_error": FREE}, 0.3, two_lognormals),
 }
 

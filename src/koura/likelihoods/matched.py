@@ -8,8 +8,6 @@ from koura.framework.components.component import component
 from koura.framework.components.sample import Sample
 from koura.likelihoods.proportions import OfProportions
 
-_TRIAL_CELLS = 30_000
-_TRIALS = 4
 _MOST_INFLATION = 16.0
 
 
@@ -22,7 +20,12 @@ class Matched(OfProportions):
         raise NotImplementedError
 
     def draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
-        return self.scatter(sample, self._inflation(sample), random)
+        return self.scatter(sample, self._inflation(sample, cells=30_000, trials=4, seed=0), random)
+
+    def rough_draw(self, sample: Sample, random: np.random.Generator) -> np.ndarray:
+        """A quicker `draw`, for when many are pooled and the errors in their scaling average out."""
+        inflation = self._inflation(sample, cells=400, trials=1, seed=int(random.integers(2**32)))
+        return self.scatter(sample, inflation, random)
 
     def draw_cautions(self, sample: Sample) -> Iterator[str]:
         yield (
@@ -30,12 +33,12 @@ class Matched(OfProportions):
             "their scatter scaled towards residuals of sd 1; an sd that is estimated from them may be biased"
         )
 
-    def _inflation(self, sample: Sample) -> float:
-        """From trials with random numbers of their own, so that it depends on the sample alone."""
-        copies = -(-_TRIAL_CELLS // max(sample.expected.size, 1))
+    def _inflation(self, sample: Sample, cells: int, trials: int, seed: int) -> float:
+        """From trial draws of so many cells, each with the same random numbers."""
+        copies = -(-cells // max(sample.expected.size, 1))
         trial, inflation = sample.take(np.tile(np.arange(len(sample.expected)), copies)), 1.0
-        for _ in range(_TRIALS):
-            drawn = self.scatter(trial, inflation, np.random.default_rng(0))
+        for _ in range(trials):
+            drawn = self.scatter(trial, inflation, np.random.default_rng(seed))
             residuals = np.asarray(self.residuals(trial.with_observed(drawn)))
             residuals = residuals[np.isfinite(residuals)]
             if not residuals.any():

@@ -71,9 +71,8 @@ def draw_data(
     observation = model.system.observations[name]
     likelihood = model.binder(values).bind(observation.likelihood)
     sample = sample_in_use(observation, predicted)
-    if isinstance(likelihood, Matched):  # scaling the scatter anew for each posterior draw would be slow
-        return _with_rows(observation, likelihood.scatter(sample, 1.0, rng))
-    return _with_rows(observation, likelihood.draw(sample, rng))
+    draw = likelihood.rough_draw if isinstance(likelihood, Matched) else likelihood.draw
+    return _with_rows(observation, draw(sample, rng))
 
 
 def _with_rows(observation: Observation, drawn: np.ndarray) -> Observation:

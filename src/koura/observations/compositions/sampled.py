@@ -88,7 +88,7 @@ class OfSamples(OfMeasure):
         keys = self.row_keys(places)
         if self.sample_column:
             keys[self.sample_column] = np.unique(
-                self.data.rows.text(self.sample_column), return_inverse=True
+                self.data.rows.folded(self.sample_column), return_inverse=True
             )[1]
         return keys
 

@@ -44,7 +44,7 @@ class SexRatio(OfSamples):
         column = source.column(levels.key)
         if len(levels.names) < 2:
             raise InputError(rows.problem(None, column, "a ratio needs at least two categories"))
-        bins = {source.column(key): rows.text(source.column(key)) for key in _BIN_KEYS if source.has(key)}
+        bins = {source.column(key): rows.folded(source.column(key)) for key in _BIN_KEYS if source.has(key)}
         samples = group_rows(source, self.sample_keys(places), {column: levels.of_row} | bins)
         entries = read_unbinned(rows, self.column, self.bin_prefix)
         totals, cells = add_up(source, samples, entries, levels.of_row[entries.position], len(levels.names))
