@@ -15,6 +15,8 @@ from koura.framework.components.resolver import Resolver
 class HarvestRate(Measure):
     """A fleet's exploitation rate (Pope) or F (Baranov). Areas are weighted by vulnerable biomass."""
 
+    is_ratio = True
+
     fleet: Fleet = part("The fleet.", "fleet")
 
     def resolve(self, resolver: Resolver) -> Self:
@@ -32,6 +34,8 @@ class HarvestRate(Measure):
 class Ratio(Measure):
     """One measure over another in the same season, each summed first, such as catch over biomass."""
 
+    is_ratio = True
+
     of: Measure = part("The numerator.", "measure")
     to: Measure = part("The denominator.", "measure")
 
@@ -41,7 +45,7 @@ class Ratio(Measure):
 
     def resolve(self, resolver: Resolver) -> Self:
         for key, measure in (("of", self.of), ("to", self.to)):
-            if isinstance(measure, Ratio | HarvestRate):
+            if measure.is_ratio:
                 raise resolver.error(f"{self.address}.{key}", "is itself a ratio")
         shared = [season for season in self.of.when(resolver.grid) if season in self.to.when(resolver.grid)]
         return self.limited_to(resolver, shared, "the two measures do not both exist")

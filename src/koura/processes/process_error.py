@@ -90,7 +90,7 @@ class ProcessError(Process):
         first = self.future.first_row
         return {
             "state": state,
-            "estimated": (np.arange(len(grid.years)) < min(first, grid.year_count))[:, None, None],
+            "estimated": (np.arange(first + len(self.drawn)) < min(first, grid.year_count))[:, None, None],
             "error": jnp.pad(self.drawn, ((first, 0), (0, 0)))[:, None],
         }
 
@@ -114,6 +114,10 @@ class ProcessError(Process):
         sd = self.sd[first:, 0, :, 0, 0] if varies(self.sd, "year") else self.sd[:, 0, :, 0, 0]
         drawn = self.future.draw(key, self._errors(history), years - first, lambda normal: sd * normal)
         return attrs.evolve(self, drawn=drawn)
+
+    def replaying(self, history: History) -> Self:
+        errors = history.output(self.name, "error").sum(axis=1)
+        return attrs.evolve(self, drawn=errors, future=attrs.evolve(self.future, first_row=0))
 
     def penalties(self, history: History) -> Arrays:
         errors = self._errors(history)

@@ -59,7 +59,7 @@ def _reads(indicator: Indicator, reference: str) -> bool:
     waiting, seen = [indicator], set()
     while waiting:
         if (one := waiting.pop()).address not in seen:
-            if isinstance(one, MeasureAt) and one.at == reference:
+            if isinstance(one, MeasureAt) and reference in (one.at, getattr(one.measure, "to", None)):
                 return True
             seen.add(one.address)
             waiting += one.inputs()

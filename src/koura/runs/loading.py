@@ -18,7 +18,7 @@ from koura.runs.plugin_faults import explaining_plugins, try_plugins
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
     for package in ("processes", "observations", "likelihoods", "measures", "penalties"):
         discovery.import_package(f"koura.{package}")
-    for package in ("references", "rules"):  # the rest of management is slow to import
+    for package in ("references", "series", "rules"):  # the rest of management is slow to import
         discovery.import_package(f"koura.management.{package}")
     importlib.import_module("koura.management.mse.study")
     discovery.import_installed_plugins()

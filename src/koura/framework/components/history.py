@@ -45,6 +45,7 @@ class History:
     binder: Binding
     record: Record
     final: State
+    results: Any = None  # the evaluation that it is part of, for measures that compare it with another
 
     @property
     def grid(self) -> Grid:

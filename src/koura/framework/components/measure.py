@@ -27,6 +27,7 @@ class Measure(Component):
     has_section = True
     # A flow, such as a catch, adds up over the seasons of a year. Anything else needs one season.
     flow: ClassVar[bool] = False
+    is_ratio: ClassVar[bool] = False  # if so, its values cannot be added up
 
     title: str | None = setting("Its name in figures and tables.", str, None)
     seasons: tuple[str, ...] | None = labels(

@@ -80,6 +80,10 @@ class Process(Component):
         """A copy with its own random future drawn, for a stochastic projection."""
         return self
 
+    def replaying(self, history: History) -> Self:
+        """A copy that repeats a history's random errors, and not its states, in another stock."""
+        return self
+
     def penalties(self, history: History) -> Arrays:
         """Terms of the objective, by label."""
         return {}

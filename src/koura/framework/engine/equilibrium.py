@@ -41,9 +41,12 @@ def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
     return State(state.numbers * scale[:, None, None], past), constants
 
 
-def equilibrium(engine: Engine, guess: State) -> State:
-    """The living state that repeats under the engine's conditions, or else an empty one; NaN if neither."""
-    return _fixed_point(engine, guess, linear=False)
+def equilibrium(engine: Engine, guess: State, *, linear: bool = False) -> State:
+    """The living state that repeats under the engine's conditions, or else an empty one; NaN if neither.
+
+    `linear` promises that a year is affine in the numbers, so that one solve is enough.
+    """
+    return _fixed_point(engine, guess, linear)
 
 
 def one_year(engine: Engine, state: State) -> History:

@@ -72,7 +72,7 @@ class Evaluation:
             return History(self.binder, Record({}, {}), State(jnp.zeros(self.system.grid.shape), {}))
         if self.ahead and self.key is None:
             return self.projected(None)
-        return Engine(self.binder, self.unfished[1]).run(self.initial[1])
+        return self._own(Engine(self.binder, self.unfished[1]).run(self.initial[1]))
 
     def future_binder(self, projection: str | None) -> Binder:
         """Over all years, under a named projection or the evaluation's own."""
@@ -98,7 +98,9 @@ class Evaluation:
         if isinstance(self.projection, int) and projection == list(self.system.projections)[self.projection]:
             projection = None
         if ("history", projection) not in self._known:
-            self._known["history", projection] = self.future_engine(projection).run(self.initial[1])
+            self._known["history", projection] = self._own(
+                self.future_engine(projection).run(self.initial[1])
+            )
         return self._known["history", projection]
 
     def equilibrium(self, name: str) -> History:
@@ -111,7 +113,7 @@ class Evaluation:
                 history = equilibrium.one_year(*self.initial)
             else:
                 history = self.reference(name).history
-            self._known["equilibrium", name] = history
+            self._known["equilibrium", name] = self._own(history)
         return self._known["equilibrium", name]
 
     def reference(self, name: str) -> Solved:
@@ -185,6 +187,9 @@ class Evaluation:
         for process in self.binder.bind(self.system.processes).values():
             found |= process.constants(self.history)
         return found
+
+    def _own(self, history: History) -> History:
+        return attrs.evolve(history, results=self)
 
     def _deviations(self) -> Iterator[tuple[str, Deviations, bool]]:
         """Each estimated set's label, itself, and whether its sd and correlation are known."""

@@ -65,6 +65,8 @@ class Fished(ReferencePoint):
             raise resolver.error(self.address, "needs a fleet" + " that is not held" * bool(fleets))
         if self.recruitment_years and resolver.grid.structure == "biomass":
             raise resolver.error(f"{self.address}.recruitment_years", "a biomass model has no recruitment")
+        if (of := getattr(self, "of", None)) and of.bound_late:
+            raise resolver.error(f"{self.address}.of", f"cannot be a measure of type {of.type_name}")
         rows: Any = {
             what: rows_of(resolver, f"{self.address}.{what}_years", getattr(self, f"{what}_years"))
             for what in attrs.fields_dict(Years)

@@ -1,5 +1,6 @@
 """Reference conditions that are the mean of a span of years, and not the last year's."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -57,3 +58,11 @@ class SpanBinder(Binder):
         if isinstance(item, Curve) and self.span:
             return MeanCurve(yearly=self.past.bind(item), rows=self.span)
         return super()._bind(item)
+
+
+def changed(binder: Binder, changes: Mapping[str, Value | None]) -> Binder:
+    """A binder of either kind, with further changes."""
+    binder = attrs.evolve(binder, changes={**binder.changes, **changes})
+    if isinstance(binder, SpanBinder) and binder.of_fleets:
+        return attrs.evolve(binder, of_fleets=changed(binder.of_fleets, changes))
+    return binder

@@ -1,0 +1,30 @@
+from collections.abc import Sequence
+from typing import Self
+
+from koura.errors import nearest
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import component
+from koura.framework.components.history import History
+from koura.framework.components.keys import setting
+from koura.framework.components.reference_point import EQUILIBRIA
+from koura.framework.components.resolver import Resolver
+from koura.management.series.compared import Compared
+
+
+@component("relative")
+class Relative(Compared):
+    """A measure over its value at a reference point, as B / BMSY and F / FMSY are."""
+
+    to: str = setting('"unfished", "initial", "msy" or the name of another reference point.', str)
+
+    def resolve(self, resolver: Resolver) -> Self:
+        if self.to not in (known := [*EQUILIBRIA, *resolver.section("reference")]):
+            cause = f"there is no reference point {self.to!r}. {nearest(self.to, known)}"
+            raise resolver.error(f"{self.address}.to", cause)
+        resolver.used.add(f"reference.{self.to}")
+        return super().resolve(resolver)
+
+    def series(self, history: History, *, yearly: bool = False, areas: Sequence[str] | None = None) -> Array:
+        return self.read(history, yearly, areas) / self.read(
+            history.results.equilibrium(self.to), yearly, areas
+        )

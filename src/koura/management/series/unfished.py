@@ -1,0 +1,41 @@
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from koura.framework.components.arrays import Array
+from koura.framework.components.component import component
+from koura.framework.components.history import History
+from koura.framework.components.keys import setting
+from koura.framework.engine.dynamics import Engine
+from koura.framework.engine.equilibrium import equilibrium, one_year
+from koura.management.references.spans import changed
+from koura.management.series.compared import Compared, no_fishing
+
+
+@component("unfished")
+class Unfished(Compared):
+    """Dynamic B0: a measure as it would have been with no fishing, from the unfished state of the first year.
+
+    Biology, deviations and process errors are as they were, and recruitment follows its stock-recruit curve.
+    At a reference point it is the unfished equilibrium under that biology. MacCall et al. (1985).
+    """
+
+    as_share: bool = setting("Give the measure itself over this: the dynamic depletion.", bool, False)
+
+    def series(self, history: History, *, yearly: bool = False, areas: Sequence[str] | None = None) -> Array:
+        unfished = self.read(history.grid.once(history, "unfished", lambda: _rerun(history)), yearly, areas)
+        return self.read(history, yearly, areas) / unfished if self.as_share else unfished
+
+    def unit(self, weight_unit: str) -> str:
+        return self.of.unit(weight_unit) if self.of and not self.as_share else ""
+
+
+def _rerun(history: History) -> History:
+    fished: Any = history.binder
+    binder, (state, constants) = changed(fished, no_fishing(history)), history.results.unfished
+    if binder.timeline in ("initial", "reference"):
+        engine = Engine(binder, constants)
+        return attrs.evolve(one_year(engine, equilibrium(engine, state)), results=history.results)
+    processes = {name: one.replaying(history) for name, one in binder.bind(binder.system.processes).items()}
+    return attrs.evolve(Engine(binder, constants, processes).run(state), results=history.results)
