@@ -8,7 +8,16 @@ import attrs
 from koura.errors import Problems, nearest
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import Component, component
-from koura.framework.components.keys import POSITIVE, Number, choice, derived, keys_of, number, setting
+from koura.framework.components.keys import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Number,
+    choice,
+    derived,
+    keys_of,
+    number,
+    setting,
+)
 from koura.framework.components.resolver import Resolver
 
 _CHANGEABLE = ("fleet", "process", "curve", "parameter", "population")
@@ -76,6 +85,13 @@ class Initial(Conditions):
     `fleet.pots.harvest_rate = 0.2` starts it at the equilibrium under that rate.
     """
 
+    numbers: Value | None = number(
+        "The numbers in each area, category and bin before the first year's first step, in place of an "
+        "equilibrium. In a biomass model, the biomass.",
+        None,
+        valid=NON_NEGATIVE,
+        varies_by=("area", "category", "bin"),
+    )
     scale: Value | None = number(
         "Multiplies the starting numbers, as an initial depletion.",
         None,
@@ -90,6 +106,15 @@ class Initial(Conditions):
 
     def years_changed(self, resolver: Resolver) -> range:
         return resolver.grid.years[:1]
+
+    def resolve(self, resolver: Resolver) -> Self:
+        resolved = super().resolve(resolver)
+        if self.numbers is not None and resolved.changes:
+            cause = (
+                f"takes the place of the equilibrium, so {next(iter(resolved.changes))} cannot change that"
+            )
+            raise resolver.error(f"{self.address}.numbers", f"{cause}; keep one of them")
+        return resolved
 
 
 @component("", family="projection")

@@ -62,6 +62,8 @@ class Evaluation:
             if start.recruitment == "unfished":
                 engine.hold_reads(self.equilibrium("unfished").record, Engine(plain, constants))
             state = equilibrium.equilibrium(engine, state)
+        if start.numbers is not None:
+            state = engine.scaled(State(jnp.ones(engine.grid.shape), state.past), start.numbers[0, 0])
         if start.scale is not None:
             state = engine.scaled(state, start.scale[0, 0])
         return engine, state
