@@ -18,6 +18,7 @@ _PUBLIC = {
     "koura.diagnostics.weighting": ("reweight",),
     "koura.diagnostics.self_testing": ("selftest",),
     "koura.diagnostics.residual_checks": ("residuals",),
+    "koura.diagnostics.laplace_check": ("laplace",),
     "koura.diagnostics.sensitivities": ("sensitivity",),
     "koura.diagnostics.cross_validation": ("loo",),
     "koura.runs.simulated_data": ("simulate",),

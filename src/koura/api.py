@@ -13,7 +13,7 @@ from koura.runs.loading import as_model
 from koura.runs.run import Run, as_run
 
 # What `run = [...]` in a model file may ask for.
-_DIAGNOSTICS = ("profile", "retro", "jitter", "reweight", "selftest", "residuals", "sensitivity")
+_DIAGNOSTICS = ("profile", "retro", "jitter", "reweight", "selftest", "residuals", "laplace", "sensitivity")
 STEPS = ("sample", "mse", *_DIAGNOSTICS)
 
 

@@ -81,7 +81,10 @@ def test_with_no_cv_the_sd_is_min_sd():
     assert fitted.parameters["value"].item() == pytest.approx(1, rel=1e-8)  # every residual is 1 or -1
 
 
-SLOW_GROWER = {"population.length_at_age.k": 0.1, "remove": ["observation", "indicator.depletion"]}
+SLOW_GROWER = {
+    "population.length_at_age.k": 0.1,
+    "remove": ["observation", "indicator.depletion", "population.length_at_age.plus_group_stops_growing"],
+}
 CORRECTED = {"population.length_at_age.plus_group_mortality": "process.natural.M"}
 
 

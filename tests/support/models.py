@@ -47,7 +47,7 @@ structure = "age"
 bins = { from = 1, to = 5 }
 years = [2001, 2006]
 project_to = 2009
-length_at_age = { type = "von_bertalanffy", Linf = 100, k = 0.3, cv = 0.15 }
+length_at_age = { type = "von_bertalanffy", Linf = 100, k = 0.3, cv = 0.15, plus_group_stops_growing = true }
 weight = { type = "power", a = 1e-5, b = 2.8 }
 
 [[season]]

@@ -269,6 +269,35 @@ def residuals(
     _diagnose(residual_checks.residuals, loaded, out, as_json, shown, seed=seed)
 
 
+def laplace(
+    model: ModelArgument,
+    draws: Annotated[
+        int, typer.Option("--draws", help="How many draws of the integrated parameters.")
+    ] = 4000,
+    scenario: Scenario = None,
+    set_: Set = None,
+    data: Data = None,
+    plugin: Plugin = None,
+    out: Out = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Check a fit's Laplace approximation by importance sampling."""
+    from koura.diagnostics import laplace_check
+
+    def shown(run: "Run") -> list["pd.DataFrame | str"]:
+        found = run.summary["laplace"]
+        said = (
+            f"The exact marginal objective less the approximate one is {found['correction']:.3g} (Monte "
+            f"Carlo error {found['correction_error']:.2g}), from {found['effective_draws']:.0f} "
+            "effective draws."
+        )
+        return [said, run.table("laplace_shifts")]
+
+    loaded = load_model(model, scenario, set_, data, plugin)
+    _diagnose(laplace_check.laplace, loaded, out, as_json, shown, draws=draws, seed=seed)
+
+
 def sensitivity(
     model: ModelArgument,
     only: Annotated[
@@ -336,4 +365,4 @@ def loo(
     raise typer.Exit(0 if converged else NOT_CONVERGED)
 
 
-COMMANDS = (profile, retro, jitter, reweight, selftest, residuals, sensitivity, loo)
+COMMANDS = (profile, retro, jitter, reweight, selftest, residuals, laplace, sensitivity, loo)

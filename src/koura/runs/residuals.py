@@ -63,6 +63,7 @@ def residual_tables(run: Run, seed: int) -> dict[str, pd.DataFrame]:
     """All four tables, with no rows where the model has no such data. `seed` randomises the quantiles."""
     model, random = run.model, np.random.default_rng(seed)
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
+    ahead = _one_step_ahead(run)
     for name, observation in model.system.observations.items():
         fit = run.tables.get(f"fit_{name}")
         if (
@@ -71,7 +72,11 @@ def residual_tables(run: Run, seed: int) -> dict[str, pd.DataFrame]:
             or not np.isfinite(fit[["expected", "spread"]].to_numpy(dtype=float)).all()
         ):
             continue
-        if isinstance(observation, Series):
+        if name in ahead:
+            fit = fit.assign(residual=ahead[name][observation.used > 0])
+            _add_runs(parts, model, name, "one step ahead", fit)
+            _add_quantiles(parts, name, fit)
+        elif isinstance(observation, Series):
             _add_runs(parts, model, name, "values", fit)
         elif isinstance(observation, Composition):
             with np.errstate(all="ignore"):
@@ -83,17 +88,28 @@ def residual_tables(run: Run, seed: int) -> dict[str, pd.DataFrame]:
                 _by_row(fit, "observed"), _by_row(fit, "expected"), sizes, random, concentration
             )
             found[np.isnan(_by_row(fit, "residual"))] = np.nan  # an empty cell's is mere random noise
-            rows = fit.rename(columns={"age": "bin", "size": "bin"}).assign(
-                data_set=name, residual=found.ravel()
-            )
-            parts["quantile_residuals"].append(rows.dropna(subset="residual"))
-            parts["quantile_tests"].append(_normality(name, found[~np.isnan(found)]))
+            _add_quantiles(parts, name, fit.assign(residual=found.ravel()))
     return {
         name: (pd.concat(parts[name], ignore_index=True) if parts[name] else pd.DataFrame()).reindex(
             columns=columns
         )
         for name, columns in _COLUMNS.items()
     }
+
+
+def _one_step_ahead(run: Run) -> dict[str, np.ndarray]:
+    """By observation; none unless the run is a converged fit with integrated parameters."""
+    if not (run.summary.get("marginal") and run.summary.get("mode_converged", run.converged)):
+        return {}
+    from koura.runs.one_step import one_step_residuals  # slow to import
+
+    return one_step_residuals(run.model, run.values)
+
+
+def _add_quantiles(parts: dict[str, list[pd.DataFrame]], name: str, fit: pd.DataFrame) -> None:
+    rows = fit.rename(columns={"age": "bin", "size": "bin"}).assign(data_set=name).dropna(subset="residual")
+    parts["quantile_residuals"].append(rows)
+    parts["quantile_tests"].append(_normality(name, rows["residual"].to_numpy()))
 
 
 def _by_row(fit: pd.DataFrame, column: str) -> np.ndarray:
@@ -128,7 +144,11 @@ def _series(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
     Where every season's series is short, the seasons are also given together.
     """
-    apart = [column for column in ("area", "category") if column in rows and rows[column].nunique() > 1]
+    apart = [
+        column
+        for column in ("area", "category", "age", "size")
+        if column in rows and rows[column].nunique() > 1
+    ]
     for labels, own in rows.groupby(apart, sort=False) if apart else [((), rows)]:
         seasons = list(own.groupby("season", sort=False)) if "season" in own else []
         if len(seasons) < 2:

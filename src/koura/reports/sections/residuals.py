@@ -100,8 +100,13 @@ def _draw_runs(model: Model, tests: Sequence[Any], residuals: pd.DataFrame) -> F
 
 
 def _draw_quantiles(model: Model, rows: pd.DataFrame) -> Figure:
-    figure, (quantiles, by_class, by_year) = style.panels(
-        3, y="One-step-ahead residual", height=2.6, share_y=True
+    binned = getattr(model.system.observations[rows["data_set"].iloc[0]], "bin_keys", ())
+    classes = {"bin": size_label(model, binned[0])} if binned else {"category": "Category"}
+    against = {column: name for column, name in classes.items() if rows[column].notna().any()} | {
+        "year": "Year"
+    }
+    figure, (quantiles, *others) = style.panels(
+        1 + len(against), y="One-step-ahead residual", height=2.6, share_y=True
     )
     count = len(rows)
     rank = np.arange(1, count + 1)
@@ -111,9 +116,7 @@ def _draw_quantiles(model: Model, rows: pd.DataFrame) -> Figure:
     quantiles.plot(normal, normal, color=style.GREY, linewidth=0.9)
     quantiles.plot(normal, np.sort(rows["residual"]), "o", color=style.BLUE, markersize=3, markeredgewidth=0)
     style.dress(quantiles, "Normal quantile")
-    binned = getattr(model.system.observations[rows["data_set"].iloc[0]], "bin_keys", ())
-    label = size_label(model, binned[0]) if binned else "Category"
-    for axes, column, name in ((by_class, "bin" if binned else "category", label), (by_year, "year", "Year")):
+    for axes, (column, name) in zip(others, against.items(), strict=True):
         means = rows.groupby(column)["residual"].mean()
         reference_line(style.dress(axes, name), 0)
         axes.plot(
@@ -126,7 +129,7 @@ def _draw_quantiles(model: Model, rows: pd.DataFrame) -> Figure:
             markeredgewidth=0,
         )
         axes.plot(means.index.to_numpy(), means.to_numpy(), color=style.VERMILION, linewidth=1.3)
-    style.year_ticks(by_year)
+    style.year_ticks(others[-1])
     if binned:
-        style.year_ticks(by_class)
+        style.year_ticks(others[0])
     return figure
