@@ -13,6 +13,7 @@ from koura.estimators.nuts import draw_posterior
 from koura.estimators.uncertainty import delta_se
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
+from koura.runs.closed_forms import without_closed_forms
 from koura.runs.draws import in_turn
 from koura.runs.fitting import evaluate
 from koura.runs.soundness import judged, unsupplied
@@ -52,6 +53,7 @@ def fit_peel(peeling: Peeling, cut: Model) -> Peel:
     own: Any = stand_in.positions if stand_in and shared else slice(None)
     found, years = evaluate(cut, mode.values[own]), cut.grid.year_count
     se = delta_se(lambda values: evaluate(cut, values[own])["indicators"], mode)
+    se = without_closed_forms(cut, se)
     conditions = [indicator.is_condition for indicator in cut.system.indicators.values()]
     indicators = {"value": found["indicators"], "se": np.where(conditions, np.nan, se)}
     fitted = stand_in.model if stand_in and shared else cut
