@@ -28,6 +28,7 @@ class Gradient:
     """Evaluates a target on the natural scale and counts the evaluations."""
 
     step = 1e-4  # for differences, as a share of a parameter's scale: balances truncation against rounding
+    costly = False  # whether each evaluation is a search of its own
     noise = 0.0  # in the objective, beyond that of rounding its sum
 
     def __init__(self, target: Target) -> None:

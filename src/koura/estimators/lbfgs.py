@@ -84,7 +84,7 @@ def descend(
             curvature = None
             break
         steps = max(25, len(basis) // 2) * (1 + round_)
-        trial, finished = _iterate(evaluate, trial, basis, bounds, steps, enough)
+        trial, finished = _iterate(evaluate, trial, basis, bounds, steps, enough, gradient.costly)
         report()
         if finished:
             break
@@ -112,7 +112,9 @@ def _iterate(
     bounds: Bounds,
     steps: int,
     enough: float,
+    costly: bool,
 ) -> tuple[_Trial, bool]:
+    """Where each gradient is `costly`, it stops as soon as a step promises little."""
     count = len(basis)
     compiling, state, length = prepare_update(count)
     update = compiling.result()
@@ -124,6 +126,8 @@ def _iterate(
         ascent, state = update(slope, state, whitened)
         ascent = np.asarray(ascent)
         direction = -basis @ ascent[:count]
+        if costly and step > 1 and abs(trial.gradient @ direction) < enough / 10:
+            return trial, True
         reach = np.abs(direction[bounds.bounded]).max(initial=1e-100)
         found = _search_line(evaluate, trial, direction, LONGEST_MOVE / reach)
         if found is None:

@@ -18,6 +18,7 @@ class Marginal(Gradient):
 
     step = 1e-2
     noise = 1e-8
+    costly = True
 
     def __init__(self, target: Target) -> None:
         super().__init__(target)
