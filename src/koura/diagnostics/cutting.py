@@ -23,6 +23,7 @@ from koura.observations.tags.increments import TagIncrements
 from koura.penalties.hold import Hold
 from koura.penalties.vectors import OfVector
 from koura.processes.recruitment import Recruitment
+from koura.processes.survival_error import SurvivalError
 
 _YEARS = re.compile(r"(\d+)(?:(\+)|-(\d+))?")
 
@@ -128,6 +129,9 @@ class _Cutter:
                 self._numbers_table(found)
         elif isinstance(found, Deviations):
             self._deviations(found, written)
+        elif isinstance(found, SurvivalError) and found.years:
+            years = self._state_years(found)
+            written["years"] = [years[0], years[-1]]
         elif isinstance(found, Future):
             self._future(found, written)
         elif isinstance(found, MeasureAt) and found.rows:
@@ -237,6 +241,16 @@ class _Cutter:
         high = self._year(last) - self.peel if moves else min(self._year(last), self.end)
         return [year for year in range(low, high + 1) if year not in deviations.skip]
 
+    def _state_years(self, process: SurvivalError) -> list[int]:
+        first, last = (
+            self._year(year) - self.peel * str(year).startswith("last")
+            for year in process.years or ("first", "last")
+        )
+        if first > self.end:
+            cause = f"begin after {self.end}, so the model cannot be cut there; peel fewer years"
+            raise self.model.document.error(f"{process.address}.years", cause)
+        return list(range(max(first, self.first), min(last, self.end) + 1)) or [self.first]
+
     def _deviations(self, deviations: Deviations, written: dict[str, Any]) -> None:
         years = self._deviation_years(deviations) if deviations.estimated else []
         starts = as_list(written.pop("start", 0.0))
@@ -260,6 +274,7 @@ class _Cutter:
             return
         holder = self.model.components[future.address.rpartition(".")[0]]
         known = self._deviation_years(holder) if isinstance(holder, Deviations) else [self.first, self.end]
+        known = self._state_years(holder) if isinstance(holder, SurvivalError) else known
         if len(known) < 2:
             written.clear()
             written["type"] = "prior"

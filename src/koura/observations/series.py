@@ -34,7 +34,7 @@ class Series(OfMeasure):
 
     sd: np.ndarray | None = derived()
 
-    def read(self, resolver: Resolver, measure: Measure) -> Self:
+    def require_likelihood(self, resolver: Resolver) -> None:
         if not isinstance(self.likelihood, OfValues):
             raise resolver.error(
                 f"{self.address}.likelihood", f"{self.likelihood.type_name!r} cannot score single values"
@@ -45,6 +45,9 @@ class Series(OfMeasure):
                 '"closed_form")'
             )
             raise resolver.error(self.address, cause)
+
+    def read(self, resolver: Resolver, measure: Measure) -> Self:
+        self.require_likelihood(resolver)
         rows, column, problems = self.data.rows, self.data.column(self.column or self.name), Problems()
         with problems.catching():
             places = self.place_rows(resolver, measure)

@@ -136,13 +136,15 @@ class Fishing(Process):
         killed = _pressure(rate, prepared)
         middle = numbers * (1 - killed / 2)
         met, taken, left = _per_cell(rate) * numbers[None], rate * vulnerable, numbers * (1 - killed)
+        hazard = _pope_hazard(rate, prepared)
         if self.two_passes:
             remaining = _vulnerable(middle, prepared)
             second = taken / 2 / (remaining + _TINY)
             second = second * self._share_allowed(second, prepared)
+            hazard = _pope_hazard(rate / 2, prepared) + _pope_hazard(second, prepared)
             met = met / 2 + _per_cell(second) * middle[None]
             taken, left = taken / 2 + second * remaining, middle * (1 - _pressure(second, prepared))
-        return left * half, _outputs(middle, met, rate, vulnerable, taken, prepared)
+        return left * half, _outputs(middle, met, hazard, rate, vulnerable, taken, prepared)
 
     def penalties(self, history: History) -> Arrays:
         years = history.grid.year_count
@@ -201,7 +203,8 @@ class Fishing(Process):
             wanted = newton(wanted, (numbers, prepared))  # this last step carries the derivatives
         rate, total, mean = fished(wanted, numbers, prepared)
         vulnerable = _vulnerable(mean, prepared)
-        outputs = _outputs(mean, _per_cell(rate) * mean[None], rate, vulnerable, rate * vulnerable, prepared)
+        met, hazard = _per_cell(rate) * mean[None], _per_cell(rate) * prepared["dead"]
+        outputs = _outputs(mean, met, hazard, rate, vulnerable, rate * vulnerable, prepared)
         return numbers * jnp.exp(-total), outputs
 
     def _share_allowed(self, wanted: Array, prepared: Arrays) -> Array:
@@ -225,19 +228,21 @@ class Fishing(Process):
 
     def _nothing_taken(self, middle: Array) -> Arrays:
         nothing = jnp.zeros((len(self.fleets), len(middle)))
-        return _outputs(middle, _per_cell(nothing) * middle[None], nothing, nothing, nothing, {})
+        met = _per_cell(nothing) * middle[None]
+        return _outputs(middle, met, _per_cell(nothing), nothing, nothing, nothing, {})
 
 
 def _outputs(
-    middle: Array, met: Array, rate: Array, vulnerable: Array, taken: Array, prepared: Arrays
+    middle: Array, met: Array, hazard: Array, rate: Array, vulnerable: Array, taken: Array, prepared: Arrays
 ) -> Arrays:
     """`middle` is the numbers midway. `met` [fleet, area, category, bin] times a fleet's profile gives the
-    animals that it caught or kept. The rest are [fleet, area].
+    animals that it caught or kept, and `hazard` is its fishing mortality. The rest are [fleet, area].
     """
     asked = prepared.get("harvest_rate", 0.0) * vulnerable + prepared.get("catch", 0.0)
     return {
         "middle": middle,
         "met": met,
+        "hazard": jnp.broadcast_to(hazard, met.shape),
         "rate": rate,
         "vulnerable": vulnerable,
         "taken": taken,
@@ -282,6 +287,14 @@ def _wanted(vulnerable: Array, prepared: Arrays) -> Array:
 
 def _pressure(rate: Array, prepared: Arrays) -> Array:
     return jnp.sum(_per_cell(rate) * prepared["dead"], axis=0)
+
+
+def _pope_hazard(rate: Array, prepared: Arrays) -> Array:
+    """[fleet, area, category, bin]: -ln(1 - share killed), divided as the deaths are."""
+    killed = _pressure(rate, prepared)[None]
+    small = killed < 1e-6
+    per_death = jnp.where(small, 1 + killed / 2, -jnp.log1p(-killed) / jnp.where(small, 1.0, killed))
+    return _per_cell(rate) * prepared["dead"] * per_death
 
 
 def _mean_survival(total: Array) -> Array:

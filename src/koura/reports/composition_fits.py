@@ -58,7 +58,7 @@ def composition_plots(model: Model, name: str, observation: Composition, fit: pd
             "residuals",
             f"normalised residuals. A circle's area shows the size, up to {_LARGEST_BUBBLE}; it is filled "
             "where more was observed than expected." + " Shaded rows are minus or plus groups." * tails,
-            partial(_draw_bubbles, label, fit),
+            partial(draw_bubbles, label, fit),
             3,
         ),
     )
@@ -186,7 +186,7 @@ def _draw_means(model: Model, label: str, columns: int | None, counts: bool, par
     return figure
 
 
-def _draw_bubbles(label: str, fit: pd.DataFrame, parts: Parts) -> Figure:
+def draw_bubbles(label: str, fit: pd.DataFrame, parts: Parts) -> Figure:
     height = 2.6
     figure, made = style.panels(len(parts), "Year", label, columns=1, height=height, share_x=True)
     moments = np.unique(fit["time"])

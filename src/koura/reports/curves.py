@@ -21,11 +21,11 @@ from koura.framework.components.profile import Profile
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.observations.index import Index
-from koura.processes.process_error import ProcessError
 from koura.processes.recruitment import Recruitment
 from koura.reports.intervals import is_prior_only
 from koura.reports.series import status_series
 from koura.runs.run import Run
+from koura.runs.states import state_processes
 
 RATE_COUNT = 40
 SCOUTING_MULTIPLES = np.geomspace(1e-3, 30, RATE_COUNT)  # of the rate that would catch about all of a bin
@@ -48,9 +48,7 @@ def _curves(system: System, values: Array, multiples: Array) -> dict[str, Any]:
     evaluation = Evaluation(system, values)
     found = {"stock_recruit": _stock_recruit(evaluation), "equilibria": _equilibria(evaluation, multiples)}
     found["process_error"] = {
-        name: evaluation.history.output(name, "error").sum(axis=1)  # [year, area]
-        for name, process in system.processes.items()
-        if isinstance(process, ProcessError)
+        name: process.errors(evaluation.history) for name, process in state_processes(system).items()
     }
     binder, grid = evaluation.binder, evaluation.binder.grid
     found["saturation"] = {

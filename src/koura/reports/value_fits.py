@@ -34,7 +34,7 @@ def value_plots(model: Model, name: str, fit: pd.DataFrame) -> list[Plot]:
         what = f" size at recapture ({model.system.population.length_unit})" if tags else ""
         caption = f"{title}: observed values and normalised residuals against the expected values."
         return [Plot(f"fit-{name}", caption, partial(_draw_scatter, title, what, fit))]
-    reach = _reach(model, name, fit)
+    reach = reach_of(model, name, fit)
     bars = "" if reach is None else " with 90% intervals from the likelihood"
     caption = f"{title}: observed values{bars}, the fit (line), and normalised residuals."
     fit = fit.assign(below=np.nan, above=np.nan) if reach is None else fit.assign(**reach)
@@ -45,7 +45,7 @@ def value_plots(model: Model, name: str, fit: pd.DataFrame) -> list[Plot]:
     ]
 
 
-def _reach(model: Model, name: str, fit: pd.DataFrame) -> dict[str, pd.Series] | None:
+def reach_of(model: Model, name: str, fit: pd.DataFrame) -> dict[str, pd.Series] | None:
     """How far each observation's interval extends; None where the meaning of `spread` is not known."""
     likelihood, width = model.system.observations[name].likelihood, Z90 * fit["spread"].astype(float)
     if isinstance(likelihood, Lognormal):

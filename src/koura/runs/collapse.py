@@ -13,7 +13,7 @@ from koura.framework.components.deviations import Deviations
 from koura.framework.components.observation import Observation
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
-from koura.processes.process_error import ProcessError
+from koura.processes.state_error import StateError
 from koura.runs.evaluating import evaluate
 
 _NUDGE = 1e-6  # of a parameter's value
@@ -37,7 +37,7 @@ def collapsed_sds(model: Model, mode: Mode, target: Target | None = None) -> Ite
     """A message for each. `target` is the one that was fitted, where that is not the model's own."""
     with np.errstate(all="ignore"):
         for found in model.components.values():
-            yearly = isinstance(found, ProcessError) or (isinstance(found, Deviations) and len(found.rows))
+            yearly = isinstance(found, StateError) or (isinstance(found, Deviations) and len(found.rows))
             integrated = getattr(found, "integrate", False)  # then a small sd is an estimate like any other
             if yearly and not integrated and (fall := next(_falls(model, mode, f"{found.address}.sd"), None)):
                 yield (

@@ -33,7 +33,9 @@ class Rewriter:
             self._put_proportions(original, observed, sums)
             return
         for cells, value in zip(original.cells, observed.ravel(), strict=True):
-            self.written |= dict.fromkeys(cells, value)
+            self.written |= dict.fromkeys(
+                cells, value / len(cells) if isinstance(original, Series) else value
+            )
         if isinstance(original, Series) and original.error_column:
             self._keep_sd(original, observed)
 

@@ -15,8 +15,8 @@ from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
 from koura.likelihoods.matched import Matched
-from koura.processes.process_error import ProcessError
 from koura.runs.outputs import samples
+from koura.runs.states import with_new_errors
 
 
 def simulate_observations(
@@ -83,7 +83,7 @@ def _with_rows(observation: Observation, drawn: np.ndarray) -> Observation:
 
 def draw_history(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The values, with new deviations and then new process errors."""
-    return draw_process_errors(model, draw_deviations(model, values, rng), rng)
+    return with_new_errors(model, draw_deviations(model, values, rng), rng)
 
 
 def draw_deviations(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -93,33 +93,6 @@ def draw_deviations(model: Model, values: np.ndarray, rng: np.random.Generator) 
         if parameter.deviations is not None and parameter.deviations.phase:
             drawn = binder.bind(parameter.deviations).redrawn(drawn, rng)
     return drawn
-
-
-def draw_process_errors(model: Model, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The values, with the states that follow from fresh process errors."""
-    values = values.copy()
-    for name, process in model.system.processes.items():
-        if not isinstance(process, ProcessError):
-            continue
-        index, years = model.system.parameters[f"{process.address}.state"].index, model.grid.year_count
-        if isinstance(index, np.ndarray):
-            index, errors = index[:years, 0, :, 0, 0], model.compiled(_process_errors)
-            sd = model.binder(values).bind(process).sd[:, 0, :, 0, 0]
-            wanted = sd * rng.standard_normal(index.shape)
-            for year, own in enumerate(index):  # a year's error depends on the states before it
-                change = wanted[year] - np.asarray(errors(values)[name])[year]
-                values[own[own >= 0]] += change[own >= 0]
-    return values
-
-
-def _process_errors(system: System, values: Array) -> dict[str, Array]:
-    """By process, [year, area]."""
-    history = Evaluation(system, values).history
-    return {
-        name: history.output(name, "error").sum(axis=1)
-        for name, process in system.processes.items()
-        if isinstance(process, ProcessError)
-    }
 
 
 def chosen_observations(model: Model, only: Sequence[str]) -> list[str]:

@@ -1,27 +1,24 @@
 """Yearly deviations, which any numeric key can carry."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, Self
 
-import attrs
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from koura.framework.components.arrays import Array, Value
-from koura.framework.components.component import Component, component
+from koura.framework.components.component import component
 from koura.framework.components.deviation_moments import Moments
+from koura.framework.components.deviation_series import DeviationSeries
 from koura.framework.components.futures import Future, NotDrawn
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import (
-    NON_NEGATIVE,
     POSITIVE,
     Range,
     as_cells,
     choice,
-    derived,
     number,
     part,
     setting,
@@ -29,132 +26,49 @@ from koura.framework.components.keys import (
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.truncation import draw_within, log_mass_within
 
-_STEADY = ("season", "area", "category", "bin")
+STEADY = ("season", "area", "category", "bin")
+CORRELATION = Range(-1, 1, open_lower=True, open_upper=True)
 
 
 @component(family="deviations")
-class Deviations(Component):
+class Deviations(DeviationSeries):
     """A key's value in a year is its base times exp(deviation), or its base plus the deviation.
 
     Deviations are zero at equilibrium and in years without an estimate, unless `after` or `gaps` says
-    otherwise.
+    otherwise. An innovation is a deviation less what the one before it leads one to expect.
     """
 
-    sd: Value = number("The standard deviation.", valid=POSITIVE, varies_by=_STEADY)
-    years: tuple[Any, Any] | None = setting(
-        "The first and last year estimated. Default: all. Without `years`, `estimated = false` leaves only "
-        "the draws of projections.",
-        object,
+    sd: Value = number("The standard deviation.", valid=POSITIVE, varies_by=STEADY)
+    bin_rho: Value | None = number(
+        'With `by = "bin"`: the innovations of a year in series k bins apart have correlation bin_rho^k.',
         None,
-        pair=True,
+        valid=CORRELATION,
+        varies_by=STEADY[:-1],
     )
-    estimated: bool = setting("Whether there are any to estimate.", bool, True)
-    integrate: bool = setting(
-        "Treat them as random effects: a fit integrates them out, so that their sd can be estimated.",
-        bool,
-        False,
-    )
-    skip: tuple[int, ...] = setting("Years within `years` that have no estimate.", int, (), many=True)
-    by: tuple[str, ...] = setting("Axes or groups that each have a series of their own.", str, (), many=True)
     scale: str = choice("Whether deviations multiply or add.", "log", "linear")
-    bounds: tuple[float, float] = setting(
-        "Limits on each one, which truncate its distribution.", float, (-math.inf, math.inf), pair=True
-    )
-    phase: int = setting(
-        "The phase from which they are estimated; 0 holds them at their start.", int, 1, valid=NON_NEGATIVE
-    )
-    start: tuple[float, ...] = setting(
-        "Start values: one, or one for each year of each series in turn.", float, (0.0,), many=True
-    )
     bias_correction: bool = setting(
         "Subtract half of each year's variance, so that the base is the mean and not the median.", bool, False
     )
-    sum_to_zero: bool = setting("Centre each series exactly. Results give the centred values.", bool, False)
-    gaps: str = choice("What skipped years take.", "zero", "interpolate")
-    after: str = choice(
-        "What later years take. It holds for reference points too, except for the `last` recruitment "
-        "strength.",
-        "zero",
-        "last",
-        "mean",
-    )
     future: Future = part("How stochastic projections draw them.", "future", {"type": "prior"})
-
-    first: int = derived(0)  # where they begin in the parameter vector
-    series_of_cell: np.ndarray = derived()  # [1, season, area, category, bin]
-    cell_of_series: np.ndarray = derived()  # [series, 4]
-    rows: np.ndarray = derived()  # [estimate] the year of each, from the model's first
-    used: np.ndarray = derived()  # [estimate] 0 for one that takes no part
-    # Each year's deviation is a weighted sum of two estimates and their mean.
-    picks: np.ndarray = derived()  # [year, 2]
-    weights: np.ndarray = derived()  # [year, 3]
 
     @classmethod
     def expand(cls, written: Any) -> Any:
         return {"type": "independent", **written} if isinstance(written, dict) else written
 
     def resolve(self, resolver: Resolver) -> Self:
-        grid = resolver.grid
-        first, last = resolver.years(f"{self.address}.years", self.years or ("first", "last"))
-        if outside := [year for year in self.skip if not first < year < last]:
-            raise resolver.error(f"{self.address}.skip", f"{outside[0]} is not between {first} and {last}")
         if self.bias_correction and self.scale != "log":
             raise resolver.error(f"{self.address}.bias_correction", 'applies to `scale = "log"` only')
-        years = [year for year in range(first, last + 1) if self.estimated and year not in self.skip]
-        if unknown := [
-            year for year in self.future.source_years(grid) if not self.estimated or not first <= year <= last
-        ]:
-            raise resolver.error(f"{self.future.address}.years", f"{unknown[0]} has no estimated deviation")
-        levels = [resolver.levels(f"{self.address}.by", name).items() for name in self.by]
-        series, cells, names = np.zeros((1,) * 5, dtype=int), [], []
-        for index, combination in enumerate(itertools.product(*levels)):
-            mask = math.prod((mask for _, mask in combination), start=np.ones((1,) * 5)) > 0
-            if mask.shape[0] > 1 or not mask.any():
-                raise resolver.error(
-                    f"{self.address}.by", "needs different axes, and cannot be by year or epoch"
-                )
-            series = np.where(mask, index, series)
-            cells.append(np.argwhere(mask)[0, 1:])
-            names += [
-                ".".join((self.address, *(level for level, _ in combination), str(year))) for year in years
-            ]
-        if len(self.start) not in (1, len(names)):
-            raise resolver.error(
-                f"{self.address}.start", f"needs 1 value or {len(names)}, not {len(self.start)}"
-            )
-        position = len(resolver.estimates)
-        for name, start in zip(names, itertools.cycle(self.start)):
-            resolver.estimate(name, self.address, start, self.bounds, self.phase, None)
-        if self.integrate:
-            resolver.integrate(self.address)
-        laid_out = attrs.evolve(
-            self,
-            first=position,
-            series_of_cell=series,
-            cell_of_series=np.array(cells),
-            rows=np.array(years, dtype=int) - grid.first_year,
-            start=(0.0,),  # kept out of the structure, so that new start values compile nothing
-        )
-        return laid_out.up_to(grid.last_year, grid)
-
-    def up_to(self, last_year: int, grid: Grid) -> Self:
-        """The same deviations, with those after a year taking no part."""
-        used = self.rows <= last_year - grid.first_year
-        rows = self.rows[used]
-        picks, weights = np.zeros((len(grid.years), 2), dtype=int), np.zeros((len(grid.years), 3))
-        picks[rows, 0], weights[rows, 0] = np.arange(len(rows)), 1
-        if self.gaps == "interpolate":
-            for index, (earlier, later) in enumerate(itertools.pairwise(rows)):
-                share = np.arange(1, later - earlier) / (later - earlier)
-                picks[earlier + 1 : later] = index, index + 1
-                weights[earlier + 1 : later, :2] = np.column_stack([1 - share, share])
-        if len(rows) and self.after != "zero":
-            picks[rows[-1] + 1 :, 0] = len(rows) - 1
-            weights[rows[-1] + 1 :, 0 if self.after == "last" else 2] = 1
-        return attrs.evolve(self, used=used.astype(float), picks=picks, weights=weights)
+        if self.bin_rho is not None and "bin" not in self.by:
+            raise resolver.error(f"{self.address}.bin_rho", 'needs "bin" in the deviations\' `by`')
+        if self.bin_rho is not None and self.sum_to_zero:
+            cause = "cannot be combined with `sum_to_zero`; remove that, and fix the key's base if it is free"
+            raise resolver.error(f"{self.address}.bin_rho", cause)
+        first, last = resolver.years(f"{self.address}.years", self.years or ("first", "last"))
+        self.future.require_sources(resolver, range(first, last + 1 if self.estimated else first))
+        return super().resolve(resolver)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
-        for key in ("sd", "rho"):
+        for key in ("sd", "rho", "bin_rho"):
             if (value := getattr(self, key, None)) is not None:
                 expected = self._each_series(value, np)[0][self.series_of_cell]
                 if np.any(expected != value):
@@ -202,10 +116,11 @@ class Deviations(Component):
         return base * xp.exp(deviation) if self.scale == "log" else base + deviation
 
     def score(self, values: Array, *, spread_is_known: bool) -> Array:
-        """The negative log density. Its normalising terms are constants if the sd and rho are known."""
+        """The negative log density. Its normalising terms are constants if its keys are known."""
         estimates, _ = self._estimates(values, jnp)
         slope, sd = self.correlation(jnp.diff(self.rows, prepend=self.rows[:1])[:, None])
         expected = slope * jnp.concatenate([jnp.zeros_like(estimates[:1]), estimates[:-1]])
+        expected, sd = self._given_bin_below(estimates, expected, sd)
         counted = self.used[:, None] * self._has_prior()
         terms = 0.5 * ((estimates - expected) / sd) ** 2
         if not spread_is_known:
@@ -247,7 +162,7 @@ class Deviations(Component):
         slope, sd = (np.broadcast_to(part, series.shape) for part in self.correlation(gaps))
         for row in range(0 if self.is_proper else 1, len(self.rows)):  # a free first value stays
             mean = slope[row] * series[row - 1] if row else np.zeros(series.shape[1])
-            series[row] = draw_within(self.bounds, mean, sd[row], random)
+            series[row] = self._drawn_year(mean, sd[row], random)
         if self.sum_to_zero and len(self.rows):
             series[:] = np.clip(self.moments().centred(series), *self.bounds)
         return drawn
@@ -256,6 +171,41 @@ class Deviations(Component):
     def is_proper(self) -> bool:
         """Whether the first value has a distribution too."""
         return True
+
+    def _links(self) -> tuple[Array, Array]:
+        """[series]: the series of the bin below, and the correlation with it; 0 in the first bin."""
+        return self._series_below(), self._each_series(self.bin_rho, jnp)[0] * (self.cell_of_series[:, 3] > 0)
+
+    def _given_bin_below(self, estimates: Array, expected: Array, sd: Array) -> tuple[Array, Array]:
+        """The mean and sd [estimate, series] of each deviation, once that of the bin below is known too."""
+        if self.bin_rho is None:
+            return expected, sd
+        below, rho = self._links()
+        innovations = ((estimates - expected) / sd)[:, below]
+        return expected + sd * rho[None] * innovations, sd * jnp.sqrt(1 - rho**2)[None]
+
+    def _drawn_year(self, mean: np.ndarray, sd: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """[series], given the year before."""
+        if self.bin_rho is None:
+            return draw_within(self.bounds, mean, sd, random)
+        (below, rho), drawn = map(np.asarray, self._links()), mean.copy()
+        for level in np.unique(self.cell_of_series[:, 3]):
+            own = self.cell_of_series[:, 3] == level
+            centre = mean + sd * rho * ((drawn - mean) / sd)[below]
+            drawn[own] = draw_within(self.bounds, centre[own], (sd * np.sqrt(1 - rho**2))[own], random)
+        return drawn
+
+    def _correlated(self, normal: Array) -> Array:
+        """[year, series]: independent standard normal draws, given their correlation across bins."""
+        if self.bin_rho is None:
+            return normal
+        below, rho = self._links()
+
+        def link(at: Array, drawn: Array) -> Array:
+            own = rho[at] * drawn[:, below[at]] + jnp.sqrt(1 - rho[at] ** 2) * drawn[:, at]
+            return drawn.at[:, at].set(own)
+
+        return jax.lax.fori_loop(0, len(below), link, normal)
 
     def _variance_in_years(self, count: int, xp: Any) -> Array:
         """[year, series]."""
@@ -271,20 +221,6 @@ class Deviations(Component):
     def _has_prior(self) -> Array:
         return 1.0 if self.is_proper else (np.arange(len(self.rows)) > 0)[:, None]
 
-    def _raw(self, values: Array) -> Array:
-        shape = len(self.cell_of_series), len(self.rows)
-        return values[self.first : self.first + math.prod(shape)].reshape(shape).T
-
-    def _mean(self, raw: Array) -> Array:
-        count = self.used.sum()
-        return (raw * self.used[:, None]).sum(axis=0, keepdims=True) / (count + (count == 0))
-
-    def _estimates(self, values: Array, xp: Any) -> tuple[Array, Array]:
-        """[estimate, series], and their means [1, series]."""
-        raw = self._raw(values)
-        mean = self._mean(raw)
-        return (raw - mean, xp.zeros_like(mean)) if self.sum_to_zero else (raw, mean)
-
     def _continue(self, estimates: Array, normal: Array) -> Array:
         """Carries each series on from its last estimate before the first year that is drawn."""
         row, gap = self.future.first_row, jnp.array(0)
@@ -292,7 +228,7 @@ class Deviations(Component):
         if len(self.rows):
             known = jnp.sum((self.rows < row) & (self.used > 0))
             last = jnp.where(known > 0, estimates[known - 1], 0.0)
-            gap = jnp.where(known > 0, row - self.rows[known - 1], 0)
+            gap = jnp.where(known > 0, row - jnp.asarray(self.rows)[known - 1], 0)
             if self.bias_correction:
                 variance = jnp.where(known > 0, self.moments().between(known - 1, known - 1), 0.0)
         slope, sd = self.correlation(jnp.ones((len(normal), 1), dtype=int).at[0].set(gap))
@@ -302,83 +238,6 @@ class Deviations(Component):
             value, variance = slope * previous[0] + sd * normal, slope**2 * previous[1] + sd**2
             return (value, variance), value - variance / 2 if self.bias_correction else value
 
-        return jax.lax.scan(advance, (last, variance), jnp.broadcast_arrays(slope, sd, normal))[1]
-
-    def _each_series(self, value: Value, xp: Any) -> Array:
-        """[1, series]."""
-        if value.size == 1:
-            return value.reshape(1, 1) * xp.ones((1, len(self.cell_of_series)))
-        at = tuple(self.cell_of_series[:, axis] * (size > 1) for axis, size in enumerate(value.shape[1:]))
-        return xp.asarray(value)[0][at][None]
-
-    def _per_series(self, value: Value, like: Array) -> Array:
-        """[..., series], with as many axes as `like`."""
-        return self._each_series(value, jnp).reshape((1,) * (like.ndim - 1) + (-1,))
-
-    def _as_cells(self, yearly: Array) -> Value:
-        if yearly.shape[1] == 1:
-            return yearly.reshape(-1, 1, 1, 1, 1)
-        return yearly[:, self.series_of_cell[0]]
-
-
-@component("independent")
-class Independent(Deviations):
-    """Independent normal deviations.
-
-    sum of e^2 / (2 sd^2)
-    """
-
-    def correlation(self, gap: Array) -> tuple[Array, Array]:
-        return 0.0, self._each_series(self.sd, jnp)
-
-    def covariance(self, one: Array, other: Array) -> Array:
-        return (one == other) * self._per_series(self.sd, one) ** 2
-
-
-@component("ar1")
-class Autoregressive(Deviations):
-    """Stationary first-order autoregression; `sd` is that of the deviations, not of their innovations.
-
-    e[y] = rho e[y-1] + sqrt(1 - rho^2) N(0, sd^2)
-
-    Johnston & Butterworth (2007), equation 20.
-    """
-
-    rho: Value = number(
-        "The correlation of successive years.", valid=Range(-1, 1, True, True), varies_by=_STEADY
-    )
-
-    def correlation(self, gap: Array) -> tuple[Array, Array]:
-        slope = jnp.where(gap > 0, self._each_series(self.rho, jnp) ** jnp.maximum(gap, 1), 0.0)
-        return slope, self._each_series(self.sd, jnp) * jnp.sqrt(1 - slope**2)
-
-    def covariance(self, one: Array, other: Array) -> Array:
-        gap = jnp.abs(one - other)
-        correlation = jnp.where(gap > 0, self._per_series(self.rho, gap) ** jnp.maximum(gap, 1), 1.0)
-        return correlation * self._per_series(self.sd, gap) ** 2
-
-
-@component("random_walk")
-class RandomWalk(Deviations):
-    """A random walk; `sd` is that of one year's step.
-
-    e[y] = e[y-1] + N(0, sd^2)
-    """
-
-    after: str = choice("What later years and reference points take.", "last", "zero", "mean")
-    anchored: bool = setting(
-        "Whether the walk starts from zero. If not, the first value is free.", bool, True
-    )
-
-    def correlation(self, gap: Array) -> tuple[Array, Array]:
-        return 1.0, self._each_series(self.sd, jnp) * jnp.sqrt(jnp.maximum(gap, 1.0))
-
-    def covariance(self, one: Array, other: Array) -> Array:
-        return (jnp.minimum(one, other) + self.anchored) * self._per_series(self.sd, one) ** 2
-
-    @property
-    def is_proper(self) -> bool:
-        return self.anchored
-
-    def _is_steady(self) -> bool:
-        return False
+        return jax.lax.scan(
+            advance, (last, variance), jnp.broadcast_arrays(slope, sd, self._correlated(normal))
+        )[1]

@@ -40,6 +40,10 @@ class Future(Component):
         """The years whose estimates are drawn on."""
         return range(0)
 
+    def require_sources(self, resolver: Resolver, estimated: range) -> None:
+        if unknown := [year for year in self.source_years(resolver.grid) if year not in estimated]:
+            raise resolver.error(f"{self.address}.years", f"{unknown[0]} has no estimated deviation")
+
 
 @component("prior")
 class FromPrior(Future):

@@ -99,7 +99,7 @@ class Observation(Component):
         self, holder: Any, prefix: str = "", names: tuple[str, ...] | None = None
     ) -> Iterator[tuple[str, str]]:
         """Faults for keys that vary along an axis on which the rows have no place."""
-        placed = attrs.asdict(self.places, recurse=False) | {"bin": None}
+        placed = attrs.asdict(self.places, recurse=False)
         for field in attrs.fields(type(holder)):
             value = getattr(holder, field.name)
             if isinstance(value, np.ndarray) and value.ndim == 5 and (names is None or field.name in names):

@@ -14,12 +14,13 @@ class Places:
     season: np.ndarray | None = None
     area: np.ndarray | None = None
     category: np.ndarray | None = None
+    bin: np.ndarray | None = None
 
     def pick(self, value: Value) -> Array:
         """[row] or [1]: a numeric key's value at each row."""
         if value.size == 1:
             return value.reshape(1)
-        at = (self.year, self.season, self.area, self.category, None)
+        at = (self.year, self.season, self.area, self.category, self.bin)
         return value[tuple(0 if size == 1 else index for index, size in zip(at, value.shape, strict=True))]
 
     def take(self, rows: np.ndarray) -> "Places":

@@ -18,7 +18,7 @@ from koura.limits import MAX_COPIED_KEYS, MAX_INCLUDE_DEPTH, MAX_NESTING, MAX_RE
 FORMAT = 1
 
 # A number is fixed, estimated or read from a table. Choosing one way drops the keys of the others.
-ESTIMATE_KEYS = ("start", "bounds", "prior", "phase")
+ESTIMATE_KEYS = ("start", "bounds", "prior", "phase", "integrate")
 _DISPLACED = {"value": ESTIMATE_KEYS, "start": ("value", "table", "column"), "table": ESTIMATE_KEYS}
 
 Tree = dict[str, Any]

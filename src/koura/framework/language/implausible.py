@@ -20,6 +20,7 @@ from koura.framework.language.builder import Builder
 from koura.framework.language.suspicions import Found
 
 # From these values up, a number is taken for a percentage.
+_STATE_ERRORS = ("process_error", "survival_error")
 _RATE = 5.0  # per year: under 1% would survive
 _FISHING = 10.0
 _CV = 3.0
@@ -70,7 +71,7 @@ def _limit(found: Component, name: str, key: Number) -> tuple[float, str] | None
         return _CV, "a CV"
     if name == "sd" and isinstance(found, Deviations) and found.scale == "log":
         return _VAGUE, "the sd of a logarithm"
-    if name == "sd" and found.type_name == "process_error":
+    if name == "sd" and found.type_name in _STATE_ERRORS:
         return _OF_DATA, "the sd of a logarithm"
     if name in ("sd", "process_error") and found.family == "likelihood" and _is_relative(found):
         return _OF_DATA, "a CV or the sd of a logarithm"
@@ -147,7 +148,7 @@ def _fault_of_prior(estimate: Estimate) -> str | None:
 def _sds_that_can_vanish(binder: Binder) -> Found:
     system = binder.system
     for process in system.processes.values():
-        if process.type_name == "process_error" and binder.is_estimated(f"{process.address}.state"):
+        if process.type_name in _STATE_ERRORS and binder.is_estimated(f"{process.address}.state"):
             for observation in system.observations.values():
                 if "sd" in observation.likelihood.closed_forms():
                     yield (

@@ -12,7 +12,7 @@ from koura.errors import InputError, Problem, Problems, nearest
 from koura.framework.components.arrays import AXES, along
 from koura.framework.components.formula import Formula
 from koura.framework.components.keys import NON_NEGATIVE, Number, Range, keys_of
-from koura.framework.components.parameter import Cell, Parameter
+from koura.framework.components.parameter import Cell, Estimate, Parameter
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
 from koura.framework.language.accounts import Reading
@@ -32,6 +32,7 @@ class Building(Resolver, Protocol):
     """What reading a number needs, beyond what a component may ask."""
 
     epochs: dict[str, dict[str, np.ndarray]]
+    estimates: list[Estimate]
 
     def texts(self, address: str, written: Any) -> tuple[str, ...]: ...
 
@@ -151,7 +152,19 @@ class ParameterReader:
                 if wide and not self._source(inner).has(by[0]):
                     inner = {**inner, "column": (name, address)}
                     self._level_columns.add(inner["table"][1])
+                elif by[0] == "bin" and (column := self._bin_column(inner, name)):
+                    inner = {**inner, "column": (column, address)}
+                    self._level_columns.add(inner["table"][1])
                 self._visit(listed.get(name, {}), inner, by[1:], mask & cells, f"{address}.{name}")
+
+    def _bin_column(self, spec: Spec, level: str) -> str | None:
+        """The column of one bin, if its values are to come from a table that has a column for each."""
+        if "table" not in spec or "column" in spec or _SPAN.fullmatch(level):
+            return None
+        source = self._source(spec)
+        if source.key_for("bin", self.builder.grid) or source.rows.has(self.address.rpartition(".")[2]):
+            return None
+        return next((one.column for one in source.rows.bin_columns() if f"{one.value:g}" == level), level)
 
     def _refuse_shared_amount(self, name: str, others: tuple[str, ...]) -> None:
         """A group, or an epoch that begins within a year, would copy a total to each of its members."""
@@ -248,7 +261,13 @@ class ParameterReader:
                     spec["bounds"][1], f"go beyond what {holder}: {Range(valid.lower, valid.upper)}"
                 )
         phase = builder.whole(spec["phase"][1], spec["phase"][0], NON_NEGATIVE) if "phase" in spec else 1
-        return builder.estimate(address, self.address, start, bounds, phase, prior, spec["start"][1])
+        integrated, place = spec.get("integrate", (False, address))
+        if not isinstance(integrated, bool):
+            raise builder.error(place, "must be true or false")
+        index = builder.estimate(address, self.address, start, bounds, phase, prior, spec["start"][1])
+        if integrated:
+            builder.estimates[index] = attrs.evolve(builder.estimates[index], integrated=True)
+        return index
 
     def _source(self, spec: Spec) -> Source:
         holder = spec["table"][1].rpartition(".")[0]

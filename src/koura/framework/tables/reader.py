@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from koura.errors import InputError, Problem
-from koura.framework.tables import delimited, workbook
+from koura.framework.tables import delimited, lowestoft, workbook
 from koura.framework.tables.cells import Markers
 from koura.framework.tables.layout import lay_out
 from koura.framework.tables.notation import Notation
@@ -33,8 +33,9 @@ def parse_table(
         layout = lay_out(workbook.sheet_rows(content, file, sheet), file)
     elif sheet is not None:
         raise InputError(Problem(file, "", f"this is not a workbook, so it has no sheet {sheet!r}."))
+    elif lowestoft.holds(text := decode_text(content, file, encoding)):
+        layout = lowestoft.lay_out(text, file)
     else:
-        text = decode_text(content, file, encoding)
         separator = delimited.find_separator(text)
         aligned = separator in (delimited.SPACES, delimited.WIDE_SPACES)
         names_rows = delimited.starts_rows_with_quotes(text)

@@ -136,7 +136,7 @@ def _in_cells(known: Arrays, cell: Array) -> Arrays:
 
 def _rows(value: Value, cells: Places) -> Array:
     """[cell, bin]."""
-    at = attrs.astuple(cells, recurse=False)
+    at = attrs.astuple(cells, recurse=False)[:4]
     return jnp.asarray(value)[
         tuple(index * (size > 1) for index, size in zip(at, value.shape[:4], strict=True))
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -12,6 +13,7 @@ from koura.reports.drawing import address_in_words, in_figures, level_name, refe
 from koura.reports.intervals import interval_words, with_intervals
 from koura.reports.page import Plot, Section
 from koura.runs.run import Run
+from koura.runs.states import state_processes
 
 ORDER = 47
 Series = tuple[str, str, pd.DataFrame]  # title, scale, rows
@@ -49,11 +51,18 @@ def _series(run: Run) -> Iterator[Series]:
 def _process_errors(run: Run) -> Iterator[Series]:
     grid = run.model.grid
     for name, errors in curves_of(run).get("process_error", {}).items():
-        for area, values in zip(grid.areas, errors.T, strict=True):
-            rows = pd.DataFrame({"year": grid.years[: grid.year_count], "value": values})
-            title = f"Process {name.replace('_', ' ')}" + f", {level_name('area', area)}" * (
-                len(grid.areas) > 1
+        has_state = state_processes(run.model.system)[name].has_state(grid) > 0
+        for cell in np.argwhere(has_state.any(axis=0)):
+            years = has_state[:, *cell]
+            rows = pd.DataFrame(
+                {"year": grid.first_year + np.flatnonzero(years), "value": errors[years, *cell]}
             )
+            levels = [
+                level_name(grid.structure if axis == "bin" else axis, grid.labels(axis)[at])
+                for axis, at, count in zip(("area", "category", "bin"), cell, errors.shape[1:], strict=True)
+                if count > 1
+            ]
+            title = ", ".join([f"Process {name.replace('_', ' ')}", *levels])
             yield title, "log", with_intervals(rows, positive=False)
 
 

@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from koura.observations.compositions.composition import Composition
+from koura.observations.numbers.at_bins import NumbersAtBins
 from koura.reports import style
 from koura.reports.cautions import of_data_set, simulated_tables
 from koura.reports.cells import format_value
 from koura.reports.composition_fits import composition_plots
 from koura.reports.drawing import in_figures, normal_quantiles, observation_title, wrapped
 from koura.reports.intervals import is_prior_only
+from koura.reports.number_fits import number_plots
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.value_fits import value_plots
 from koura.runs.run import Run
@@ -34,6 +36,8 @@ def sections(run: Run) -> list[Section]:
         observation = model.system.observations[name]
         if isinstance(observation, Composition):
             plots = composition_plots(model, name, observation, fit)
+        elif isinstance(observation, NumbersAtBins):
+            plots = number_plots(model, name, observation, fit)
         else:
             plots = value_plots(model, name, fit)
         blocks += of_data_set(name, plots)
