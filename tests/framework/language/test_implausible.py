@@ -56,7 +56,7 @@ def test_each_case_earns_its_warning(case, expected):
     ],
 )
 def test_an_implausible_value_earns_one_warning(tmp_path, base, changes, expected):
-    (found,) = warnings(tiny_model(tmp_path, base, changes))
+    (found,) = implausible(tiny_model(tmp_path, base, changes))
     assert expected in found
 
 
