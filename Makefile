@@ -22,6 +22,7 @@ lint: $(VENV)/.has-dev
 
 docs: $(VENV)/.has-koura
 	$(BIN)/koura describe --markdown > docs/components.md
+	$(BIN)/python -c "from koura.catalogue import write_stubs; write_stubs()"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,7 @@
 """Koura: fisheries stock assessment models declared in TOML.
 
-The names in `__all__`, and those of `koura.plugin`, are the public API. Each is imported when first used,
-so that the command line starts at once.
+The names in `__all__`, and those of the modules listed here, are the public API. Each is imported when first
+used, so that the command line starts at once.
 """
 
 import importlib
@@ -32,14 +32,20 @@ _PUBLIC = {
     "koura.framework.language.model": ("Model",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+_MODULES = (
+    *("plugin", "testing", "processes", "observations", "likelihoods", "measures", "penalties"),
+    *("priors", "references", "rules", "sections"),
+)
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"koura.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'koura' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*__all__, *_MODULES])

@@ -14,7 +14,7 @@ from koura.processes.curves.logistic import Logistic
 from koura.processes.curves.normal import NormalCurve
 from koura.processes.curves.values import Values
 from koura.processes.growth import Growth
-from koura.processes.increments import InverseLogistic, Linear, Schnute
+from koura.processes.increments import InverseLogistic, Linear, SchnuteIncrement
 from koura.processes.maturation import Maturation
 
 GRID = Grid(sizes=(30, 40, 50, 60, 70))
@@ -30,7 +30,7 @@ def matrix(growth, grid=GRID):
 
 
 def test_schnute_passes_through_its_points_and_is_linear_in_a_power():
-    schnute = Schnute(sizes=(50, 80), first=4, drop=3, shape=2)
+    schnute = SchnuteIncrement(sizes=(50, 80), first=4, drop=3, shape=2)
     # size'^2 = 54^2 + (81^2 - 54^2) (size^2 - 50^2) / (80^2 - 50^2)
     assert increments(schnute, [50, 80, 60]) == pytest.approx([4, 1, (2916 + 3645 * 1100 / 3900) ** 0.5 - 60])
 
@@ -40,13 +40,13 @@ def test_linear_growth_over_time_is_von_bertalanffy():
     first, second = (100 - sizes) * (1 - np.exp(-k))
     for increment in (
         Linear(sizes=(20, 70), first=first, second=second),
-        Schnute(sizes=(20, 70), first=first, second=second, shape=1),
+        SchnuteIncrement(sizes=(20, 70), first=first, second=second, shape=1),
     ):
         assert increments(increment, [40], 2.5) == pytest.approx(60 * (1 - np.exp(-2.5 * k)))
 
 
 def test_two_half_years_make_a_year():
-    schnute = Schnute(sizes=(50, 80), first=4, drop=3, shape=5)
+    schnute = SchnuteIncrement(sizes=(50, 80), first=4, drop=3, shape=5)
     half = increments(schnute, [50], 0.5)
     assert half + increments(schnute, 50 + half, 0.5) == pytest.approx(4)
     assert increments(STEADY, [44], 0.25) == pytest.approx(1.5)
@@ -107,7 +107,7 @@ def test_moulting_by_year_does_not_put_a_matrix_for_each_year_in_the_loop():
 def test_rows_sum_to_one_and_numbers_are_conserved(first, drop, shape, cv, form, numbers):
     growth = Growth(
         per="moult",
-        increment=Schnute(sizes=(50, 80), first=first, drop=drop, shape=shape),
+        increment=SchnuteIncrement(sizes=(50, 80), first=first, drop=drop, shape=shape),
         cv=cv,
         moult=InverseLogisticCurve(midpoint=60, to_95=20),
         **form,

@@ -1,1 +1,5 @@
-"""How data are scored, drawn and turned into residuals."""
+"""Likelihoods, which score data, draw new data and give residuals."""
+
+from koura.catalogue import exports
+
+__getattr__, __dir__ = exports(__name__)

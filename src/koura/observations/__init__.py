@@ -1,1 +1,5 @@
-"""What is seen of the population, and the likelihoods that score it."""
+"""Observations and ageing errors. Likelihoods, measures and penalties can be imported from here too."""
+
+from koura.catalogue import exports
+
+__getattr__, __dir__ = exports(__name__)

@@ -80,7 +80,7 @@ class Linear(ThroughTwoSizes):
 
 
 @component("schnute")
-class Schnute(ThroughTwoSizes):
+class SchnuteIncrement(ThroughTwoSizes):
     """A curve through the increments at two sizes. With a shape of 1 it is `linear`.
 
     size'^shape = a + b size^shape, and over t years, a (1 - b^t) / (1 - b) + b^t size^shape

@@ -1,10 +1,10 @@
 """From a model's name or path to a checked Model."""
 
-import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from koura.catalogue import register_built_in
 from koura.errors import InputError, Problem
 from koura.files.library import find_model
 from koura.framework.language import discovery
@@ -16,11 +16,7 @@ from koura.runs.plugin_faults import explaining_plugins, try_plugins
 
 
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
-    for package in ("processes", "observations", "likelihoods", "measures", "penalties"):
-        discovery.import_package(f"koura.{package}")
-    for package in ("references", "series", "rules"):  # the rest of management is slow to import
-        discovery.import_package(f"koura.management.{package}")
-    importlib.import_module("koura.management.mse.study")
+    register_built_in()
     discovery.import_installed_plugins()
     for plugin in plugins:
         discovery.import_plugin(plugin)

@@ -1,10 +1,9 @@
-"""Finds components by importing the modules that declare them."""
+"""Finds a user's components by importing the modules that declare them."""
 
 import functools
 import importlib
 import importlib.metadata
 import importlib.util
-import pkgutil
 import sys
 from pathlib import Path
 
@@ -12,13 +11,6 @@ from koura.errors import InputError, Problem
 from koura.framework.compiling.outside_code import OUTSIDE_CODE
 
 ENTRY_POINTS = "koura.plugins"
-
-
-@functools.cache
-def import_package(name: str) -> None:
-    """Imports every module of a package, so that a new component is one new file."""
-    for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
-        importlib.import_module(module.name)
 
 
 @functools.cache

@@ -1,0 +1,10 @@
+# Written by `make docs`.
+from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
+from koura.likelihoods.lognormal_proportions import AdjustedLognormal as AdjustedLognormal
+from koura.likelihoods.lognormal_proportions import LognormalProportions as LognormalProportions
+from koura.likelihoods.normal_proportions import RobustNormal as RobustNormal
+from koura.likelihoods.normal_proportions import WeightedNormal as WeightedNormal
+from koura.likelihoods.proportions import Multinomial as Multinomial
+from koura.likelihoods.student_t import StudentT as StudentT
+from koura.likelihoods.values import Lognormal as Lognormal
+from koura.likelihoods.values import Normal as Normal

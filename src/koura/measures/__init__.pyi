@@ -1,0 +1,12 @@
+# Written by `make docs`.
+from koura.management.series.relative import Relative as Relative
+from koura.management.series.spr import SpawningPotentialRatio as SpawningPotentialRatio
+from koura.management.series.unfished import Unfished as Unfished
+from koura.measures.animals import Biomass as Biomass
+from koura.measures.animals import Catch as Catch
+from koura.measures.animals import Numbers as Numbers
+from koura.measures.animals import Recruits as Recruits
+from koura.measures.rates import HarvestRate as HarvestRate
+from koura.measures.rates import Ratio as Ratio
+from koura.measures.shortfall import CatchNotTaken as CatchNotTaken
+from koura.measures.surplus_production import SurplusProduction as SurplusProduction

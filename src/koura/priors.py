@@ -1,0 +1,5 @@
+"""Priors, for estimated values."""
+
+from koura.catalogue import exports
+
+__getattr__, __dir__ = exports(__name__)

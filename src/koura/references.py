@@ -1,0 +1,5 @@
+"""Reference points."""
+
+from koura.catalogue import exports
+
+__getattr__, __dir__ = exports(__name__)

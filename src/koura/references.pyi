@@ -1,0 +1,7 @@
+# Written by `make docs`.
+from koura.management.references.levels import Depletion as Depletion
+from koura.management.references.levels import SpawningPotential as SpawningPotential
+from koura.management.references.stated import MeanOfYears as MeanOfYears
+from koura.management.references.stated import StatedRate as StatedRate
+from koura.management.references.yields import MarginalYield as MarginalYield
+from koura.management.references.yields import MaximumSustainableYield as MaximumSustainableYield

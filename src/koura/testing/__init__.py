@@ -1,0 +1,1 @@
+"""The checks that Koura makes of its own components, for yours."""
