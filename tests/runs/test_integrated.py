@@ -60,10 +60,9 @@ def test_a_profile_is_of_the_marginal_likelihood(fitted):
 
 
 @pytest.mark.slow
-def test_a_profile_of_a_quantity_takes_in_the_deviations_own_spread(tmp_path):
-    run = koura.profile(
-        recruits_model(tmp_path, {"type": "random_walk", "sd": 0.2}), "ln_R2020", between=(-2, 1)
-    )
+@pytest.mark.parametrize("name", ["ln_R2020", f"{KEY}.2020"])
+def test_a_profile_of_a_quantity_takes_in_the_deviations_own_spread(tmp_path, name):
+    run = koura.profile(recruits_model(tmp_path, {"type": "random_walk", "sd": 0.2}), name, between=(-2, 1))
     _, _, means, sds = kalman(1, 0.2, 0.2)
     interval = run.table("profile_intervals").iloc[0]
     assert_allclose(

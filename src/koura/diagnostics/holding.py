@@ -79,7 +79,10 @@ def fit_held(shared: tuple[Held, float], job: tuple[float, Mode]) -> Point:
     """`shared` has a typical change in the quantity; the job has its value, and the fit to start from."""
     (held, scale), (value, mode) = shared, job
     if held.position is not None:
-        target = with_held(held.model.target(), {held.position: value})
+        whole = held.model.target()
+        target = with_held(whole, {held.position: value})
+        if whole.integrated[held.position] and not held.pinned:
+            target = attrs.evolve(target, unheld=whole)
         return held.point(find_mode(target, warm_start=mode, covariance=False), value, target)
     assert held.penalised is not None
     # The method of multipliers: aim past the value by as much as the last fit fell short of it.
