@@ -13,6 +13,7 @@ from koura.framework.language.document import Document, extend_document, parse_o
 from koura.framework.language.model import Model
 from koura.runs.opening_closed_forms import opened_closed_forms
 from koura.runs.plugin_faults import explaining_plugins, try_plugins
+from koura.runs.states import with_started_states
 
 
 def register_components(plugins: Iterable[str | Path] = ()) -> None:
@@ -50,8 +51,10 @@ def model_from(document: Document, name: str, scenarios: tuple[str, ...], data_f
     with explaining_plugins(document):
         model = assemble(document, name, scenarios, data_folder)
         try_plugins(model)
+        model = with_started_states(model)
         if changes := opened_closed_forms(model):
-            return assemble(extend_document(document, overrides=changes), name, scenarios, data_folder)
+            opened = extend_document(document, overrides=changes)
+            return with_started_states(assemble(opened, name, scenarios, data_folder))
     return model
 
 
