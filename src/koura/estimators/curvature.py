@@ -78,7 +78,11 @@ def measure_curvature(
         guess[earlier.index] = earlier.scale
     hessian = np.zeros((len(index), len(index)))
     scale = size[index]
+    positions, block = gradient.known_curvature(point, central)
+    known = np.isin(index, positions)
     for row, i in enumerate(index.tolist()):
+        if known[row]:
+            continue
         shortest = max(1e-10 * abs(point.values[i]), 1e-100)
         longest = max(size[i] / 100, shortest)
         step = min(max(gradient.step * guess[i], shortest), longest)
@@ -88,13 +92,18 @@ def measure_curvature(
                 step = longest = max(step / 100, shortest)
                 continue
             hessian[row] = column[index]
-            curved = abs(column[i]) * size[i] ** 2 > NO_CURVATURE
-            scale[row] = abs(column[i]) ** -0.5 if curved else size[i]
+            felt = abs(column[i]) * size[i] ** 2 > NO_CURVATURE
+            scale[row] = abs(column[i]) ** -0.5 if felt else size[i]
             best = min(max(gradient.step * scale[row], shortest), longest)
             slack = 10 if central else 100
             if 1 / slack < step / best < slack:
                 break
             step = best
+    hessian[known] = hessian[:, known].T
+    hessian[np.ix_(known, known)] = block[np.ix_(wanted[positions], wanted[positions])]
+    own = np.abs(np.diag(hessian))
+    curved = known & (own * size[index] ** 2 > NO_CURVATURE)
+    scale[curved] = own[curved] ** -0.5
     scaled = hessian * np.outer(scale, scale)
     error = np.linalg.norm(scaled - scaled.T, axis=0).max(initial=0.0) / 2
     return Curvature(index, scale, (scaled + scaled.T) / 2, float(error))

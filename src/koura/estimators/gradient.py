@@ -37,6 +37,9 @@ class Gradient:
         )
         self.estimated = (np.asarray(target.phase) > 0) & (self.lower < self.upper)
         self.evaluations = 0
+        self._compile(target)
+
+    def _compile(self, target: Target) -> None:
         self.data = jax.device_put(target.data)  # read from there without a copy at each call
         function = target.function
 
@@ -70,6 +73,10 @@ class Gradient:
         objective, gradient = self.raw(values)
         usable = np.isfinite(objective) and np.isfinite(gradient).all()
         return Point(values, objective if usable else np.inf, gradient)
+
+    def known_curvature(self, point: Point, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Positions among which the Hessian needs no differences, and that block. Rough unless `exact`."""
+        return np.zeros(0, dtype=int), np.zeros((0, 0))
 
     def size(self, values: np.ndarray) -> np.ndarray:
         """A generous order of magnitude for each parameter, for use where curvature gives none."""

@@ -24,9 +24,12 @@ _MISSED = 1e-5  # the same, in the check that none was left out
 class Integrand:
     """A target whose own Hessian is known can replace `precision` and `volume_slope`."""
 
-    def __init__(self, target: Target, index: np.ndarray) -> None:
+    # A subclass may define this: `Gradient.known_curvature` of the marginal objective, at an inner mode.
+    outer_curvature: Any = None
+
+    def __init__(self, target: Target, index: np.ndarray, joint: Gradient | None = None) -> None:
         """`index` gives the positions of the n parameters that are integrated."""
-        self.joint, self.index, self._function = Gradient(target), index, target.function
+        self.joint, self.index, self._function = joint or Gradient(target), index, target.function
         self.scale = np.full(len(index), 0.1)  # [n] the standard deviation of each, given all others
         self._sparsity: Sparsity | None = None
         self._random = np.random.default_rng(0)

@@ -27,6 +27,14 @@ class Marginal(Gradient):
         self.estimated = self.estimated & ~target.integrated
         self.latest: InnerMode | None = None
 
+    def _compile(self, target: Target) -> None:
+        """Only the integrand evaluates the target."""
+
+    def known_curvature(self, point: Point, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+        if self.integrand.outer_curvature is None or (found := self.inner(point.values)) is None:
+            return super().known_curvature(point, exact)
+        return self.integrand.outer_curvature(found.point, exact)
+
     def inner(self, values: np.ndarray) -> InnerMode | None:
         """Sought from the integrated values given or from the last mode, whichever is lower."""
         joint, index = self.integrand.joint, self.integrand.index
