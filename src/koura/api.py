@@ -23,9 +23,21 @@ def check_asked(model: Model) -> None:
             raise model.document.error("run", f"there is no step {step!r}. {nearest(step, STEPS)}")
 
 
-def fit(model: Model | str | Path, *, seed: int = 0, progress: Progress | None = None) -> Run:
-    """The posterior mode, with standard errors. Look at `converged` before using it."""
-    return fit_model(as_model(model), seed=seed, progress=progress)
+def fit(
+    model: Model | str | Path,
+    *,
+    seed: int = 0,
+    at_start: bool = False,
+    start_from: Run | str | Path | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """The posterior mode, with standard errors. Look at `converged` before using it.
+
+    `start_from` is a run whose estimates replace the start values of the same names. `at_start` gives the
+    results at the start values and estimates nothing, so `converged` is false.
+    """
+    earlier = None if start_from is None else as_run(start_from)
+    return fit_model(as_model(model), seed=seed, at_start=at_start, start_from=earlier, progress=progress)
 
 
 def sample(

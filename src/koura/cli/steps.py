@@ -71,4 +71,4 @@ def finish(
     else:
         print_run(run, show)
     tell(f"Report: {folder / 'report.html'}" if report else f"Saved in {folder}")
-    raise typer.Exit(0 if run.converged else NOT_CONVERGED)
+    raise typer.Exit(0 if run.converged or run.summary.get("at_start") else NOT_CONVERGED)

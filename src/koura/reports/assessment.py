@@ -30,5 +30,7 @@ def _subtitle(run: Run) -> str:
         kind = f"{structure} model, {grid.first_year} to {grid.last_year}"
     method = "Sampled with NUTS" if "draws" in run.summary else "Fitted at the posterior mode"
     method = "Sampled from the prior alone" if is_prior_only(run) else method
-    method = method if "objective" in run.summary else "Run without fitting"
+    method = (
+        method if "objective" in run.summary and not run.summary.get("at_start") else "Run without fitting"
+    )
     return f"{kind}. {method}, {run.summary['made'][:10]}."

@@ -35,6 +35,8 @@ def simulated_tables(model: Model) -> set[str]:
 def verdict(run: Run) -> Notice | None:
     """None where nothing was estimated, as in a strategy evaluation, and all went well."""
     summary = run.summary
+    if summary.get("at_start"):
+        return Notice("The model was not fitted. Do not base advice on these results.")
     if "draws" in summary:
         subject = "The chains"
         evidence = f"{summary['draws']:,} draws, {summary.get('divergences', 0):,} of them divergent"

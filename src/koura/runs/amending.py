@@ -14,11 +14,10 @@ from koura.framework.describing.words import written
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.runs.draws import by_chain, in_turn, present_of
-from koura.runs.fitting import evaluate, run_at
+from koura.runs.fitting import evaluate, point_at, run_at
 from koura.runs.loading import load
 from koura.runs.posterior import chains_of, has_posterior, read_group
 from koura.runs.run import SCENARIOS_FILE, Run
-from koura.runs.sampling import point_at
 from koura.runs.summarising import derive, with_posterior
 
 _PROBES = 8  # points around the mode at which the two objectives are compared

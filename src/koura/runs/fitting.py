@@ -1,9 +1,11 @@
 """Fits a model, and gathers the results."""
 
+import math
 import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -27,23 +29,70 @@ from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.soundness import judged
 from koura.runs.start_values import explain_start
+from koura.runs.starting import start_from_run
+
+_AT_START = "Nothing was estimated: these results are at the start values, and have no standard errors."
+_JOINT = " The objective is the joint one, with nothing integrated out."
 
 
 @one_blas_thread()
-def fit_model(model: Model, *, seed: int = 0, progress: Progress | None = None) -> Run:
-    return run_at(model, model_mode(model, progress=progress), seed=seed)
+def fit_model(
+    model: Model,
+    *,
+    seed: int = 0,
+    at_start: bool = False,
+    start_from: Run | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    start, origin = start_from_run(model, start_from) if start_from else (model.start, "")
+    mode = _start_point(model, start) if at_start else model_mode(model, start=start, progress=progress)
+    run = run_at(model, mode, seed=seed)
+    if start_from:
+        parameters = run.table("parameters").assign(start=start)
+        run = run.adding({"messages": [*run.summary["messages"], origin]}, {"parameters": parameters})
+    return run.adding({"at_start": True}) if at_start else run
 
 
-def model_mode(model: Model, *, with_data: bool = True, progress: Progress | None = None) -> Mode:
-    """Raises InputError if the objective is not finite at the start values."""
-    target = model.target(with_data=with_data)
+def _start_point(model: Model, start: np.ndarray) -> Mode:
+    if not np.isfinite(total := sum(evaluate(model, start)["terms"].values())):
+        raise explain_start(model, f"The objective is {total} at the start values.", start)
+    return point_at(model, start, _AT_START + _JOINT * model.integrates)
+
+
+def point_at(model: Model, values: np.ndarray, message: str = "") -> Mode:
+    """Values that stand in for a mode but are not one, and so have no standard errors."""
+    target, count = model.target(), len(values)
+    return Mode(
+        names=target.names,
+        values=values,
+        objective=math.nan,
+        converged=False,
+        max_gradient=math.nan,
+        at_bound=(values == target.lower) | (values == target.upper),
+        covariance=np.full((count, count), np.nan),
+        se=np.full(count, np.nan),
+        singular=(),
+        messages=(message,) if message else (),
+        gradient_evaluations=0,
+        lower=target.lower,
+        upper=target.upper,
+        flat_directions=np.zeros((count, 0)),
+    )
+
+
+def model_mode(
+    model: Model, *, with_data: bool = True, start: np.ndarray | None = None, progress: Progress | None = None
+) -> Mode:
+    """Raises InputError if the objective is not finite at the start values, by default the model's."""
+    start = model.start if start is None else start
+    target = attrs.evolve(model.target(with_data=with_data), start=start)
     Gradient(target)  # traced first, since the fit waits for it
     with ThreadPoolExecutor(1) as background:
         ready = background.submit(evaluate, model, model.start)  # compiles while the fit runs
         mode = find_mode(target, progress=progress)
         ready.result()
-    if not np.isfinite(mode.max_gradient) and np.array_equal(mode.values, model.start):
-        raise explain_start(model, mode.messages[0])
+    if not np.isfinite(mode.max_gradient) and np.array_equal(mode.values, start):
+        raise explain_start(model, mode.messages[0], start)
     return judged(model, mode) if with_data else mode
 
 

@@ -142,7 +142,8 @@ class Run:
         self.folder = Path(folder)
 
     def __repr__(self) -> str:
-        return f"<Run of {self.title!r}: {'converged' if self.converged else 'NOT CONVERGED'}>"
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Run of {self.title!r}: {'NOT FITTED' if self.summary.get('at_start') else state}>"
 
     def _repr_html_(self) -> str:
         import html

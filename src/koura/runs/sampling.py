@@ -10,7 +10,6 @@ import numpy as np
 
 from koura import limits
 from koura.errors import InputError, Problem, Problems, listed
-from koura.estimators.mode import Mode
 from koura.estimators.nuts import DEFAULT_MAX_DRAWS, draw_posterior
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.parameter import Estimate
@@ -18,7 +17,7 @@ from koura.framework.components.prior import LogUniform, Uniform
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.processes.process_error import ProcessError
-from koura.runs.fitting import model_mode, run_at
+from koura.runs.fitting import model_mode, point_at, run_at
 from koura.runs.run import Run
 from koura.runs.summarising import Derived, derive, with_posterior
 
@@ -74,27 +73,6 @@ def sample_model(
         mode = point_at(model, np.median(sampled.values, axis=(0, 1)))
     fitted = run_at(model, mode, seed=seed)
     return with_posterior(fitted, monitor.derived(sampled.values), sampled.stats, sampler)
-
-
-def point_at(model: Model, values: np.ndarray, message: str = "") -> Mode:
-    """Values that stand in for a mode but are not one, and so have no standard errors."""
-    target, count = model.target(), len(values)
-    return Mode(
-        names=target.names,
-        values=values,
-        objective=math.nan,
-        converged=False,
-        max_gradient=math.nan,
-        at_bound=(values == target.lower) | (values == target.upper),
-        covariance=np.full((count, count), np.nan),
-        se=np.full(count, np.nan),
-        singular=(),
-        messages=(message,) if message else (),
-        gradient_evaluations=0,
-        lower=target.lower,
-        upper=target.upper,
-        flat_directions=np.zeros((count, 0)),
-    )
 
 
 def require_proper_priors(model: Model) -> None:

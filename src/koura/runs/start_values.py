@@ -27,8 +27,8 @@ def check_start(model: Model) -> None:
     )
 
 
-def explain_start(model: Model, fallback: str) -> InputError:
-    found = jax.device_get(model.compiled(_inspect)(model.start))
+def explain_start(model: Model, fallback: str, start: np.ndarray | None = None) -> InputError:
+    found = jax.device_get(model.compiled(_inspect)(model.start if start is None else start))
     problems = [*_in_population(model, found)][:1] or [*_in_terms(model, found)]
     return InputError(*problems or [model.document.problem("", fallback)])
 
