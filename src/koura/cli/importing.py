@@ -1,13 +1,16 @@
 """Commands that translate other programs' models."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 import typer
 
 from koura.cli.options import Json
 from koura.cli.steps import print_json, tell
+
+if TYPE_CHECKING:
+    from koura.importers.writing import Imported
 
 importing = typer.Typer(name="import", help="Translate another program's model.", no_args_is_help=True)
 
@@ -21,7 +24,10 @@ def casal2(
     """Translate an age-based Casal2 model."""
     from koura.importers.casal2 import import_casal2
 
-    imported = import_casal2(config, folder)
+    _present(import_casal2(config, folder), as_json)
+
+
+def _present(imported: "Imported", as_json: bool) -> None:
     for block in imported.ignored:
         tell(f"Ignored: {block}")
     for note in imported.notes:
@@ -39,7 +45,7 @@ def casal2(
         )
     else:
         counts = f"Tables: {len(imported.tables)}. Estimated parameters: {imported.parameters}"
-        print(f"Wrote {imported.path}. {counts}. Next: koura run {folder}")
+        print(f"Wrote {imported.path}. {counts}. Next: koura run {imported.path.parent}")
 
 
 COMMANDS = (importing,)

@@ -8,7 +8,14 @@ from typing import Any
 import tomlkit
 
 WIDTH = 110
-_WITHOUT_NAMES = ("population", "group", "parameter", "indicator")  # [SECTION], and not [SECTION.NAME]
+_WITHOUT_NAMES = (
+    "population",
+    "group",
+    "epoch",
+    "parameter",
+    "initial",
+    "indicator",
+)  # [SECTION], and not [SECTION.NAME]
 
 
 def to_toml(tree: Mapping[str, Any], heading: str, comments: Mapping[str, str]) -> str:

@@ -9,6 +9,8 @@ import attrs
 
 from koura.errors import InputError, Problem
 from koura.framework.language.model import Model
+from koura.importers.draft import Draft, Place, in_order
+from koura.importers.layout import to_toml
 from koura.runs.loading import load
 
 
@@ -21,17 +23,31 @@ class Imported:
     notes: tuple[str, ...]  # where the model may differ from its source
 
 
-def checked(files: Mapping[str, str], origins: Mapping[str, Problem]) -> Model:
+def write(draft: Draft, folder: Path, heading: str) -> Imported:
+    """Writes a settled draft, once it is known to load. `heading` is the comment that opens model.toml."""
+    files = {"model.toml": to_toml(draft.tree, heading, draft.comments), **draft.tables}
+    model = _checked(files, {"": draft.source, **draft.origins})
+    _write_new(folder, files)
+    return Imported(
+        path=folder / "model.toml",
+        tables=tuple(draft.tables),
+        parameters=len(model.estimates),
+        ignored=tuple(in_order(draft.ignored)),
+        notes=tuple(draft.notes),
+    )
+
+
+def _checked(files: Mapping[str, str], origins: Mapping[str, Place]) -> Model:
     """Loads the files. A fault is reported at the origin of its address or table, in the source model."""
     with tempfile.TemporaryDirectory() as folder:
-        write_new(Path(folder), files)
+        _write_new(Path(folder), files)
         try:
             return load(folder)
         except InputError as error:
             raise InputError(*(_at_origin(problem, origins) for problem in error.problems)) from None
 
 
-def write_new(folder: Path, files: Mapping[str, str]) -> None:
+def _write_new(folder: Path, files: Mapping[str, str]) -> None:
     """Writes all the files or none, and never over one that exists."""
     written: list[Path] = []
     try:
@@ -48,10 +64,10 @@ def write_new(folder: Path, files: Mapping[str, str]) -> None:
         raise InputError(Problem(str(folder), "", f"cannot be written: {error.strerror}")) from None
 
 
-def _at_origin(problem: Problem, origins: Mapping[str, Problem]) -> Problem:
+def _at_origin(problem: Problem, origins: Mapping[str, Place]) -> Problem:
     name, address = Path(problem.file).name, re.sub(r"^line \d+, ", "", problem.place)
     parts = address.split(".")
     candidates = [name, *(".".join(parts[:count]) for count in range(len(parts), -1, -1))]
     origin = next(origins[key] for key in candidates if key in origins)
     where = address if name == "model.toml" else f"{name}, {problem.place}"
-    return attrs.evolve(origin, cause=f"Koura cannot use this. As translated, {where}: {problem.cause}")
+    return origin.problem(f"Koura cannot use this. As translated, {where}: {problem.cause}")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from koura.errors import InputError, Problem, nearest
+from koura.importers.draft import Place
 from koura.importers.numbers import Number
 
 _MOST_VALUES = 100_000
@@ -50,6 +51,10 @@ class Block:
 
     def __str__(self) -> str:
         return f"@{self.command} {self.label}".strip()
+
+    @property
+    def place(self) -> Place:
+        return Place(self.start.file, self.start.number, str(self))
 
     def problem(self, key: str | Line | None, cause: str) -> Problem:
         if isinstance(key, Line):

@@ -92,7 +92,7 @@ def read_composition(draft: Draft, block: Block) -> None:
         scored = {"type": "multinomial", "data_weight": unless_one(multiplier)}
     table = {
         "type": "proportions_at_age" if by_age else "proportions_at_size",
-        "data": draft.add_table(name, block, header, rows),
+        "data": draft.add_table(name, block.place, header, rows),
         **sampled,
         **columns,
         **ends,
@@ -101,15 +101,19 @@ def read_composition(draft: Draft, block: Block) -> None:
         "weight": unless_one(block.number("likelihood_multiplier", 1)),
         "likelihood": scored,
     }
-    draft.add("observation", name, block, table)
+    draft.add("observation", name, block.place, table)
 
 
 def write_ageing_errors(draft: Draft) -> None:
     for block in draft.each("ageing_error"):
         if block in draft.used and (table := draft.made.get(block)):
-            name = draft.add("ageing_error", draft.name("ageing_error", block.label, block), block, table)
+            name = draft.add(
+                "ageing_error", draft.name("ageing_error", block.label, block), block.place, table
+            )
             if "data" in table:
-                table["data"] = draft.add_table(name, block, ["age", *map(str, draft.ages)], table["data"])
+                table["data"] = draft.add_table(
+                    name, block.place, ["age", *map(str, draft.ages)], table["data"]
+                )
 
 
 def write_lengths(draft: Draft) -> None:

@@ -1,32 +1,17 @@
-"""The Koura model as it takes shape, and what the translators of its blocks share."""
+"""What the translators of Casal2's blocks share."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import attrs
 
-from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.components.arrays import AXES
-from koura.framework.language.parameter_reader import CELL_KEYS
-from koura.framework.tables import fold
+from koura.errors import InputError, nearest
+from koura.importers import draft
 from koura.importers.casal2.blocks import Block, Line
 from koura.importers.casal2.categories import Categories
-from koura.importers.layout import number_text
 from koura.importers.numbers import Number, Vector
 
-# Words that mean something else to Koura, or to Windows, where such a name would stand.
-_KEYS = (*CELL_KEYS, "by", "deviations", "na", "nan", "null")
-_RESERVED = {
-    "season": _KEYS,
-    "category": _KEYS,
-    "table": ("con", "prn", "aux", "nul", *(f"{port}{at}" for port in ("com", "lpt") for at in range(10))),
-    "fleet": (*AXES, "age"),
-    "measure": ("catch", "catch_not_taken", "recruits"),
-    "indicator": ("B0", "depletion", "and", "or"),
-}
 _ORDINALS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -48,16 +33,9 @@ class Fishery:
     years_fished: frozenset[int]
 
 
-@attrs.define
-class Draft:
+@attrs.define(kw_only=True)
+class Draft(draft.Draft):
     blocks: list[Block]
-    problems: Problems
-    tree: dict[str, Any] = attrs.field(factory=lambda: defaultdict(dict))
-    tables: dict[str, str] = attrs.field(factory=dict)
-    comments: dict[str, str] = attrs.field(factory=dict)
-    origins: dict[str, Problem] = attrs.field(factory=dict)  # by Koura address or table
-    notes: list[str] = attrs.field(factory=list)
-    ignored: list[Problem] = attrs.field(factory=list)
     made: dict[Block, Any] = attrs.field(factory=dict)  # the translation of each block that others name
     used: set[Block] = attrs.field(factory=set)
     failed: set[Block] = attrs.field(factory=set)
@@ -73,7 +51,6 @@ class Draft:
     season_lengths: list[float] | None = None
     fisheries: dict[Block, dict[str, Fishery]] = attrs.field(factory=dict)  # by process and method
     nuisance: dict[Block, dict[str, Any]] = attrs.field(factory=dict)  # the index that uses each such q
-    _names: dict[str, dict[Any, str]] = attrs.field(factory=lambda: defaultdict(dict))
 
     def each(self, command: str) -> list[Block]:
         return [block for block in self.blocks if block.command == command]
@@ -123,32 +100,6 @@ class Draft:
     def ignore_keys(self, block: Block, why: str, *keys: str) -> None:
         for key in filter(block.has, keys):
             self.ignore(block, why, key)
-
-    def name(self, section: str, label: str, owner: object = None) -> str:
-        """A valid name, close to the label and unlike the section's others. An owner keeps its name."""
-        names, owner = self._names[section], owner or object()
-        if owner not in names:
-            stem = re.sub(r"[^A-Za-z0-9]+", "_", label).strip("_")[:50]
-            stem = stem if stem[:1].isalpha() else f"{section}_{stem}".rstrip("_")
-            taken = {fold(name) for name in (*names.values(), *_RESERVED.get(section, ()))}
-            options = (stem, *(f"{stem}_{count}" for count in range(2, len(taken) + 2)))
-            names[owner] = next(name for name in options if fold(name) not in taken)
-        return names[owner]
-
-    def add(self, section: str, name: str, block: Block, table: Any) -> str:
-        self.tree[section][name] = table
-        self.origins[f"{section}.{name}"] = block.problem(None, "")
-        return name
-
-    def add_table(self, stem: str, block: Block, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-        name = f"{self.name('table', stem)}.csv"
-        lines = (
-            ",".join(cell if isinstance(cell, str) else number_text(cell) for cell in row)
-            for row in (header, *rows)
-        )
-        self.tables[name] = "\n".join(lines) + "\n"
-        self.origins[name] = block.problem(None, "")
-        return name
 
     def category(self, name: str) -> str:
         return self.name("category", name, name)

@@ -77,7 +77,7 @@ def read_additional_prior(draft: Draft, block: Block) -> None:
         table = {"type": "prior", "of": numbers[0], "prior": prior}
     else:
         raise address.error(f"a {kind} prior is for a single value")
-    draft.add("penalty", draft.name("penalty", block.label), block, table)
+    draft.add("penalty", draft.name("penalty", block.label), block.place, table)
     return None
 
 

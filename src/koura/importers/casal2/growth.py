@@ -69,14 +69,14 @@ def write_growth(draft: Draft, categories: Block) -> None:
         raise categories.error("age_lengths", f"not supported: {cause}")
     if any(sized):
         population["length_at_age"] = _length_at_age(draft, lengths)
-        draft.origins["population.length_at_age"] = blocks[0].problem(None, "")
+        draft.origins["population.length_at_age"] = blocks[0].place
     if not any(weights):
         population |= {"weight": _ONE, "weight_unit": "numbers"}
         return
     spread = any("cv" in own for own in lengths)
     form = {"type": "mean_power"} if spread else {"type": "power", "over": "mean_length"}
     population["weight"] = form | _merged(draft, weights)
-    draft.origins["population.weight"] = draft.made[blocks[0]][1].problem(None, "")
+    draft.origins["population.weight"] = draft.made[blocks[0]][1].place
     if all(weight["scale"].value == 1 for weight in weights):
         del population["weight"]["scale"]
 

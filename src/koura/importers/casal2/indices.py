@@ -40,7 +40,7 @@ def read_index(draft: Draft, block: Block) -> None:
         values = ([year, row[at], row[-1]] for year, row in zip(years, rows, strict=True))
         table = {
             "type": "index",
-            "data": draft.add_table(name, block, ["year", quantity, "cv"], values),
+            "data": draft.add_table(name, block.place, ["year", quantity, "cv"], values),
             "column": quantity,
             "error_column": "cv",
             "weight": weight,
@@ -48,7 +48,7 @@ def read_index(draft: Draft, block: Block) -> None:
             **q,
             "measure": {"type": KINDS[quantity], **counted(draft, block, groups, group), **when},
         }
-        draft.add("observation", name, block, table)
+        draft.add("observation", name, block.place, table)
         if q.get("q") == "closed_form":
             if draft.nuisance.setdefault(catchability, table) is not table:
                 block.refuse("catchability", "a nuisance q of several series is not supported; make it free")

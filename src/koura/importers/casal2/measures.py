@@ -20,7 +20,7 @@ def read_derived_quantity(draft: Draft, block: Block) -> None:
     method = block.option("time_step_proportion_method", ("weighted_sum", "weighted_product"), "weighted_sum")
     if method == "weighted_product" and "share_done" in measure:
         measure["interpolation"] = "geometric"
-    draft.add("measure", draft.name("measure", block.label, block), block, measure)
+    draft.add("measure", draft.name("measure", block.label, block), block.place, measure)
 
 
 def counted(

@@ -83,7 +83,7 @@ def _add_natural(draft: Draft, block: Block, name: str) -> str:
     )
     if shares != draft.season_lengths:
         table["duration"] = draft.by_season(shares)
-    return draft.add("process", name, block, table)
+    return draft.add("process", name, block.place, table)
 
 
 def _shares_of_year(draft: Draft, block: Block) -> list[float]:
@@ -185,7 +185,7 @@ def _add_fishing(
     if not fleets:
         return
     rows = ([year, *(method.amounts.get(year, 0) for method in fleets.values())] for year in draft.years)
-    catches = draft.add_table("catch", block, ["year", *fleets], rows)
+    catches = draft.add_table("catch", block.place, ["year", *fleets], rows)
     for fleet, method in fleets.items():
         table = {
             "harvest_rate" if method.is_rate else "catch": {"table": catches, "column": fleet},
@@ -193,9 +193,11 @@ def _add_fishing(
             "selectivity": selectivity_of(draft, method.selectivities, exclusive=True),
             "seasons": [method.step.name] if len(draft.steps) > 1 else None,
         }
-        draft.add("fleet", fleet, block, table)
+        draft.add("fleet", fleet, block.place, table)
     table = {"type": "fishing", "fleets": list(fleets), "natural_mortality": natural}
-    draft.add("process", name, block, table | _cap(draft, block, fleets) | _shortfall(draft, block, fleets))
+    draft.add(
+        "process", name, block.place, table | _cap(draft, block, fleets) | _shortfall(draft, block, fleets)
+    )
     if natural is None:  # an event caps its rate, whatever the selectivities are
         draft.tree["process"][name]["cap_on"] = "fleets"
     draft.comments[f"process.{name}.cap_band"] = "a sharp cap, as in Casal2"

@@ -37,7 +37,7 @@ def read_model(draft: Draft, block: Block) -> None:
     draft.length_plus = block.switch("length_plus", True)
     draft.ignore_keys(block, "it has no bearing on an age model's results", "threads", "length_plus_group")
     project_to = block.integer("projection_final_year", 0)
-    draft.origins["population"] = block.problem(None, "")
+    draft.origins["population"] = block.place
     draft.tree["population"] = {
         "structure": "age",
         "bins": {"from": draft.ages[0], "to": draft.ages[-1]},

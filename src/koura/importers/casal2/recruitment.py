@@ -56,7 +56,7 @@ def read_recruitment(draft: Draft, block: Block) -> None:
 
 
 def _add_once_a_year(draft: Draft, block: Block, table: dict[str, Any]) -> None:
-    name = draft.add("process", draft.name("process", block.label, block), block, table)
+    name = draft.add("process", draft.name("process", block.label, block), block.place, table)
     steps = draft.steps_with(block)
     for step in steps:
         step.steps[block] = name

@@ -106,7 +106,7 @@ def find_selectivity(draft: Draft, label: str, asker: Block, key: str | Line) ->
 def write_curves(draft: Draft) -> None:
     for block in draft.each("selectivity"):
         if block in draft.used and draft.made.get(block):
-            draft.add("curve", draft.name("curve", block.label, block), block, draft.made[block])
+            draft.add("curve", draft.name("curve", block.label, block), block.place, draft.made[block])
 
 
 def _by_age(draft: Draft, block: Block, kind: str) -> dict[str, Any]:

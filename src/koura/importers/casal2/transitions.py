@@ -25,7 +25,7 @@ def read_transition(draft: Draft, block: Block) -> None:
         "mature": list(map(draft.category, targets)),
         "probability": chance | {"scale": draft.by_category(dict(zip(sources, shares, strict=True)))},
     }
-    name = draft.add("process", draft.name("process", block.label, block), block, table)
+    name = draft.add("process", draft.name("process", block.label, block), block.place, table)
     for step in draft.steps_with(block):
         step.steps[block] = name
     for other in draft.each("process"):

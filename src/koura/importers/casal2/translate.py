@@ -4,9 +4,7 @@ import itertools
 from collections.abc import Callable
 from pathlib import Path
 
-from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.language.document import FORMAT
-from koura.importers import numbers
+from koura.errors import Problems, nearest
 from koura.importers.casal2 import (
     compositions,
     estimates,
@@ -23,6 +21,7 @@ from koura.importers.casal2 import (
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.draft import Draft
 from koura.importers.casal2.syntax import read_blocks
+from koura.importers.draft import Place
 
 Reader = Callable[[Draft, Block], None]
 
@@ -52,10 +51,6 @@ _IGNORED = {
 _NAMED = (
     *("initialisation_phase", "time_step", "process", "age_length", "length_weight", "selectivity"),
     *("penalty", "catchability", "ageing_error", "likelihood"),
-)
-_SECTIONS = (
-    *("population", "group", "season", "parameter", "process", "fleet", "curve", "measure"),
-    *("observation", "ageing_error", "penalty", "indicator"),
 )
 
 
@@ -93,15 +88,12 @@ _READERS: dict[str, Reader] = {
 def translate(config: Path) -> Draft:
     """A draft whose tree holds plain values. Raises InputError with everything that stops the import."""
     problems = Problems()
-    draft = Draft(read_blocks(config, problems), problems)
-    draft.origins[""] = Problem(str(config), "", "")
+    draft = Draft(blocks=read_blocks(config, problems), problems=problems, source=Place(str(config)))
     _sort_commands(draft)
     with problems.catching():
         _read_blocks(draft, str(config))
-    if problems.found:
-        raise InputError(*_in_order(problems.found))
+    draft.raise_refusals()
     _finish(draft, config)
-    draft.ignored = _in_order(draft.ignored)
     return draft
 
 
@@ -147,15 +139,5 @@ def _finish(draft: Draft, config: Path) -> None:
             draft.ignore(block, "nothing in the model uses it")
     if draft.each("project"):
         draft.notes.append("Casal2's @project blocks were not imported, so projections differ from Casal2's.")
-    tree, in_model = numbers.settle(draft.tree, lambda name: draft.name("parameter", name))
+    in_model = draft.settle(f"{config.resolve().parent.name or config.stem}, imported from Casal2")
     estimates.check_estimates(draft, in_model)
-    top = {"format": FORMAT, "title": f"{config.resolve().parent.name or config.stem}, imported from Casal2"}
-    notes = {"notes": draft.notes} if draft.notes else {}
-    draft.tree = top | notes | {section: tree[section] for section in _SECTIONS if tree.get(section)}
-
-
-def _in_order(problems: list[Problem]) -> list[Problem]:
-    def line(problem: Problem) -> int:
-        return int(problem.place.split(",")[0].removeprefix("line ") or 0)
-
-    return sorted(problems, key=lambda problem: (problem.file, line(problem)))
