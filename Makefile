@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TESTS ?= not slow
 
-.PHONY: demo test test-all lint docs
+.PHONY: demo test test-all lint docs validate
 
 demo: $(VENV)/.has-koura
 	$(BIN)/koura run scrl
@@ -19,6 +19,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: $(VENV)/.has-koura
+	$(BIN)/python validation/run.py $(ARGS)
 
 docs: $(VENV)/.has-koura
 	$(BIN)/koura describe --markdown > docs/components.md
