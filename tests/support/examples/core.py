@@ -1,4 +1,4 @@
-"""One use of each core component. See tests/test_every_component.py."""
+"""One use of each core component. See tests/testing/test_every_component.py."""
 
 SELECTIVITY = "fleet.pots.selectivity"
 M = "process.natural.M"
