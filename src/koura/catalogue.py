@@ -17,7 +17,8 @@ from koura.framework.components.component import FAMILIES, TYPES, Component
 # Every module of these is imported. The rest of management is slow to import, and declares nothing.
 _DECLARING = (
     *("processes", "observations", "likelihoods", "measures", "penalties"),
-    *("management.references", "management.series", "management.rules", "management.mse.study"),
+    *("management.references", "management.series", "management.rules"),
+    *("management.mse.study", "management.advice.declared"),
 )
 _OF_DYNAMICS = ("curve", "increment", "length_at_age", "stock_recruit", "fleet", "deviations", "future")
 _FAMILIES_IN = {
@@ -28,7 +29,7 @@ _FAMILIES_IN = {
     "koura.penalties": ("penalty",),
     "koura.priors": ("prior",),
     "koura.references": ("reference",),
-    "koura.rules": ("rule", "tac", "region", "strategy", "mse"),
+    "koura.rules": ("rule", "tac", "region", "strategy", "mse", "error", "tune", "solve"),
 }
 _THE_REST = "koura.sections"
 HOMES = (*_FAMILIES_IN, _THE_REST)

@@ -6,3 +6,5 @@ from koura.framework.components.indicator import MeasureAt as MeasureAt
 from koura.framework.components.parameter import FreeParameter as FreeParameter
 from koura.framework.components.population import Population as Population
 from koura.framework.components.population import Season as Season
+from koura.management.advice.declared import Status as Status
+from koura.management.advice.declared import YearsBelow as YearsBelow

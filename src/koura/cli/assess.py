@@ -30,7 +30,12 @@ def run(
     with checkpoint_in(folder) as checkpoint:
         with show_progress() as progress:
             result = api.run(loaded, seed=seed, checkpoint=checkpoint, progress=progress)
-        finish(result, folder, as_json, show=("quantities", *compared, "mse_ranking"))
+        finish(
+            result,
+            folder,
+            as_json,
+            show=("quantities", *compared, "solved", "advice", "mse_tuning", "mse_ranking"),
+        )
 
 
 def fit(

@@ -71,7 +71,7 @@ def mse(
                 scheduler=scheduler,
                 progress=progress,
             )
-        finish(result, folder, as_json, show=("mse_ranking",))
+        finish(result, folder, as_json, show=("mse_tuning", "mse_ranking"))
 
 
 def tac(

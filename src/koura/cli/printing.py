@@ -59,9 +59,24 @@ def print_run(run: "Run", tables: Sequence[str]) -> None:
     elif "mse" in summary:
         verdict = ("Done" if run.converged else "NOT RELIABLE") + f": {summary['runs']:,} runs"
     say(verdict, "green" if run.converged else "bold red")
+    if "status" in summary:
+        say()
+        say(
+            " ".join(
+                [
+                    summary["status"]["sentence"],
+                    *(n for n in summary["status"]["notes"] if not any(n in m for m in summary["messages"])),
+                ]
+            )
+        )
     for name in tables:
-        if len(run.tables.get(name, ())):
+        if len(run.tables.get(name, ())) or (name == "decisions" and name in run.tables):
             say()
+            if name == "decisions":
+                centre = (
+                    "Estimates" if summary["projected"]["from"] == "mode" else "Medians and probabilities"
+                )
+                say(f"{centre}, where the projections differ. Intervals are in tables/decisions.csv.")
             print_frame(for_reading(run, name))
 
 

@@ -35,6 +35,7 @@ def sample(
     """
     from koura import api
     from koura.jobs.progress import show_progress
+    from koura.management.advice.status import with_status
 
     loaded = load_model(model, scenario, set_, data, plugin)
     folder = out_folder(out, loaded, "prior" if prior_only else "sample", samples=True)
@@ -52,6 +53,7 @@ def sample(
                 workers=workers,
                 progress=progress,
             )
+            result = with_status(result, progress=progress)
         finish(result, folder, as_json)
 
 
@@ -109,7 +111,7 @@ def project(
             seed=seed,
             progress=progress,
         )
-    finish(result, folder, as_json, show=("decisions", "projected_catch"))
+    finish(result, folder, as_json, show=("decisions", "solved", "advice"))
 
 
 COMMANDS = (sample, project)

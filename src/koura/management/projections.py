@@ -12,16 +12,21 @@ from koura.errors import InputError, Problem
 from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress, silent
+from koura.management.advice.ensemble import ensemble_of
+from koura.management.advice.solving import Solution, at_level, solve
+from koura.management.advice.status import with_status
+from koura.management.series.advised import Steered
+from koura.reports.series import overall
 from koura.runs import tables
 from koura.runs.amending import mode_of
-from koura.runs.draws import Ahead, ahead_of, in_turn, present_of
+from koura.runs.draws import Ahead, ahead_of, bearings_of, in_turn, present_of
 from koura.runs.fitting import evaluate, standard_errors
 from koura.runs.outputs import series_names
 from koura.runs.posterior import chains_of, has_posterior, indicators_of
 from koura.runs.run import Run
-from koura.runs.summarising import quantiles
+from koura.runs.summarising import QUANTILES, quantiles
 
-_SHORTFALL = "Under projection "  # begins each message about catch not taken
+_SHORTFALL = "Under projection "  # begins each message that a projection gives
 Columns = dict[str, np.ndarray]
 
 
@@ -42,7 +47,7 @@ def project_run(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Adds the tables "decisions", "projections" and "projected_catch". `koura.project` explains the rest."""
+    """Adds the projections' tables, and the stock's status. `koura.project` explains the rest."""
     model = run.model
     if not model.system.has_dynamics:
         raise InputError(Problem(str(run.folder or ""), "", "has no population to project"))
@@ -54,26 +59,49 @@ def project_run(
         cause = "has posterior draws but no converged mode, so it can be projected only from its draws"
         raise InputError(Problem(str(run.folder or ""), "", cause))
     seed = run.summary["seed"] if seed is None else seed
+    solutions = {
+        name: solve(
+            model,
+            name,
+            ensemble_of(run, one.solve.draws, seed, from_mode=from_mode, replicates=replicates),
+            progress,
+        )
+        for name, one in model.system.projections.items()
+        if one.solve
+    }
+    for name, solution in solutions.items():
+        model = attrs.evolve(model, system=at_level(model.system, name, np.array(solution.level)))
+    solved = attrs.evolve(run, model=model)
     if replicates:
-        source, outcomes = "replicates", _stochastic(run, *_at_the_mode(run, replicates), seed, progress)
+        source, outcomes = "replicates", _stochastic(solved, *_at_the_mode(run, replicates), seed, progress)
     elif has_posterior(run) and not from_mode:
-        source, outcomes = "posterior", _stochastic(run, *_posterior(run), seed, progress)
+        source, outcomes = "posterior", _stochastic(solved, *_posterior(run), seed, progress)
     else:
-        source, outcomes = "mode", _deterministic(run, progress or silent)
+        source, outcomes = "mode", _deterministic(solved, progress or silent)
     found = dict(zip(model.system.projections, outcomes, strict=True))
     frames = {
         "decisions": _stacked({name: _decisions(model, outcome) for name, outcome in found.items()}),
         "projections": _stacked({name: _trajectories(model, outcome) for name, outcome in found.items()}),
         "projected_catch": _stacked({name: _catches(model, outcome) for name, outcome in found.items()}),
     }
+    if any(projection.steering for projection in model.system.projections.values()):
+        frames["advice"] = _advice(model, frames["projections"])
+    if solutions:
+        frames["solved"] = _solved(solutions)
     draws = 0 if source == "mode" else len(next(iter(found.values())).totals)
     kept = [message for message in run.summary["messages"] if not message.startswith(_SHORTFALL)]
     entries = {
         "projected": {"from": source, "draws": draws, "seed": seed, "to": model.grid.years[-1]},
-        "projections": {name: _entry(model, name, frames) for name in found},
-        "messages": [*kept, *_shortfalls(model, frames["projected_catch"], draws)],
+        "projections": {name: _entry(model, name, frames, solutions.get(name)) for name in found},
+        "messages": [
+            *kept,
+            *(message for solution in solutions.values() for message in solution.messages),
+            *_shortfalls(model, frames["projected_catch"], draws),
+        ],
     }
-    return run.adding(entries, frames)
+    return with_status(
+        run.adding(entries, frames), solved=model, from_mode=from_mode, seed=seed, progress=progress
+    )
 
 
 def _posterior(run: Run) -> tuple[np.ndarray, np.ndarray]:
@@ -91,9 +119,12 @@ def _stochastic(
     run: Run, values: np.ndarray, indicators: np.ndarray, seed: int, progress: Progress | None
 ) -> Iterator[_Outcome]:
     model = run.model
+    bearings = bearings_of(model, values, progress=progress)
     for index in range(len(model.system.projections)):
         at_mode = evaluate(model, run.values, index)
-        ahead: Ahead = ahead_of(model, values, indicators, seed=seed, projection=index, progress=progress)
+        ahead: Ahead = ahead_of(
+            model, values, indicators, seed=seed, projection=index, bearings=bearings, progress=progress
+        )
         yield _Outcome(
             {
                 "value": at_mode["indicators"],
@@ -149,18 +180,60 @@ def _catches(model: Model, outcome: _Outcome) -> pd.DataFrame:
     taken, missed = (
         outcome.totals[:, names.index((name, *whole))] / grid.future_years for name in columns[:2]
     )
-    return pd.DataFrame([[taken.mean(), missed.mean(), np.mean(missed > 0)]], columns=columns)
+    return pd.DataFrame([[taken.mean(), missed.mean(), np.mean(np.sign(missed))]], columns=columns)
 
 
-def _entry(model: Model, name: str, frames: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def _advice(model: Model, projections: pd.DataFrame) -> pd.DataFrame:
+    """By projection, year and fleet, over all seasons and areas. Years with no value are left out."""
+    system, parts = model.system, []
+    for name, measure in system.measures.items():
+        fleet = name.removesuffix(measure.type_name).removesuffix("_")
+        if isinstance(measure, Steered) and (not fleet or fleet in system.fleets):
+            whole = overall(system, name)
+            rows = projections[
+                (projections[["measure", "season", "area"]] == list(attrs.astuple(whole))).all(axis=1)
+            ]
+            unit = measure.unit(system.population.weight_unit)
+            parts.append(rows.assign(fleet=fleet or "all", quantity=measure.type_name, unit=unit))
+    table, keys = pd.concat(parts), ["projection", "year", "fleet", "quantity"]
+    numbers = [column for column in ("value", "se", *QUANTILES) if column in table]
+    table = table.dropna(subset=numbers, how="all")[[*keys, *numbers, "unit"]]
+    order = table["projection"].map(list(system.projections).index)
+    return table.iloc[np.lexsort((table["year"], order))].reset_index(drop=True)
+
+
+def _solved(solutions: dict[str, Solution]) -> pd.DataFrame:
+    """A row for each risk."""
+    return pd.DataFrame(
+        {
+            "projection": name,
+            "key": entry["key"],
+            "level": level,
+            "risk": risk,
+            **found,
+            "over": entry["uncertainty"],
+        }
+        for name, (level, entry, _) in solutions.items()
+        for risk, found in entry["risks"].items()
+    )
+
+
+def _entry(
+    model: Model, name: str, frames: dict[str, pd.DataFrame], solution: Solution | None
+) -> dict[str, Any]:
     decisions, catches = (
         frames[table][frames[table]["projection"] == name].drop(columns="projection")
         for table in ("decisions", "projected_catch")
     )
+    more: dict[str, Any] = {"solved": solution.entry} if solution else {}
+    if model.system.projections[name].steering:
+        advice = frames["advice"]
+        more["advice"] = advice[advice["projection"] == name].drop(columns="projection").to_dict("records")
     return {
         "title": model.system.projections[name].title or name,
         "quantities": decisions.drop(columns=["unit", "title"]).set_index("name").to_dict("index"),
         **(catches.iloc[0].to_dict() if len(catches) else {}),
+        **more,
     }
 
 

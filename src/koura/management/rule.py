@@ -7,8 +7,10 @@ import attrs
 import jax.numpy as jnp
 import numpy as np
 
+from koura.errors import listed
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
 from koura.framework.components.keys import (
     ANY,
     NON_NEGATIVE,
@@ -16,10 +18,13 @@ from koura.framework.components.keys import (
     REQUIRED,
     Range,
     Setting,
+    derived,
     keys_of,
     setting,
 )
 from koura.framework.components.resolver import Resolver
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.steering import Bearings, Orders, Year
 
 Steps = dict[str, Array]  # a rule's working, in order, each under the words that explain it
 Tuning = Any  # one number within a rule's methods; a list of levels as the model file has it
@@ -50,11 +55,30 @@ class Evidence(NamedTuple):
     tac: Array  # that which is now in force
     in_season: Array = np.nan  # CPUE early in the year for which the TAC is set
     normal: Array = np.zeros(NORMAL_DRAWS)  # standard normal draws in a simulation; zeros with real data
+    advised: Array = np.nan  # for a rule that reads the stock: the catch of its orders, on the assessed stock
 
 
 def recent_mean(values: Array, count: Tuning) -> Array:
     """The mean of the last `count` values. Unlike a slice, it works on a whole grid of rules at once."""
     return jnp.sum(jnp.where(np.arange(len(values), 0, -1) <= count, values, 0.0)) / count
+
+
+def as_last_fished(
+    evaluation: Evaluation, fleets: tuple[str, ...], output: str
+) -> tuple[dict[str, Array], Array]:
+    """By fleet, an output [season, area] of the last year that any fished, and whether there was one.
+
+    If not, it is 1 wherever the fleet may fish.
+    """
+    system, history = evaluation.system, evaluation.history
+    chosen = [system.fleets[name] for name in fleets]
+    past = {fleet.name: history.output(fleet.process, output)[:, :, fleet.position] for fleet in chosen}
+    fished: Array = sum(amounts.sum(axis=(1, 2)) for amounts in past.values()) > 0
+    row = jnp.where(fished, np.arange(len(fished)), 0).max()
+    return {
+        fleet.name: jnp.where(fished.any(), past[fleet.name][row], fleet.active(system.grid)[0, :, :, 0, 0])
+        for fleet in chosen
+    }, fished.any()
 
 
 @component(family="rule")
@@ -67,6 +91,8 @@ class Rule(Component):
 
     has_section = True
     uses_in_season: ClassVar[bool] = False
+    reads_stock: ClassVar[bool] = False  # whether an evaluation takes its TAC from `orders`, and not CPUE
+    level_key: ClassVar[str] = ""  # of one that a projection can follow: the key that `solve` finds
 
     lag: Tuning = tuning(
         "Whole years between the latest CPUE and the new TAC: with 1, 2001 sets the TAC for 2003.",
@@ -79,6 +105,8 @@ class Rule(Component):
     latent_years: Tuning = tuning(
         "Years after a change in which there can be no other.", 0, valid=Range(0, 100), kind=int
     )
+
+    held: tuple[str, ...] = derived(())  # fleets whose rates it does not scale
 
     def propose(self, seen: Evidence) -> Steps:
         """The working, step by step. The last step is the TAC that the rule asks for."""
@@ -107,6 +135,41 @@ class Rule(Component):
         latent = years_unchanged <= self.latent_years
         return steps | {"held by a latent year": latent, TAC: jnp.where(latent, old, new)}
 
+    def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
+        """What `orders` needs for these fleets that is the same in every year. The rule is not yet bound."""
+        raise NotImplementedError
+
+    def ready(self, grid: Grid) -> Self:
+        """The bound rule, with what it needs of the grid."""
+        return self
+
+    def orders(self, year: Year, bearings: Bearings) -> Orders:
+        """What the fleets are to do in a projected year."""
+        raise NotImplementedError
+
+    def for_projection(
+        self, resolver: Resolver, address: str, fleets: tuple[str, ...]
+    ) -> tuple[Self, dict[str, np.ndarray]]:
+        """The rule without its levels, and those as data. `address` is where a projection names it."""
+        levels = self.levels()
+        if not self.level_key:
+            cause = f"a rule of type {self.type_name} reads CPUE, which only `koura mse` simulates"
+            raise resolver.error(address, cause)
+        for key, values in levels.items():
+            if len(values) > 1:
+                raise resolver.error(address, f"a projection needs one level of {self.address}.{key}")
+            if key in ("min_change", "max_change", "latent_years") and values.any():
+                raise resolver.error(address, f"only `koura mse` applies {self.address}.{key}; leave it out")
+        self.require_scaled(resolver, address, fleets)
+        if self.level_key == "catch" and len({resolver.named("fleet", one).counted_in for one in fleets}) > 1:
+            raise resolver.error(address, "cannot add catches in weight and in numbers; give `rule_fleets`")
+        blank: Any = dict.fromkeys(levels)
+        return attrs.evolve(self, **blank), {key: np.array(found[0], float) for key, found in levels.items()}
+
+    def require_scaled(self, resolver: Resolver, address: str, fleets: tuple[str, ...]) -> None:
+        if set(fleets) <= set(self.held):
+            raise resolver.error(address, f"would do nothing, since its reference holds {listed(fleets)}")
+
     def levels(self) -> dict[str, np.ndarray]:
         """Each parameter's levels: the rule's own keys, then those that all rules share."""
         names = [name for name, key, _ in keys_of(type(self)) if isinstance(key, Levels)]
@@ -122,11 +185,17 @@ class Rule(Component):
         for name, values in levels.items():
             if not len(values) or len(set(values)) < len(values):
                 raise resolver.error(f"{self.address}.{name}", "needs one value, or a list of different ones")
+        for key, cause in self.broken():
+            raise resolver.error(f"{self.address}.{key}", cause)
+        return self
+
+    def broken(self) -> Iterator[tuple[str, str]]:
+        """(key, cause) of the `faults` that any combination of levels has."""
+        levels = self.levels()
         crossed = np.meshgrid(*levels.values(), sparse=True)
         for key, wrong, cause in attrs.evolve(self, **dict(zip(levels, crossed, strict=True))).faults():
             if np.any(wrong):
-                raise resolver.error(f"{self.address}.{key}", cause)
-        return self
+                yield key, cause
 
 
 @component()

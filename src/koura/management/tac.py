@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from koura.errors import InputError, Problem, Problems, nearest
+from koura.errors import InputError, Problem, Problems, nearest, ranges
 from koura.files.library import find_model
+from koura.framework.components.component import TYPES
 from koura.framework.language.builder import Builder
 from koura.framework.language.document import read_document
 from koura.framework.language.inputs import Inputs
@@ -77,6 +78,8 @@ def tac(
     if cpue is not None:
         table = as_table(cpue)
         series = _series(table, column)
+        if blank := sorted({*table.years("year").tolist()} - {*series.index}):
+            messages += (f"The table has no {column} for {ranges(blank)}.",)
         year = year or int(series.index.max()) + 1 + (0 if found.uses_in_season else int(found.lag))
         years = year - int(found.lag) - np.arange(needed, 0, -1)
         values = series.reindex(years).to_numpy()
@@ -84,7 +87,7 @@ def tac(
             cause = f"the TAC for {year} needs CPUE for {', '.join(map(str, years[np.isnan(values)]))}"
             raise InputError(table.problem(None, column, cause))
         if needed and series.index.max() > years[-1]:
-            messages = (f"CPUE after {years[-1]} is not used: the rule has a lag of {found.lag}.",)
+            messages += (f"CPUE after {years[-1]} is not used: the rule has a lag of {found.lag}.",)
     assert year is not None
     if last_change is not None and last_change >= year:
         raise InputError(Problem("", "--last-change", f"must come before {year}, the year of the new TAC"))
@@ -124,7 +127,12 @@ def _read_rule(
     declared = builder.section("rule")
     if name is None and len(declared) != 1:
         raise builder.error("rule", f"name one with --rule. {nearest('', declared)}")
-    rule = builder.named("rule", name or next(iter(declared)))
+    name = name or next(iter(declared))
+    kind = TYPES["rule"].get(str(builder.table(f"rule.{name}", declared.get(name, {})).get("type")))
+    if getattr(kind, "reads_stock", False):
+        cause = "reads the stock, not CPUE: give it to a projection as its `rule`, and use `koura project`"
+        raise builder.error(f"rule.{name}", cause)
+    rule = builder.named("rule", name)
     for address, _ in changes:
         if not f"{address}.".startswith(f"{rule.address}."):
             raise InputError(

@@ -9,6 +9,8 @@ from koura.likelihoods.proportions import Multinomial as Multinomial
 from koura.likelihoods.student_t import StudentT as StudentT
 from koura.likelihoods.values import Lognormal as Lognormal
 from koura.likelihoods.values import Normal as Normal
+from koura.management.series.advised import AdvisedCatch as AdvisedCatch
+from koura.management.series.advised import OverfishingLimit as OverfishingLimit
 from koura.management.series.relative import Relative as Relative
 from koura.management.series.spr import SpawningPotentialRatio as SpawningPotentialRatio
 from koura.management.series.unfished import Unfished as Unfished
@@ -16,6 +18,7 @@ from koura.measures.animals import Biomass as Biomass
 from koura.measures.animals import Catch as Catch
 from koura.measures.animals import Numbers as Numbers
 from koura.measures.animals import Recruits as Recruits
+from koura.measures.fishing_mortality import MeanF as MeanF
 from koura.measures.rates import HarvestRate as HarvestRate
 from koura.measures.rates import Ratio as Ratio
 from koura.measures.shortfall import CatchNotTaken as CatchNotTaken
@@ -32,6 +35,8 @@ from koura.observations.index import CatchRate as CatchRate
 from koura.observations.index import Cpue as Cpue
 from koura.observations.index import Index as Index
 from koura.observations.index import PreRecruit as PreRecruit
+from koura.observations.numbers.at_bins import NumbersAtAge as NumbersAtAge
+from koura.observations.numbers.at_bins import NumbersAtSize as NumbersAtSize
 from koura.observations.tags.increments import TagIncrements as TagIncrements
 from koura.penalties.further_prior import FurtherPrior as FurtherPrior
 from koura.penalties.hold import Hold as Hold

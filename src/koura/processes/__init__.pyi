@@ -1,7 +1,4 @@
 # Written by `make docs`.
-from koura.framework.components.deviations import Autoregressive as Autoregressive
-from koura.framework.components.deviations import Independent as Independent
-from koura.framework.components.deviations import RandomWalk as RandomWalk
 from koura.framework.components.fleet import Fleet as Fleet
 from koura.framework.components.futures import FromPrior as FromPrior
 from koura.framework.components.futures import LikeRecent as LikeRecent
@@ -26,6 +23,9 @@ from koura.processes.curves.saturation import Saturation as Saturation
 from koura.processes.curves.splice import Splice as Splice
 from koura.processes.curves.switch import Switch as Switch
 from koura.processes.curves.values import Values as Values
+from koura.processes.deviation_kinds import Autoregressive as Autoregressive
+from koura.processes.deviation_kinds import Independent as Independent
+from koura.processes.deviation_kinds import RandomWalk as RandomWalk
 from koura.processes.fishing import Fishing as Fishing
 from koura.processes.growth import Growth as Growth
 from koura.processes.increments import InverseLogistic as InverseLogistic
@@ -44,3 +44,4 @@ from koura.processes.schnute import Schnute as Schnute
 from koura.processes.settlement import Settlement as Settlement
 from koura.processes.stock_recruit import BevertonHolt as BevertonHolt
 from koura.processes.stock_recruit import Ricker as Ricker
+from koura.processes.survival_error import SurvivalError as SurvivalError

@@ -102,9 +102,10 @@ def _compared_with(system: System, series: SeriesName) -> Iterator[str]:
 
 
 def shown_measures(run: Run) -> list[str]:
-    """Those that are not zero throughout."""
+    """Those that are not zero throughout, and have a value in some of the model's own years."""
     table = run.tables.get("trajectories")
     if table is None or table.empty:
         return []
     values = table[[column for column in ("value", "q95") if column in table]].astype(float)
-    return list(table["measure"][(values.abs() > 0).any(axis=1)].unique())
+    past = table["measure"][values.notna().any(axis=1) & ~table["projected"].astype(bool)]
+    return list(table["measure"][(values.abs() > 0).any(axis=1) & table["measure"].isin(past)].unique())

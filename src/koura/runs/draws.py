@@ -75,17 +75,52 @@ def ahead_of(
     *,
     seed: int,
     projection: int = 0,
+    bearings: dict[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Ahead:
     """`indicators` are those of `present_of`. A draw's random future depends on its number and the seed
-    alone, so it is the same under every projection.
+    alone, so it is the same under every projection. `bearings` are those of `bearings_of`.
     """
     compiled = functools.partial(model.compiled(_future_of_each), np.uint32(seed), np.int32(projection))
-    arrays = values, indicators, np.arange(len(values), dtype=np.uint32)
+    bearings = bearings_of(model, values, progress=progress) if bearings is None else bearings
+    arrays = values, {"indicators": indicators, "bearings": bearings}, np.arange(len(values), dtype=np.uint32)
     label = f"Projecting {list(model.system.projections)[projection]}"
     return Ahead(
         **_gather(model, compiled, arrays, {"series": _series_stride(model, len(values))}, label, progress)
     )
+
+
+def settled_of(model: Model, values: np.ndarray, *, progress: Progress | None = None) -> dict[str, Any]:
+    """What `looking_ahead` takes as known of each draw."""
+    return _gather(
+        model, model.compiled(_settled_of_each), (values,), {}, "Finding reference points", progress
+    )
+
+
+def bearings_of(model: Model, values: np.ndarray, *, progress: Progress | None = None) -> dict[str, Any]:
+    """What the projections' rules steer by in each draw."""
+    if not any(projection.steering for projection in model.system.projections.values()):
+        return {}
+    return settled_of(model, values, progress=progress)["bearings"]
+
+
+def over_draws(
+    model: Model,
+    function: Callable[..., dict[str, Any]],
+    constants: tuple[Any, ...],
+    arrays: tuple[Any, ...],
+    label: str,
+    progress: Progress | None,
+) -> dict[str, Any]:
+    """A module-level `function(system, *constants, *arrays, numbers)` of batches of draws."""
+    compiled = functools.partial(model.compiled(function), *constants)
+    return _gather(
+        model, compiled, (*arrays, np.arange(len(arrays[0]), dtype=np.uint32)), {}, label, progress
+    )
+
+
+def future_key(seed: Array, number: Array) -> Array:
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), number)
 
 
 def in_turn(array: np.ndarray) -> np.ndarray:
@@ -102,6 +137,14 @@ def _present_of_each(system: System, values: Array) -> dict[str, Any]:
     return jax.vmap(functools.partial(_present, system))(values)
 
 
+def _settled_of_each(system: System, values: Array) -> dict[str, Any]:
+    def settled(values: Array) -> dict[str, Any]:
+        evaluation = Evaluation(system, values)
+        return {"indicators": _present_indicators(evaluation), "bearings": evaluation.bearings}
+
+    return jax.vmap(settled)(values)
+
+
 def _future_of_each(system: System, seed: Array, projection: Array, *arrays: Array) -> dict[str, Array]:
     return jax.vmap(functools.partial(_future, system, seed, projection))(*arrays)
 
@@ -114,10 +157,7 @@ def _present(system: System, values: Array) -> dict[str, Any]:
     }
     return {
         "objective": sum(evaluation.terms().values(), start=jnp.zeros(())),
-        "indicators": jnp.array(
-            [jnp.nan if one.looks_ahead else evaluation.indicator(one) for one in system.indicators.values()],
-            dtype=float,
-        ),
+        "indicators": _present_indicators(evaluation),
         "series": results(evaluation)["series"][:, : system.grid.year_count],
         "log_likelihood": {
             name: (weights[name] * fit["log_density"]).astype(jnp.float32) for name, fit in found.items()
@@ -130,6 +170,13 @@ def _present(system: System, values: Array) -> dict[str, Any]:
         "sdnr": {name: _sdnr(fit["residual"], system.observations[name].used) for name, fit in found.items()},
         "fits": samples(evaluation),
     }
+
+
+def _present_indicators(evaluation: Evaluation) -> Array:
+    declared = evaluation.system.indicators.values()
+    return jnp.array(
+        [jnp.nan if one.looks_ahead else evaluation.indicator(one) for one in declared], dtype=float
+    )
 
 
 def _sdnr(residuals: Array, used: Array) -> Array:
@@ -146,17 +193,24 @@ class _LookingAhead(Evaluation):
         return super().indicator(indicator, projection)
 
 
-def _future(
-    system: System, seed: Array, projection: Array, values: Array, indicators: Array, number: Array
-) -> dict[str, Array]:
-    declared = system.indicators.values()
+def looking_ahead(
+    system: System, seed: Array, projection: Array, values: Array, settled: dict[str, Any], number: Array
+) -> Evaluation:
+    """One draw with its random future."""
+    declared, indicators = system.indicators.values(), settled["indicators"]
     evaluation = _LookingAhead(
         system,
         values,
         projection=projection,
-        key=jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), number),
+        key=future_key(seed, number),
         settled={one.address: indicators[at] for at, one in enumerate(declared) if not one.looks_ahead},
     )
+    evaluation.bearings = settled["bearings"]
+    return evaluation
+
+
+def _future(system: System, *arguments: Any) -> dict[str, Array]:
+    evaluation, declared = looking_ahead(system, *arguments), system.indicators.values()
     series = results(evaluation)["series"][:, system.grid.year_count - 1 :]
     return {
         "indicators": jnp.array([evaluation.indicator(one) for one in declared], dtype=float),
@@ -187,7 +241,7 @@ def _batch_size(model: Model) -> int:
 def _gather(
     model: Model,
     compiled: Callable[..., dict[str, Any]],
-    arrays: tuple[np.ndarray, ...],
+    arrays: tuple[Any, ...],
     strides: Mapping[str, int],
     label: str,
     progress: Progress | None,
@@ -210,14 +264,14 @@ def _gather(
 
 
 def _batches(
-    compiled: Callable[..., dict[str, Any]], arrays: tuple[np.ndarray, ...], size: int
+    compiled: Callable[..., dict[str, Any]], arrays: tuple[Any, ...], size: int
 ) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
     """The draws' numbers and results, in order. The last batch is padded, so that one program serves all."""
     count, cores = len(arrays[0]), available_cores()
 
     def work(first: int) -> tuple[np.ndarray, dict[str, Any]]:
         numbers = np.arange(first, first + size)
-        found = compiled(*(array[np.minimum(numbers, count - 1)] for array in arrays))
+        found = compiled(*jax.tree.map(lambda array: array[np.minimum(numbers, count - 1)], arrays))
         return numbers[numbers < count], jax.device_get(found)
 
     yield work(0)  # alone, since it compiles

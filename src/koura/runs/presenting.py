@@ -13,15 +13,47 @@ def for_reading(run: Run, name: str) -> pd.DataFrame:
     table = run.table(name)
     if name == "mse_ranking":
         return table.head(len(run.summary["mse"]["best"])).drop(columns="situation").round(3)
-    if name == "decisions":  # the schedules are compared one indicator at a time
-        order = {indicator: at for at, indicator in enumerate(run.model.system.indicators)}
-        table = table.sort_values("name", key=lambda names: names.map(order), kind="stable")
-        table = table[["name", *table.columns.drop("name")]].reset_index(drop=True)
-    if name not in ("quantities", "decisions") or "median" not in table:
+    if name == "decisions":
+        return _side_by_side(run)
+    if name == "advice":  # each projection's first year of advice, or else of a limit
+        advised = (
+            table["year"]
+            .where(table["quantity"] == "advised_catch")
+            .groupby(table["projection"])
+            .transform("min")
+        )
+        table = table[table["year"] == advised.fillna(table["year"].min())]
+        return table.drop(
+            columns=["value"] * ("median" in table) + ["fleet"] * (table["fleet"].nunique() == 1)
+        )
+    if name != "quantities" or "median" not in table:
         return table
     conditions = table["name"].map(lambda one: run.model.system.indicators[one].is_condition).astype(bool)
     table = table.assign(**{column: table[column].mask(conditions) for column in _RANGE})
     if conditions.any():
         table["probability"] = np.where(conditions, table["mean"], np.nan)
-    columns = ["name", "projection", *_RANGE, "probability", "rhat", "ess", "unit", "title"]
+    columns = ["name", *_RANGE, "probability", "rhat", "ess", "unit", "title"]
     return table[[column for column in columns if column in table]]
+
+
+def _side_by_side(run: Run) -> pd.DataFrame:
+    """A row for each projection, with the mean catch and the indicators that tell them apart."""
+    table, system = run.table("decisions"), run.model.system
+    catches = run.table("projected_catch").set_index("projection").drop(columns="probability_short")
+    columns = {f"mean {name.replace('_', ' ')}": catches[name] for name in catches if catches[name].any()}
+    for name, rows in table.set_index("projection").groupby("name", sort=False):
+        if not system.indicators[str(name)].is_condition:
+            columns[str(name)] = rows["median" if "median" in rows else "value"]
+        elif "mean" in rows:
+            columns[f"P({name})"] = rows["mean"].round(3)
+        else:
+            columns[str(name)] = rows["value"].map({0: "no", 1: "yes"})
+    wide = pd.DataFrame(columns, index=pd.Index(list(system.projections), name="projection"))
+    differs = [name for name, column in wide.items() if len(wide) == 1 or _differs(column)]
+    return wide[differs].reset_index()
+
+
+def _differs(column: pd.Series) -> bool:
+    if not pd.api.types.is_float_dtype(column):
+        return column.nunique(dropna=False) > 1
+    return not np.allclose(column, column.iloc[0], rtol=1e-9, atol=1e-12, equal_nan=True)

@@ -86,7 +86,7 @@ def require_proper_priors(model: Model) -> None:
         which = "" if names == [owner] else f" for {listed(names)}"
         cause = (
             f"has an improper prior{which}, which cannot be sampled without data; give it finite `bounds` "
-            "(above 0, under log_uniform) or a normal, lognormal, beta or gamma prior"
+            "(above 0, under log_uniform) or a normal, lognormal, beta, gamma or inverse_gamma prior"
         )
         problems.add(model.document.problem(owner, cause))
     problems.raise_any()

@@ -198,6 +198,7 @@ def test_ar1_deviations_with_a_gap_are_multivariate_normal(tmp_path):
         (priors.Normal(mean=0.3, sd=0.2), stats.norm(0.3, 0.2)),
         (priors.Lognormal(median=0.3, sd=0.4), stats.lognorm(0.4, scale=0.3)),
         (priors.Beta(a=2, b=5, range=(-1, 2)), stats.beta(2, 5, -1, 3)),
+        (priors.InverseGamma(shape=3, scale=0.8), stats.invgamma(3, scale=0.8)),
         (priors.Gamma(shape=3, rate=4), stats.gamma(3, scale=0.25)),
     ],
     ids=lambda value: getattr(value, "type_name", ""),

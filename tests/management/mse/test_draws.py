@@ -47,6 +47,7 @@ def drawn(tmp_path, written, count=4000, **more):
             lambda x: stats.norm.cdf(2 * np.log(x / 2)),
         ),
         ([1, 3], {"type": "beta", "a": 2, "b": 1, "range": [1, 3]}, lambda x: ((x - 1) / 2) ** 2),
+        ([0, np.inf], {"type": "inverse_gamma", "shape": 1, "scale": 0.2}, lambda x: np.exp(-0.2 / x)),
         ([0, np.inf], {"type": "gamma", "shape": 1, "rate": 4}, lambda x: 1 - np.exp(-4 * x)),
     ],
 )

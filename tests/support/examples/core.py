@@ -54,6 +54,7 @@ EXAMPLES = {
     "prior.log_uniform": prior(type="log_uniform"),
     "prior.normal": prior(type="normal", mean=0.2),
     "prior.beta": prior(type="beta", a=2, b=3),
+    "prior.inverse_gamma": prior(type="inverse_gamma", shape=4, scale=1.5),
     "prior.gamma": prior(type="gamma", shape=2, rate=3),
     "deviations.independent": deviations(sum_to_zero=True, bias_correction=True, future={"type": "none"}),
     "deviations.ar1": deviations(

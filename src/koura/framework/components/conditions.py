@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from koura.errors import Problems, nearest
 from koura.framework.components.arrays import Value
@@ -16,6 +17,7 @@ from koura.framework.components.keys import (
     derived,
     keys_of,
     number,
+    part,
     setting,
 )
 from koura.framework.components.resolver import Resolver
@@ -119,8 +121,92 @@ class Initial(Conditions):
 
 @component("", family="projection")
 class Projection(Conditions):
-    """The years after the last, up to `population.project_to`. All else stays as it last was."""
+    """The years after the last, up to `population.project_to`. All else stays as it last was.
+
+    With a rule, the results have its advised catch and the overfishing limit, by fleet and year.
+    """
 
     has_section = True
 
     title: str | None = setting("Its name in figures and tables.", str, None)
+    reference: str | None = setting("In place of `rule`: fish at this reference point's rates.", str, None)
+    rule: Any = part("The rule that sets each year's fishing.", "rule", None)
+    rule_from: Any = setting("The rule's first year. Until then catches are as given.", object, None)
+    rule_fleets: tuple[str, ...] | None = setting(
+        "The fleets that follow it. Default: all. The others go on as given.", str, None, many=True
+    )
+    overfishing: Any = part(
+        "The rule whose catch is the overfishing limit. Default, with a rule: its reference's rates, or "
+        "else those of `msy`.",
+        "rule",
+        None,
+    )
+    solve: Any = part("Finds the rule's level from the risks that it may run.", "solve", None)
+
+    first_row: np.ndarray = derived()
+    levels: dict[str, dict[str, Any]] = derived()  # for each of `steering`, its numbers, which are data
+
+    @property
+    def steering(self) -> dict[str, Any]:
+        """Its rules, by key."""
+        return {key: rule for key in ("rule", "overfishing") if (rule := getattr(self, key))}
+
+    def at(self, level: Any) -> Self:
+        """With its rule at the level that `solve` finds."""
+        own = self.levels["rule"] | {self.rule.level_key: level}
+        return attrs.evolve(self, levels=self.levels | {"rule": own})
+
+    def resolve(self, resolver: Resolver) -> Self:
+        resolved = super().resolve(resolver)._with_usual_rules(resolver)
+        for key in ("rule_from", "solve", *(() if resolved.overfishing else ("rule_fleets",))):
+            if getattr(self, key) is not None and not resolved.rule:
+                raise resolver.error(f"{self.address}.{key}", "needs `rule` or `reference`")
+        if not resolved.steering:
+            return resolved
+        grid, fleets = resolver.grid, self.rule_fleets or tuple(resolver.section("fleet"))
+        if not fleets:
+            raise resolver.error(self.address, "a rule needs a fleet")
+        for name in fleets:
+            resolver.named("fleet", name, f"{self.address}.rule_fleets")
+        address = f"{self.address}.rule_from"
+        first = resolver.year(address, self.rule_from or "last+1", grid.years[-1])
+        if first <= grid.last_year:
+            raise resolver.error(address, f"must come after {grid.last_year}, the last year")
+        if resolved.rule and first == grid.last_year + 1:
+            resolved._refuse_overruled(resolver, fleets)
+        rules, levels = {}, {}
+        for key, rule in resolved.steering.items():
+            rules[key], levels[key] = rule.for_projection(resolver, f"{self.address}.{key}", fleets)
+        first_row = np.array(first - grid.first_year)
+        resolved = attrs.evolve(resolved, **rules, levels=levels, rule_fleets=fleets, first_row=first_row)
+        return resolved._unsolved(resolver) if self.solve else resolved
+
+    def _with_usual_rules(self, resolver: Resolver) -> Self:
+        def at_rates_of(reference: str, key: str) -> Any:
+            if reference not in (known := resolver.section("reference")):
+                cause = f"there is no reference point {reference!r}. {nearest(reference, known)}"
+                raise resolver.error(f"{self.address}.{'reference' if self.reference else 'rule'}", cause)
+            written = {"type": "reference_rate", "reference": reference}
+            return resolver.build("rule", f"{self.address}.{key}", written)
+
+        if self.reference and self.rule:
+            raise resolver.error(self.address, "give only one of `rule` and `reference`")
+        rule = at_rates_of(self.reference, "rule") if self.reference else self.rule
+        limit = self.overfishing or (rule and at_rates_of(getattr(rule, "reference", "msy"), "overfishing"))
+        return attrs.evolve(self, rule=rule, overfishing=limit)
+
+    def _refuse_overruled(self, resolver: Resolver, fleets: tuple[str, ...]) -> None:
+        for address in (f"fleet.{name}.{key}" for name in fleets for key in ("catch", "harvest_rate")):
+            if self.changes.get(address) is not None:
+                cause = (
+                    "would be overruled in every year. Give a later `rule_from`, or list only other fleets"
+                )
+                raise resolver.error(f"{self.address}.{address}", f"{cause} in `rule_fleets`")
+
+    def _unsolved(self, resolver: Resolver) -> Self:
+        """Its level comes from all the draws together, so no single evaluation knows it."""
+        for name in resolver.section("indicator"):
+            if resolver.named("indicator", name).projection == self.name:
+                cause = "names a projection that is solved for; leave it out, and read the decision table"
+                raise resolver.error(f"indicator.{name}.projection", cause)
+        return self.at(np.array(np.nan))

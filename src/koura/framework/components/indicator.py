@@ -137,7 +137,8 @@ class MeasureAt(Indicator):
         ahead = rows is not None and rows[1] > grid.year_count
         return attrs.evolve(super().resolve(resolver), season=season, rows=rows, ahead=ahead)
 
-    def value(self, results: Results, projection: str | None) -> Array:
+    def by_year(self, results: Results, projection: str | None) -> Array:
+        """[year] of `at`."""
         if self.rows is None:
             history = results.equilibrium(self.at)
         else:
@@ -146,8 +147,10 @@ class MeasureAt(Indicator):
         series = history.series(
             self.measure, yearly=self.season is None, areas=tuple(self.areas or grid.areas)
         )
-        yearly = series[slice(*self.rows or (0, 1)), grid.seasons.index(self.season) if self.season else 0, 0]
-        result = getattr(jnp, self.summary)(yearly)
+        return series[slice(*self.rows or (0, 1)), grid.seasons.index(self.season) if self.season else 0, 0]
+
+    def value(self, results: Results, projection: str | None) -> Array:
+        result = getattr(jnp, self.summary)(self.by_year(results, projection))
         return result / results.indicator(self.relative_to, projection) if self.relative_to else result
 
     def inputs(self) -> tuple[Indicator, ...]:

@@ -124,6 +124,28 @@ class Beta(Prior):
         return low + float(above), high - float(below)
 
 
+@component("inverse_gamma")
+class InverseGamma(Prior):
+    """Inverse gamma, as is usual for a variance: 1 / x is gamma with this shape, and `scale` as its rate.
+
+    (1 + shape) ln x + scale / x
+    """
+
+    support = NON_NEGATIVE
+
+    shape: float = setting("The shape.", float, valid=POSITIVE)
+    scale: float = setting("The scale: the mode times 1 + shape.", float, valid=POSITIVE)
+
+    def score(self, x: Array) -> Array:
+        return (1 + self.shape) * jnp.log(x) + self.scale / x
+
+    def tails(self, share: float) -> tuple[float, float]:
+        if self.shape < 1:  # a usual vague prior, although nearly all of it may lie beyond any bound
+            return super().tails(share)
+        low, high = gammainccinv(self.shape, share), gammaincinv(self.shape, share)
+        return self.scale / float(low), self.scale / float(high)
+
+
 @component("gamma")
 class Gamma(Prior):
     """Gamma.

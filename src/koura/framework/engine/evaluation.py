@@ -1,10 +1,12 @@
 """Everything that follows from one vector of estimates. Each part is computed when first asked for."""
 
+import copy
 import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,6 +20,7 @@ from koura.framework.components.sample import Sample
 from koura.framework.engine import equilibrium
 from koura.framework.engine.binder import Binder, Timeline
 from koura.framework.engine.dynamics import Engine
+from koura.framework.engine.steering import Bearings, steered
 from koura.framework.engine.system import System
 
 
@@ -36,10 +39,19 @@ class Evaluation:
     def binder_for(self, timeline: Timeline, changes: Mapping[str, Value | None] | None = None) -> Binder:
         return Binder(self.system, self.values, jnp, timeline, changes or {})
 
+    @property
+    def _has_rules(self) -> bool:
+        return any(projection.steering for projection in self.system.projections.values())
+
+    @property
+    def _one_scan(self) -> bool:
+        """Rules rest on reference points, and those on the history, which must then come first."""
+        return self.ahead and self.key is None and not self._has_rules
+
     @functools.cached_property
     def binder(self) -> Binder:
         """That of `history`."""
-        return self.future_binder(None) if self.ahead and self.key is None else self.binder_for("history")
+        return self.future_binder(None) if self._one_scan else self.binder_for("history")
 
     @functools.cached_property
     def reference_binder(self) -> Binder:
@@ -72,7 +84,7 @@ class Evaluation:
     def history(self) -> History:
         if not self.system.has_dynamics:
             return History(self.binder, Record({}, {}), State(jnp.zeros(self.system.grid.shape), {}))
-        if self.ahead and self.key is None:
+        if self._one_scan:
             return self.projected(None)
         return self._own(Engine(self.binder, self.unfished[1]).run(self.initial[1]))
 
@@ -100,10 +112,45 @@ class Evaluation:
         if isinstance(self.projection, int) and projection == list(self.system.projections)[self.projection]:
             projection = None
         if ("history", projection) not in self._known:
-            self._known["history", projection] = self._own(
-                self.future_engine(projection).run(self.initial[1])
-            )
+            engine = self.future_engine(projection)
+            history = self._steered(engine, projection) if self._has_rules else engine.run(self.initial[1])
+            self._known["history", projection] = self._own(history)
         return self._known["history", projection]
+
+    def past_of(self, engine: Engine) -> tuple[State, Record]:
+        """The model's years under a future engine, whose random draws may begin within them."""
+        count = self.system.grid.year_count
+        yearly = {name: array[:count] for name, array in engine.yearly.items()}
+        return jax.lax.scan(engine.advance, self.initial[1], yearly, length=count)
+
+    @functools.cached_property
+    def bearings(self) -> dict[str, dict[str, Bearings]]:
+        """By projection, those of each of its rules."""
+        return {
+            name: {
+                key: rule.bearings(self, projection.rule_fleets) for key, rule in projection.steering.items()
+            }
+            for name, projection in self.system.projections.items()
+            if projection.steering
+        }
+
+    def under(self, projection: Any, system: System) -> "Evaluation":
+        """With another projection of its own, and all that is known of the model's years and equilibria."""
+        assert not self._one_scan
+        other = copy.copy(self)
+        other.projection, other.system = projection, system
+        other._known = {
+            at: known for at, known in self._known.items() if at[0] in ("reference", "equilibrium")
+        }
+        return other
+
+    def _steered(self, engine: Engine, name: str | None) -> History:
+        projections, chosen = self.system.projections, self.projection
+        if name is not None or isinstance(chosen, int):
+            name = name or list(projections)[chosen]
+            projections, chosen = {name: projections[name]}, 0
+        past = (self.history.final, self.history.record) if self.key is None else self.past_of(engine)
+        return steered(engine, past, projections, chosen, self.bearings)
 
     def equilibrium(self, name: str) -> History:
         """A year at "unfished", at the "initial", or at a reference point."""

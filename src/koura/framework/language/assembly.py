@@ -21,6 +21,7 @@ from koura.framework.language.document import Document
 from koura.framework.language.inputs import Inputs
 from koura.framework.language.mentions import estimated_keys, resolve_mentions
 from koura.framework.language.model import Model
+from koura.framework.language.usual_advice import advice_measures, usual_projections
 
 PLAIN_KEYS = ("format", "title", "notes", "run", "include", "remove")
 PLAIN_SECTIONS = ("population", "season", "group", "epoch", "parameter", "initial", "scenario")
@@ -130,8 +131,9 @@ def _add_usual(builder: Builder) -> None:
                 builder.table("measure", tree.setdefault("measure", {})).setdefault(name, written)
     if tree.get("fleet"):
         builder.table("reference", tree.setdefault("reference", {})).setdefault("msy", {"type": "msy"})
-    if not tree.get("projection"):
-        tree["projection"] = {"status_quo": {}}
+    tree["projection"] = usual_projections(builder.section("projection"))
+    for name, written in advice_measures(tree["projection"], builder.section("fleet")).items():
+        builder.table("measure", tree.setdefault("measure", {})).setdefault(name, written)
 
 
 def _section_hint(key: str, known: tuple[str, ...]) -> str:

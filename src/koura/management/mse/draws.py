@@ -14,6 +14,7 @@ from koura.framework.components.formula import parse_formula
 from koura.framework.components.keys import ANY
 from koura.framework.components.parameter import Estimate
 from koura.framework.language.model import Model
+from koura.management.advice.ensemble import correlation_root
 from koura.management.mse.plan import study_of
 from koura.runs.posterior import draws_of, has_posterior, indicators_of
 from koura.runs.run import Run
@@ -79,16 +80,11 @@ def _columns(run: Run, count: int, seed: int, stream: str) -> dict[str, np.ndarr
 
 def _around_mode(run: Run, count: int, seed: int, stream: str) -> np.ndarray:
     """Multivariate normal, truncated by the bounds. Estimates without a standard error are held."""
-    table, pairs = run.parameters, run.table("correlations")
+    table = run.parameters
     mode, se, lower, upper = (
         table[column].to_numpy(dtype=float) for column in ("value", "se", "lower", "upper")
     )
-    correlation = np.eye(len(table))
-    if len(pairs):
-        first, second = (table.index.get_indexer(pairs[column]) for column in ("first", "second"))
-        correlation[first, second] = correlation[second, first] = pairs["correlation"]
-    variances, directions = np.linalg.eigh(correlation)
-    factor = np.nan_to_num(se)[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+    factor = np.nan_to_num(se)[:, None] * correlation_root(run)
 
     def within_bounds(random: np.random.Generator) -> np.ndarray:
         for _ in range(_MOST_TRIES):
@@ -180,6 +176,8 @@ def _distribution(estimate: Estimate) -> Any:
             return stats.lognorm(prior.sd, scale=prior.median)
         case "beta":
             return stats.beta(prior.a, prior.b, prior.range[0], prior.range[1] - prior.range[0])
+        case "inverse_gamma":
+            return stats.invgamma(prior.shape, scale=prior.scale)
         case "gamma":
             return stats.gamma(prior.shape, scale=1 / prior.rate)
     return None

@@ -19,6 +19,7 @@ from koura.management.mse.draws import draw_parameters
 from koura.management.mse.operating import changes_since_fit, operating_model
 from koura.management.mse.plan import situation_table, study_of
 from koura.management.mse.study import Study
+from koura.management.mse.tuning import tuned
 from koura.runs.fitting import fit_model
 from koura.runs.posterior import has_posterior
 from koura.runs.provenance import provenance
@@ -112,19 +113,25 @@ def evaluate(
         estimate = sample_model if "sample" in model.asked else fit_model
         own = estimate(model, seed=seed, progress=progress)
     draws = draw_parameters(model, study.draws, seed, own, other)
-    situations, work = situation_table(study), work_for(model, seed)
-    results, viable, reused = run_draws(
-        work,
-        draws.values,
-        (len(situations), len(study.regions)),
-        chunk_size=chunk_size,
-        folder=chunks,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress or silent,
-    )
-    used = np.flatnonzero(viable)
-    results = _usable(model, situations, results, used)
+
+    def run_all(model: Model) -> tuple[np.ndarray, np.ndarray, int]:
+        """The results of the viable draws, their indices, and how many draws were reused."""
+        results, viable, reused = run_draws(
+            work_for(model, seed),
+            draws.values,
+            (study.situations, len(study.regions)),
+            chunk_size=chunk_size,
+            folder=chunks,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress or silent,
+        )
+        used = np.flatnonzero(viable)
+        return _usable(model, situation_table(study_of(model)), results, used), used, reused
+
+    tried, tuning, untuned = tuned(model, lambda one: run_all(one)[0]) if study.tune else (model, [], [])
+    situations, work = situation_table(study_of(tried)), work_for(tried, seed)
+    results, used, reused = run_all(tried)
     performance = tables.performance_table(study, situations, results)
     ranking = tables.ranking_table(study, situations, results)
     best = list(ranking.drop_duplicates("strategy").sort_values("situation")["situation"])
@@ -138,15 +145,18 @@ def evaluate(
         "mse_trajectories": tables.trajectory_table(model, study, best, samples),
         "mse_parameters": tables.parameter_table(model, draws),
     }
+    if tuning:
+        frames["mse_tuning"] = pd.DataFrame(tuning)
     sources = [run for run in (own, other) if run is not None]
     about = provenance(model, seed)
     summary = {
         "format": about["format"],
         "converged": len(used) == study.draws and all(run.converged for run in sources),
         "runs": len(used) * len(situations),
-        "messages": _cautions(model, own, sources, study.draws, len(used)),
+        "messages": [*untuned, *_cautions(model, own, sources, study.draws, len(used))],
         "mse": _described(model, study, len(used))
-        | {"draws_reused": reused, "best": ranking.head(BEST_SHOWN).to_dict("records")},
+        | {"draws_reused": reused, "best": ranking.head(BEST_SHOWN).to_dict("records")}
+        | ({"tuning": tuning} if tuning else {}),
         **about,
     }
     extras = {RUNS_FILE: tables.runs_file(model, study, situations, results, draws.values[used], used)}
@@ -156,7 +166,10 @@ def evaluate(
 def _usable(model: Model, situations: pd.DataFrame, results: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The results of the viable draws. A rule that gives no number is a fault, never a draw to leave out."""
     if not len(used):
-        cause = "no draw has a stock to manage: it dies out under [initial], or has no catch to scale"
+        cause = (
+            "no draw has a stock to manage: it dies out under [initial], has no catch to scale, or lacks a "
+            "reference point that is used"
+        )
         raise model.document.error("mse", cause)
     for row, draw in enumerate(used):  # in place, since the table may be large
         results[row] = results[draw]
@@ -191,7 +204,8 @@ def _cautions(model: Model, own: Run | None, sources: Sequence[Run], asked: int,
     if used < asked:
         cautions.append(
             f"{asked - used:,} of the {asked:,} draws are left out for every rule: the stock dies out "
-            "under the starting conditions, or has no catch to scale. The rest are a biased sample."
+            "under the starting conditions, has no catch to scale, or lacks a reference point that is used. "
+            "The rest are a biased sample."
         )
     for run in sources:
         if not run.converged:

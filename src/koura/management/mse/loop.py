@@ -1,4 +1,4 @@
-"""The closed loop: the engine's own year, with each year's catch set by a rule from simulated CPUE.
+"""The closed loop: the engine's own year, with each catch set by a rule from simulated CPUE or biomass.
 
 One call runs every situation on one draw. Traced by JAX.
 """
@@ -17,6 +17,7 @@ from koura.framework.components.measure import Standing
 from koura.framework.components.process import at_time
 from koura.framework.components.profile import Profile
 from koura.framework.engine.dynamics import Inputs
+from koura.framework.engine.steering import Order, Year
 from koura.management.mse.plan import Plan, Trial
 from koura.management.mse.strategy import Tac
 from koura.management.mse.world import World
@@ -94,18 +95,23 @@ class Loop:
 
     def _one_situation(self, levels: tuple[dict[str, Array], ...]) -> dict[str, Array]:
         count = self.grid.year_count
-        rules = [attrs.evolve(tac.rule, **own) for tac, own in zip(self.tacs, levels, strict=True)]
+        rules = [
+            attrs.evolve(tac.rule, **own).ready(self.grid) for tac, own in zip(self.tacs, levels, strict=True)
+        ]
         future = {name: array[count:] for name, array in self.engine.yearly.items()}
+        managed = np.any([self.world.inside(tac.region) for tac in self.tacs], axis=0)
 
         def one_year(carry: tuple[State, list[Account]], given: tuple[Array, Inputs]) -> tuple[Any, Any]:
             (state, accounts), (ahead, yearly) = carry, given
-            accounts = [
-                self._decide(at, rules[at], account, state, ahead) for at, account in enumerate(accounts)
-            ]
+            year = Year(self.engine, state, yearly, count + ahead, managed)
+            accounts = [self._decide(at, rules[at], account, year) for at, account in enumerate(accounts)]
             catch = sum(
-                a.tac * self._shares(tac, state, ahead) for tac, a in zip(self.tacs, accounts, strict=True)
+                a.tac
+                * self.world.errors["implementation", tac.region.name][ahead]
+                * self._shares(tac, state, ahead)
+                for tac, a in zip(self.tacs, accounts, strict=True)
             )
-            state, record = self.engine.advance(state, yearly | self._fishing(catch, yearly))
+            state, record = year.under({self.fleet.name: Order(catch=catch / self.world.scale[None])})
             found = self._results(record, ahead)
             accounts = [
                 self._observe(tac, a, found, ahead) for tac, a in zip(self.tacs, accounts, strict=True)
@@ -125,7 +131,8 @@ class Loop:
         cpue = past[np.maximum(np.arange(len(past) - length, len(past)), 0)]
         return Account(self._first_tac(tac), jnp.array(np.inf), cpue)
 
-    def _decide(self, at: int, rule: Any, account: Account, state: State, ahead: Array) -> Account:
+    def _decide(self, at: int, rule: Any, account: Account, coming: Year) -> Account:
+        state, ahead = coming.state, coming.row - self.grid.year_count
         survey, read = self.world.surveys[self.tacs[at].cpue_region.name], self.trial.years_read[at]
         region, year = survey.region, self.grid.last_year + 1 + ahead
         in_season = np.nan
@@ -140,11 +147,22 @@ class Loop:
             tac=account.tac,
             in_season=in_season,
             normal=survey.normal[ahead],
+            advised=self._advised(self.tacs[at], rule, coming) if rule.reads_stock else np.nan,
         )
         tac = jnp.where(
             year < self.study.rules_from, account.tac, rule.decide(seen, account.years_unchanged)[TAC]
         )
         return Account(tac, jnp.where(tac == account.tac, account.years_unchanged + 1, 1.0), account.cpue)
+
+    def _advised(self, tac: Tac, rule: Any, year: Year) -> Array:
+        """The catch that the rule's orders would give, were the stock as large as it is assessed to be."""
+        world, inside = self.world, self.world.inside(tac.region)
+        error = world.errors["assessment", tac.region.name][year.row - self.grid.year_count]
+        assessed = attrs.evolve(
+            year, state=jax.tree.map(lambda true: true * error, year.state), areas=inside > 0
+        )
+        taken = assessed.taken(rule.orders(assessed, world.bearings[rule.address]))[self.fleet.name]
+        return taken.sum(axis=0) @ (inside * world.scale)
 
     def _shares(self, tac: Tac, state: State, ahead: Array) -> Array:
         """[season, area]: how a TAC is divided."""
@@ -154,19 +172,6 @@ class Loop:
             return shares
         vulnerable = self._total(state.numbers, "vulnerable", ahead, self.seasons[0]) * self.world.scale
         return _as_shares(shares.sum(axis=1, keepdims=True) * vulnerable[None] * open_to_it, open_to_it)
-
-    def _fishing(self, catch: Array, yearly: Inputs) -> Inputs:
-        """The inputs that make the fleet take a catch [season, area] wherever there is a TAC."""
-        inputs, process = self.engine.steady | yearly, self.fleet.process
-        own: Array = np.arange(self.world.fleet_count) == self.fleet.position
-        managed = np.outer(own, np.any([self.world.inside(tac.region) for tac in self.tacs], axis=0))
-        replaced = {}
-        for season in self.seasons:
-            for key, value in (("catch", (catch[season] / self.world.scale)[None]), ("harvest_rate", 0.0)):
-                replaced[season, process, key] = jnp.where(
-                    managed, value, inputs.get((season, process, key), 0.0)
-                )
-        return replaced
 
     def _results(self, record: Record, ahead: Array) -> dict[Any, Array]:
         """Each is [area]. Measures are under (address, seasons)."""
@@ -216,7 +221,7 @@ class Loop:
         if self.study.judged_on == "observed":
             series["cpue"] *= jnp.stack([world.surveys[r.name].errors[:, :1] for r in regions], axis=-1)
         measures = {
-            m.name: found[_label(m, tuple(m.positions))] @ weights / (world.unfished(m) @ weights)[None, None]
+            m.name: found[_label(m, tuple(m.positions))] @ weights / (world.level_of(m) @ weights)[None, None]
             for m in world.declared.measures
         }
         first = jnp.array([self._first_tac(tac) for tac in self.tacs]) @ governed

@@ -24,9 +24,11 @@ _TITLES = {
 _OF_MEASURES = {"mean": "Mean", "lowest": "Lowest", "final": "Final"}
 
 
-def indicator_titles(measures: Sequence[str] = (), *, large: bool = True) -> dict[str, str]:
+def indicator_titles(
+    measures: Sequence[str] = (), *, large: bool = True, over: str = "unfished"
+) -> dict[str, str]:
     return {name: title for name, title in _TITLES.items() if large or name != "large_share"} | {
-        f"{measure}_{name}": f"{title} {measure} over unfished"
+        f"{measure}_{name}": f"{title} {measure} over {over}"
         for measure in measures
         for name, title in _OF_MEASURES.items()
     }

@@ -46,7 +46,11 @@ def plan_of(model: Model) -> Plan:
     trials = tuple(_trial(strategy) for strategy in study.strategies)
     projections = {found.name: Projection(changes=found.changes) for found in study.strategies}
     system = attrs.evolve(model.system, projections=projections, others={}, indicators={})
-    return Plan(system, attrs.evolve(study, strategies=(), draws=0, criteria={}, from_posterior=None), trials)
+    return Plan(
+        system,
+        attrs.evolve(study, strategies=(), draws=0, criteria={}, from_posterior=None, tune=None),
+        trials,
+    )
 
 
 def situation_table(study: Study) -> pd.DataFrame:
@@ -54,6 +58,7 @@ def situation_table(study: Study) -> pd.DataFrame:
     frames = []
     for strategy in study.strategies:
         varied = {name: values for name, values in strategy.grid().items() if np.ptp(values) > 0}
+        varied |= strategy.tuned or {}
         uses = Counter(key for _, key in varied)
         columns = {
             key if uses[key] == 1 else f"{address.removesuffix('.rule').rpartition('.')[2]}.{key}": values
@@ -75,7 +80,9 @@ def _rule_name(tac: Tac) -> str:
 
 def _trial(strategy: Strategy) -> Trial:
     grid = strategy.grid()
-    levels = tuple({key: grid[tac.rule.address, key] for key in tac.rule.levels()} for tac in strategy.tac)
+    levels = tuple(
+        {key: found for (at, key), found in grid.items() if at == tac.rule.address} for tac in strategy.tac
+    )
     pairs = list(zip(strategy.tac, levels, strict=True))
     return Trial(
         name=strategy.name,

@@ -9,7 +9,7 @@ import numpy as np
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import Component, component
 from koura.framework.components.conditions import Conditions
-from koura.framework.components.keys import NON_NEGATIVE, choice, number, part, setting
+from koura.framework.components.keys import NON_NEGATIVE, choice, derived, number, part, setting
 from koura.framework.components.resolver import Resolver
 from koura.management.mse.region import Region
 from koura.management.rule import Rule
@@ -39,6 +39,10 @@ class Tac(Component):
         for key, region in (("region", self.region), ("cpue_region", self.cpue_region)):
             if region and region.address != f"region.{region.name}":
                 raise resolver.error(f"{self.address}.{key}", "declare it as [region.NAME] and give its name")
+        if self.cpue_region and self.rule.reads_stock:
+            raise resolver.error(
+                f"{self.address}.cpue_region", "has no effect: the rule reads the stock in `region`"
+            )
         return attrs.evolve(self, cpue_region=self.cpue_region or self.region)
 
 
@@ -53,6 +57,8 @@ class Strategy(Conditions):
 
     title: str | None = setting("Its name in figures and tables.", str, None)
     tac: tuple[Tac, ...] = part("Its TACs, each under a name: `tac.NAME = { rule = ... }`.", "tac", many=True)
+
+    tuned: dict[tuple[str, str], np.ndarray] | None = derived()  # as in `grid`, for a key that was tuned
 
     def resolve(self, resolver: Resolver) -> Self:
         owners: dict[str, str] = {}
@@ -83,4 +89,4 @@ class Strategy(Conditions):
         for name, found in levels.items():
             repeats //= len(found)
             grid[name] = found[np.arange(self.size) // repeats % len(found)]
-        return grid
+        return grid | (self.tuned or {})

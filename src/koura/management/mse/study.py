@@ -11,11 +11,14 @@ from koura.framework.components.formula import Formula
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import POSITIVE, Range, choice, derived, number, part, setting
 from koura.framework.components.measure import Standing
+from koura.framework.components.reference_point import EQUILIBRIA
 from koura.framework.components.resolver import Resolver
 from koura.limits import MAX_DRAWS, MAX_RUNS
 from koura.management.mse.performance import indicator_titles
 from koura.management.mse.region import Region
+from koura.management.mse.settings import Error, Tune
 from koura.management.mse.strategy import Strategy
+from koura.management.on_stock import require_reference
 
 
 @component("", family="mse")
@@ -54,11 +57,21 @@ class Study(Component):
         "The weight from which an animal counts as large.", float, None, valid=POSITIVE
     )
     measures: tuple[Standing, ...] = part(
-        "Measures whose mean, lowest and final share of the unfished level are indicators too.",
+        "Measures whose mean, lowest and final share of `relative_to` are indicators too.",
         "measure",
         (),
         many=True,
     )
+    relative_to: str = setting(
+        'What `measures` are a share of: "unfished", "initial" or a reference point.', str, "unfished"
+    )
+    assessment_error: Error | None = part(
+        "Multiplies the stock as a rule on biomass sees it. Default: none.", "error", None
+    )
+    implementation_error: Error | None = part(
+        "Multiplies each TAC, to give the catch. Default: none.", "error", None
+    )
+    tune: Tune | None = part("Finds the value of a rule's key that meets a criterion.", "tune", None)
     from_posterior: dict[str, Any] | None = setting(
         "What to take from another model's posterior: a table of this model's parameters, each with its "
         "name there or a formula of names. Default: all that have the same name.",
@@ -107,7 +120,9 @@ class Study(Component):
     def indicators(self) -> dict[str, str]:
         """Each performance indicator's name and title."""
         return indicator_titles(
-            [measure.name for measure in self.measures], large=self.large_weight is not None
+            [measure.name for measure in self.measures],
+            large=self.large_weight is not None,
+            over=self.relative_to,
         )
 
     def locate(self, name: str) -> tuple[int, int]:
@@ -135,6 +150,17 @@ class Study(Component):
         for measure in self.measures:
             if not isinstance(measure, Standing):
                 raise resolver.error(f"{self.address}.measures", f"{measure.name} is not biomass or numbers")
+        require_reference(resolver, f"{self.address}.relative_to", self.relative_to, EQUILIBRIA)
+        rules = {address: rule for strategy in self.strategies for address, rule in strategy.rules.items()}
+        for address, rule in rules.items():
+            rule.require_scaled(resolver, address, (self.fleet.name,))
+        if self.assessment_error and not any(rule.reads_stock for rule in rules.values()):
+            resolver.warn(self.assessment_error.address, "has no effect, since no rule reads the stock")
+        if self.tune and self.tune.tuned[0] not in rules:
+            raise resolver.error(f"{self.tune.address}.rule", "is in none of the strategies that are tried")
+        if self.tune and self.tune.criterion not in (known := self.criteria or {}):
+            cause = f"is not among `mse.criteria`. {nearest(self.tune.criterion, known)}"
+            raise resolver.error(f"{self.tune.address}.criterion", cause)
         fished = set(self.fleet.areas or resolver.grid.areas)
         for strategy in self.strategies:
             for tac in strategy.tac:

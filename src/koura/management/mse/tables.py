@@ -1,5 +1,6 @@
 """The tidy tables of an evaluation. `results` is always [draw, situation, region, indicator]."""
 
+import functools
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,20 +35,26 @@ def spread_table(study: Study, situations: pd.DataFrame, results: np.ndarray) ->
     return pd.DataFrame(columns, index, list(QUANTILES)).dropna().reset_index()
 
 
+def criteria_met(study: Study, results: np.ndarray) -> dict[str, np.ndarray]:
+    """By criterion, [draw, situation]."""
+    lookup = functools.partial(_indicator, study, results)
+    return {name: found.evaluate(lookup, np) > 0 for name, found in study.conditions.items()}
+
+
+def _indicator(study: Study, results: np.ndarray, name: str) -> np.ndarray:
+    region, position = study.locate(name)
+    return results[:, :, region, position]
+
+
 def ranking_table(study: Study, situations: pd.DataFrame, results: np.ndarray) -> pd.DataFrame:
     """By the probability of meeting all the criteria in the same run, and then by mean catch."""
-
-    def indicator(name: str) -> np.ndarray:
-        region, position = study.locate(name)
-        return results[:, :, region, position]
-
     table = situations[["strategy", "rule"]].reset_index()
-    if met := {name: found.evaluate(indicator, np) > 0 for name, found in study.conditions.items()}:
+    if met := criteria_met(study, results):
         joint = np.all(list(met.values()), axis=0).mean(axis=0)
         table = table.assign(joint=joint, joint_se=np.sqrt(joint * (1 - joint) / len(results)))
         table = table.assign(**{name: runs.mean(axis=0) for name, runs in met.items()})
     shown = [name for name in _BESIDE_RANKS if study.region.target is not None or name != "rebuild_years"]
-    table = table.assign(**{name: indicator(name).mean(axis=0) for name in shown})
+    table = table.assign(**{name: _indicator(study, results, name).mean(axis=0) for name in shown})
     table = table.sort_values([*(["joint"] if met else []), "mean_catch"], ascending=False, kind="stable")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table.reset_index(drop=True)

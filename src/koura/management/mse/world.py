@@ -46,12 +46,11 @@ class World:
         self.grid = grid = engine.grid
         self.declared = plan.study
         self.study = study = engine.binder.bind(plan.study)
-        count, first = grid.year_count, evaluation.initial[1]
-        yearly = {name: array[:count] for name, array in engine.yearly.items()}
-        self.state, record = jax.lax.scan(engine.advance, first, yearly, length=count)
+        first = evaluation.initial[1]
+        self.state, record = evaluation.past_of(engine)
         self.history = History(evaluation.binder, record, self.state)
         by_fleet = self.history.output(study.fleet.process, "taken")[-1]  # [season, fleet, area]
-        taken, self.fleet_count = by_fleet[:, study.fleet.position], by_fleet.shape[1]
+        taken = by_fleet[:, study.fleet.position]
         # [area]: real tonnes for each of the model's
         self.scale = (
             jnp.ones(len(grid.areas)) if study.catch is None else study.catch.ravel() / taken.sum(axis=0)
@@ -61,18 +60,39 @@ class World:
             region.name: self._survey(region, engine.binder.key_for(region.address))
             for region in plan.study.regions
         }
+        rules = {tac.rule.address: tac.rule for trial in plan.trials for tac in trial.tacs}
+        self.bearings = {
+            address: rule.bearings(evaluation, (study.fleet.name,))
+            for address, rule in rules.items()
+            if rule.reads_stock
+        }
+        # [projected year] multipliers, by kind and region
+        self.errors = {
+            (kind, region.name): jnp.ones(grid.future_years)
+            if error is None
+            else error.multipliers(engine.binder.key_for(f"{region.address}.{kind}"), grid.future_years)
+            for kind, error in (
+                ("assessment", study.assessment_error),
+                ("implementation", study.implementation_error),
+            )
+            for region in plan.study.regions
+        }
         unfished = evaluation.unfished[0].numbers.sum(axis=(1, 2))
         checks = [first.numbers.sum(axis=(1, 2)) >= EXTINCT * unfished, jnp.isfinite(self.state.numbers)]
         checks += [jnp.isfinite(self.scale), *(jnp.isfinite(survey.last) for survey in self.surveys.values())]
+        levels = [self.level_of(measure) for measure in plan.study.measures]
+        checks += [jnp.isfinite(array) for array in jax.tree.leaves((self.bearings, levels))]
         self.viable = jnp.array([check.all() for check in checks]).all()
 
     def inside(self, region: Region) -> np.ndarray:
         """[area]: 1 for a region's areas."""
         return np.isin(self.grid.areas, region.areas or ()).astype(float)
 
-    def unfished(self, measure: Standing) -> Array:
-        """[area]."""
-        return _mean_series(self.evaluation.equilibrium("unfished"), measure, list(measure.positions))[0]
+    def level_of(self, measure: Standing) -> Array:
+        """[area]: what it is given as a share of."""
+        return _mean_series(
+            self.evaluation.equilibrium(self.study.relative_to), measure, list(measure.positions)
+        )[0]
 
     def _survey(self, declared: Region, key: Array) -> Survey:
         binder, measure = self.evaluation.binder, declared.measure

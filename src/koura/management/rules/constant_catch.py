@@ -1,16 +1,36 @@
 from koura.framework.components.component import component
 from koura.framework.components.keys import NON_NEGATIVE
-from koura.management.rule import Evidence, Rule, Steps, Tuning, tuning
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.steering import Bearings, Order, Orders, Year
+from koura.management.rule import Evidence, Rule, Steps, Tuning, as_last_fished, tuning
 
 
 @component("constant_catch")
 class ConstantCatch(Rule):
-    """The same TAC every year, whatever the CPUE. With `max_change` it is reached in steps."""
+    """The same TAC every year, whatever the CPUE. With `max_change` it is reached in steps.
 
-    catch: Tuning = tuning("The TAC. Default: that which is in force.", None, valid=NON_NEGATIVE)
+    A projection divides it between fleets, seasons and areas as in the last fished year.
+    """
+
+    level_key = "catch"
+
+    catch: Tuning = tuning(
+        "The TAC. Default: that which is in force, or in a projection the last fished year's catch.",
+        None,
+        valid=NON_NEGATIVE,
+    )
 
     def years_needed(self) -> Tuning:
         return 0
 
     def propose(self, seen: Evidence) -> Steps:
         return {"proposed TAC": seen.tac if self.catch is None else self.catch}
+
+    def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
+        catches, fished = as_last_fished(evaluation, fleets, "asked")
+        total = sum(catch.sum() for catch in catches.values())
+        return {"shares": {name: catch / total for name, catch in catches.items()}, "last": total * fished}
+
+    def orders(self, year: Year, bearings: Bearings) -> Orders:
+        total = bearings["last"] if self.catch is None else self.catch
+        return {name: Order(catch=total * share) for name, share in bearings["shares"].items()}

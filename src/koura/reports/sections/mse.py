@@ -82,6 +82,9 @@ def _ranking(about: figures.About, ranking: pd.DataFrame, levels: pd.DataFrame) 
         f"random numbers. They are ranked {order}.",
         Headlines(headlines, f"{_title(about, best)} ranks first. These are its means in {place}."),
     ]
+    if tuning := about.get("tuning"):
+        table = pd.DataFrame(tuning).drop(columns="situation").rename(columns=in_words).set_index("Strategy")
+        blocks.append(Table(table, "The tuned values, and the probability of the criterion at each.", 3))
     first = f"The first {len(shown)} rules, in {place}"
     if criteria:
         caption = (

@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from koura.errors import listed
 from koura.framework.components.grid import ALL_AREAS
-from koura.reports import style
+from koura.reports import kobe, style
 from koura.reports.drawing import (
     draw_levels,
     draw_trajectory,
@@ -18,7 +19,7 @@ from koura.reports.drawing import (
     wrapped,
 )
 from koura.reports.intervals import indicator_estimates, interval_words, is_sampled
-from koura.reports.page import Block, Headline, Headlines, Plot, Section, Table
+from koura.reports.page import Block, Headline, Headlines, Notice, Plot, Section, Table
 from koura.reports.series import SeriesName, overall, reference_levels, shown_measures, status_series
 from koura.runs.run import Run
 
@@ -29,8 +30,14 @@ HEADLINE_COUNT = 5
 def sections(run: Run) -> list[Section]:
     system, estimates = run.model.system, indicator_estimates(run)
     blocks: list[Block] = []
+    if about := run.summary.get("status"):
+        said = run.summary.get("messages", ())
+        blocks.append(about["sentence"])
+        blocks += [Notice(note) for note in about["notes"] if not any(note in message for message in said)]
     if len(estimates):
         blocks.append(_headlines(run, estimates))
+    if about:
+        blocks += _kobe_and_risks(run)
     if (series := status_series(system)) and series.measure in shown_measures(run):
         caption = (
             f"The stock through time: {interval_words(run, series.rows(run))}. "
@@ -40,6 +47,28 @@ def sections(run: Run) -> list[Section]:
     if len(estimates):
         blocks.append(_table(run, estimates))
     return [Section("Stock status" if system.has_dynamics else "Results", blocks)]
+
+
+def _kobe_and_risks(run: Run) -> list[Block]:
+    about, grid = run.summary["status"], run.model.grid
+    blocks: list[Block] = []
+    if kobe.has_kobe(run):
+        caption = {
+            "posterior": "posterior medians, and posterior draws",
+            "covariance": "estimates at the mode, and draws from the fit's covariance",
+            "mode": "estimates at the mode, which have no standard errors",
+        }[about["from"]]
+        if about["from"] != "mode":
+            caption += f" for {about['year']} with the probability of each quadrant"
+        blocks.append(Plot("kobe", f"Kobe plot: {caption}.", lambda: kobe.draw_kobe(run)))
+    if kobe.risks_shown(run):
+        caption = (
+            f"Risk by year, over {about['uncertainty']}. The first rows are constant catches by "
+            f"{listed(about['fleets'])}, divided as in the last fished year; any others are the projections."
+        )
+        caption += " `population.project_to` adds years." * (grid.future_years == 1)
+        blocks.append(Plot("risk", caption, lambda: kobe.draw_risks(run)))
+    return blocks
 
 
 def _headlines(run: Run, estimates: pd.DataFrame) -> Headlines:

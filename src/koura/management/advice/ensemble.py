@@ -1,0 +1,70 @@
+"""The draws over which a probability is taken, and what uncertainty is in them."""
+
+import attrs
+import numpy as np
+
+from koura.runs.draws import in_turn
+from koura.runs.posterior import chains_of, has_posterior
+from koura.runs.run import Run
+
+_MOST_TRIES = 30  # for each draw to fall within the bounds
+WORDS = {
+    "posterior": "posterior draws, each with a random future",
+    "prior": "draws from the prior, each with a random future",
+    "covariance": "draws from the fit's covariance, each with a random future",
+    "mode": "random futures from the mode, which leave out the uncertainty of the estimates",
+}
+
+
+@attrs.frozen(eq=False)
+class Ensemble:
+    values: np.ndarray  # [draw, parameter]
+    source: str  # among WORDS
+    seed: int  # of the futures
+
+    @property
+    def described(self) -> dict[str, object]:
+        words = f"{len(self.values):,} {WORDS[self.source]}"
+        return {"from": self.source, "draws": len(self.values), "uncertainty": words}
+
+
+def ensemble_of(
+    run: Run, count: int, seed: int, *, from_mode: bool = False, replicates: int | None = None
+) -> Ensemble:
+    """`count` is how many to draw from a fit."""
+    if has_posterior(run) and not (from_mode or replicates):
+        source = "prior" if run.summary["sampler"].get("prior_only") else "posterior"
+        return Ensemble(in_turn(chains_of(run)), source, seed)
+    errors = run.table("parameters")["se"].to_numpy(dtype=float)
+    if replicates or not np.any(errors > 0):
+        return Ensemble(np.tile(run.values, (replicates or count, 1)), "mode", seed)
+    return Ensemble(_from_covariance(run, count, np.random.default_rng(seed)), "covariance", seed)
+
+
+def correlation_root(run: Run) -> np.ndarray:
+    """[parameter, direction]: times standard normal draws, it gives those of the fit's correlations."""
+    table, pairs = run.parameters, run.table("correlations")
+    correlation = np.eye(len(table))
+    if len(pairs):
+        first, second = (table.index.get_indexer(pairs[column]) for column in ("first", "second"))
+        correlation[first, second] = correlation[second, first] = pairs["correlation"]
+    variances, directions = np.linalg.eigh(correlation)
+    return directions * np.sqrt(np.maximum(variances, 0))
+
+
+def _from_covariance(run: Run, count: int, random: np.random.Generator) -> np.ndarray:
+    """Within the bounds. Positive estimates are lognormal, since ridges such as that of r and K are then
+    nearly straight. Those without a standard error are held.
+    """
+    mode, se, lower, upper = (
+        run.parameters[column].to_numpy(dtype=float) for column in ("value", "se", "lower", "upper")
+    )
+    se, root = np.nan_to_num(se), correlation_root(run)
+    logged = (lower >= 0) & (se < mode)
+    values, outside = np.empty((count, len(mode))), np.ones(count, dtype=bool)
+    for _ in range(_MOST_TRIES):
+        steps = se * (random.standard_normal((outside.sum(), len(mode))) @ root.T)
+        factors = np.exp(np.where(logged, steps, 0) / np.where(logged, mode, 1))
+        values[outside] = np.where(logged, mode * factors, mode + steps)
+        outside = ((se > 0) & ((values < lower) | (values > upper))).any(axis=1)
+    return np.where(se > 0, np.clip(values, lower, upper), mode)

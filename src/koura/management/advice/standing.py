@@ -1,0 +1,66 @@
+"""Where one draw stands against its target and limit, in the past and under each schedule. Traced by JAX."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from koura.framework.components.arrays import Array
+from koura.framework.components.history import History
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
+from koura.management.advice.declared import Status
+from koura.management.advice.solving import at_level
+from koura.measures.rates import HarvestRate
+from koura.runs.draws import future_key
+
+CONSTANT = "constant catch"  # the projection that the matrix adds; no model file can use this name
+
+
+def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array) -> dict[str, Any]:
+    """`schedules` holds each row's projection and, for CONSTANT, its catch."""
+    status: Status = system.others["status"]["status"]
+
+    def standing(values: Array, number: Array) -> dict[str, Any]:
+        evaluation = Evaluation(system, values, key=future_key(seed, number))
+        found = {
+            "past": _read(status, evaluation.history),
+            "target": _read(status, evaluation.equilibrium(status.target)),
+            "unfished": _read(status, evaluation.equilibrium("unfished"))["biomass"],
+            "limit": status.limit * _read(status, evaluation.equilibrium(status.limit_of))["biomass"],
+            "last_catch": evaluation.bearings[CONSTANT]["rule"]["last"],
+            "findings": {name: evaluation.reference(name).findings for name in references_of(system, status)},
+        }
+
+        def ahead(schedule: tuple[Array, Array]) -> dict[str, Array]:
+            history = evaluation.under(schedule[0], at_level(system, CONSTANT, schedule[1])).projected()
+            return {name: years[system.grid.year_count :] for name, years in _read(status, history).items()}
+
+        return found | {"ahead": jax.lax.map(ahead, schedules)}
+
+    return jax.vmap(standing)(*arrays)
+
+
+def references_of(system: System, status: Status) -> list[str]:
+    return [name for name in dict.fromkeys((status.target, status.limit_of)) if name in system.references]
+
+
+def _read(status: Status, history: History) -> dict[str, Array]:
+    """Each is [year], over all areas."""
+    grid, fleets = history.grid, history.results.system.fleets.values()
+
+    def series(measure: Any, season: str | None) -> Array:
+        found = history.series(measure, yearly=season is None, areas=tuple(grid.areas))
+        return found[:, grid.seasons.index(season) if season else 0, 0]
+
+    def once_a_year(measure: Any, season: str | None = None) -> Array:
+        return series(measure, season or (None if measure.flow else measure.when(grid)[0]))
+
+    if status.fishing and not isinstance(status.fishing, HarvestRate):
+        fishing = once_a_year(status.fishing)
+    else:
+        rates = (
+            [status.fishing] if status.fishing else [HarvestRate(fleet=f, seasons=f.seasons) for f in fleets]
+        )
+        fishing = sum(series(rate, season) for rate in rates for season in rate.when(grid))
+    return {"biomass": once_a_year(status.biomass, status.season), "fishing": jnp.asarray(fishing)}

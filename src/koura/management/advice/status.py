@@ -1,0 +1,222 @@
+"""A run's status against its target and limit, and its risks by catch and year."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import jax
+import numpy as np
+import pandas as pd
+
+from koura.framework.components.conditions import Projection
+from koura.framework.components.measure import Standing
+from koura.framework.language.model import Model
+from koura.jobs.progress import Progress
+from koura.management.advice.declared import DRAWS_FROM_A_FIT, Status
+from koura.management.advice.ensemble import ensemble_of
+from koura.management.advice.sentence import sentence
+from koura.management.advice.standing import CONSTANT, references_of, standing_of_each
+from koura.management.rules.constant_catch import ConstantCatch
+from koura.reports.series import status_series
+from koura.runs.draws import over_draws
+from koura.runs.run import Run
+from koura.runs.summarising import QUANTILES
+
+_MULTIPLES = np.array([0, 0.5, 0.75, 1, 1.25, 1.5])  # of the last fished year's catch
+_MOST_POINTS = 1000  # kept for the Kobe plot
+_ROUNDING = 1e-9  # fishing at the target's own rate is not above it
+Ratios = dict[str, np.ndarray]
+
+
+def with_status(
+    run: Run,
+    *,
+    solved: Model | None = None,
+    from_mode: bool = False,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Adds "status" to the summary, with its tables, unless there is no fished stock to judge.
+
+    `solved` is the run's model with the levels that were found for its projections.
+    """
+    model = solved or run.model
+    status = _status_of(model)
+    if status is None or "parameters" not in run.tables or run.summary.get("sampler", {}).get("prior_only"):
+        return run
+    assert status.fleets and status.biomass
+    ensemble = ensemble_of(
+        run, DRAWS_FROM_A_FIT, run.summary["seed"] if seed is None else seed, from_mode=from_mode
+    )
+    declared = [
+        name for name, one in model.system.projections.items() if _is_compared(one, solved is not None)
+    ]
+    judged = _judged(model, status)
+
+    def standing(values: np.ndarray, catches: np.ndarray) -> dict[str, Any]:
+        order = list(judged.system.projections)
+        rows = np.array([order.index(name) for name in (*[CONSTANT] * len(catches), *declared)], np.int32)
+        constants = np.uint32(ensemble.seed), (rows, np.pad(catches, (0, len(declared))))
+        return over_draws(
+            judged, standing_of_each, constants, (values,), "Finding status and risks", progress
+        )
+
+    catches = np.array(status.catches or _MULTIPLES, dtype=float)
+    at_mode = standing(run.values[None], catches)
+    last = float(at_mode["last_catch"][0])
+    units = {model.system.fleets[name].counted_in for name in status.fleets}
+    if status.catches is None:
+        catches = np.array(
+            [float(f"{last * share:.{12 if share == 1 or len(units) > 1 else 2}g}") for share in catches]
+        )
+    drawn = standing(ensemble.values, catches)
+    past, years = _ratios(drawn, "past"), np.array(model.grid.years)
+    before, after = years[: model.grid.year_count], years[model.grid.year_count :]
+    frames = {
+        "status": _status_table(before, _ratios(at_mode, "past"), past),
+        "status_probabilities": pd.DataFrame({"year": before, **_probabilities(past)}),
+        "status_draws": pd.DataFrame({name: ratio[:_MOST_POINTS, -1] for name, ratio in past.items()}),
+        "risk": _risk_table(after, catches, last, len(units) == 1, declared, _ratios(drawn, "ahead")),
+    }
+    now = frames["status"][frames["status"]["year"] == before[-1]].drop(columns="year")
+    entry = {
+        "year": before[-1],
+        "biomass": status.biomass.title or _named(status.biomass.address, "Biomass"),
+        "fishing": (status.fishing.title or _named(status.fishing.address, "Fishing"))
+        if status.fishing
+        else "Fishing",
+        **{key: getattr(status, key) for key in ("target", "limit", "limit_of", "fleets")},
+        "catch_unit": ""
+        if len(units) > 1
+        else model.system.population.weight_unit
+        if "weight" in units
+        else "numbers",
+        **ensemble.described,
+        "ratios": now.set_index("ratio").to_dict("index"),
+        "probabilities": frames["status_probabilities"].iloc[-1].drop("year").to_dict(),
+        "notes": list(_notes(model, status, at_mode, past)),
+    }
+    return run.adding({"status": {"sentence": sentence(entry), **entry}}, frames)
+
+
+def _status_of(model: Model) -> Status | None:
+    """As declared, with its defaults filled in."""
+    system, status = model.system, model.components.get("status") or Status()
+    assert isinstance(status, Status)
+    if not system.fleets:
+        return None
+    held = getattr(system.references[status.target], "held_fleets", ())
+    status = attrs.evolve(
+        status, fleets=status.fleets or tuple(name for name in system.fleets if name not in held)
+    )
+    if status.biomass:
+        return status
+    spawners = {one for process in system.processes.values() if (one := getattr(process, "spawners", None))}
+    if len(spawners) == 1:
+        return attrs.evolve(status, biomass=spawners.pop())
+    if series := status_series(system):
+        return attrs.evolve(status, biomass=system.measures[series.measure], season=series.season)
+    unnamed = (found for found in model.components.values() if isinstance(found, Standing))
+    return next((attrs.evolve(status, biomass=found) for found in unnamed), None)
+
+
+def _is_compared(projection: Projection, levels_are_known: bool) -> bool:
+    """One that changes nothing is the last year's catch again."""
+    return levels_are_known if projection.solve else bool(projection.changes or projection.rule)
+
+
+def _judged(model: Model, status: Status) -> Model:
+    constant = Projection(
+        changes={},
+        rule=ConstantCatch(),
+        rule_fleets=status.fleets,
+        first_row=np.array(model.grid.year_count),
+        levels={"rule": {}},
+    )
+    declared = {name: attrs.evolve(one, overfishing=None) for name, one in model.system.projections.items()}
+    others = model.system.others | {"status": {"status": attrs.evolve(status, catches=None)}}
+    return model.with_system(projections=declared | {CONSTANT: constant}, others=others)
+
+
+def _named(address: str, otherwise: str) -> str:
+    return address.removeprefix("measure.") if address.startswith("measure.") else otherwise
+
+
+def _ratios(found: dict[str, Any], when: str) -> Ratios:
+    """Each is [draw, year], or ahead [draw, schedule, year]."""
+    levels = {
+        "biomass_over_target": found["target"]["biomass"],
+        "fishing_over_target": found["target"]["fishing"],
+        "biomass_over_limit": found["limit"],
+        "biomass_over_unfished": found["unfished"],
+    }
+    ratios = {}
+    for name, level in levels.items():
+        values = found[when][name.partition("_")[0]]
+        ratios[name] = values / np.where(level > 0, level, np.nan).reshape(-1, *[1] * (values.ndim - 1))
+    return ratios
+
+
+def _probabilities(ratios: Ratios) -> dict[str, np.ndarray]:
+    """Over the draws in which each has a value. The colours are the quadrants of the Kobe plot."""
+    biomass, fishing, limit = (ratios[name] for name in list(ratios)[:3])
+    low, heavy, both = biomass < 1 - _ROUNDING, fishing > 1 + _ROUNDING, biomass + fishing
+    events = {
+        "below_limit": (limit < 1, limit),
+        "below_target": (low, biomass),
+        "overfishing": (heavy, fishing),
+        "green": (~low & ~heavy, both),
+        "yellow": (low & ~heavy, both),
+        "orange": (~low & heavy, both),
+        "red": (low & heavy, both),
+    }
+    with np.errstate(invalid="ignore"):
+        return {
+            name: (holds & np.isfinite(values)).sum(axis=0) / np.isfinite(values).sum(axis=0)
+            for name, (holds, values) in events.items()
+        }
+
+
+def _status_table(years: np.ndarray, at_mode: Ratios, drawn: Ratios) -> pd.DataFrame:
+    frames = []
+    for name, draws in drawn.items():
+        spread = dict(
+            zip(QUANTILES, pd.DataFrame(draws).quantile(list(QUANTILES.values())).to_numpy(), strict=True)
+        )
+        frames.append(pd.DataFrame({"ratio": name, "year": years, "value": at_mode[name][0], **spread}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _risk_table(
+    years: np.ndarray,
+    catches: np.ndarray,
+    last: float,
+    in_one_unit: bool,
+    declared: list[str],
+    ratios: Ratios,
+) -> pd.DataFrame:
+    """Constant catches, and then the declared projections."""
+    amounts = np.concatenate([catches, np.full(len(declared), np.nan)])
+    schedules = {
+        "projection": [CONSTANT] * len(catches) + declared,
+        "catch": amounts if in_one_unit else np.nan * amounts,
+        "share_of_last": amounts / (last or np.nan),
+    }
+    table = pd.DataFrame({name: np.repeat(column, len(years)) for name, column in schedules.items()})
+    risks = {name: chances.ravel() for name, chances in _probabilities(ratios).items()}
+    table = table.assign(year=np.tile(years, len(amounts)), **risks)
+    return table.drop_duplicates(list(table.columns[:4]), ignore_index=True)
+
+
+def _notes(model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios) -> Iterator[str]:
+    for name in references_of(model.system, status):
+        findings = jax.tree.map(lambda array: array[0], at_mode["findings"][name])
+        for cause in model.system.references[name].explain(findings, model.grid):
+            yield f"The reference point {name} {cause}."
+    for what, name in (("target", status.target), ("limit", status.limit_of)):
+        lost = np.isnan(drawn[f"biomass_over_{what}"][:, -1])
+        if lost.any() and not lost.all():
+            yield (
+                f"In {lost.sum():,} of {len(lost):,} draws {name} has no value, so the {what}'s figures "
+                "leave them out."
+            )

@@ -1,0 +1,81 @@
+"""Rules that set rates of fishing from the stock itself, in a projection or a strategy evaluation."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import jax.numpy as jnp
+
+from koura.errors import nearest
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import component
+from koura.framework.components.keys import NON_NEGATIVE, Number, derived, setting
+from koura.framework.components.resolver import Resolver
+from koura.framework.engine.steering import Bearings, Order, Orders, Year
+from koura.management.rule import Evidence, Rule, Steps, Tuning, tuning
+
+
+@component()
+class OnStock(Rule):
+    """A new one defines `bearings`, with the "rates" that it scales and those "held", and `before_buffer`."""
+
+    reads_stock = True
+
+    lag: Tuning = tuning("It must be 0: the rule sees the year's own stock.", 0, kind=int)
+    buffer: Tuning = tuning("Multiplies the catch, last of all. Default: 1.", None, valid=NON_NEGATIVE)
+    buffer_by_year: Any = setting(
+        'A further multiplier of the catch, as in `{ by = "year", 2025 = 0.94, "2026+" = 0.93 }`.',
+        object,
+        None,
+    )
+
+    yearly_buffer: Value | None = derived()
+
+    def resolve(self, resolver: Resolver) -> Self:
+        resolved, grid = super().resolve(resolver), resolver.grid
+        if self.buffer_by_year is None:
+            return resolved
+        key = Number(about="", valid=NON_NEGATIVE, varies_by=("year",))
+        address, years = f"{self.address}.buffer_by_year", grid.years[grid.year_count :]
+        slot = resolver.number(address, self.buffer_by_year, key, years=years)
+        return attrs.evolve(resolved, buffer_by_year=None, yearly_buffer=slot)
+
+    def faults(self) -> Iterator[tuple[str, Any, str]]:
+        yield from super().faults()
+        yield "lag", self.lag != 0, "must be 0; `mse.assessment_error` stands for what is not yet known"
+
+    def years_needed(self) -> Tuning:
+        return 0
+
+    def propose(self, seen: Evidence) -> Steps:
+        return {"proposed TAC": seen.advised}
+
+    def before_buffer(self, year: Year, bearings: Bearings) -> Orders:
+        raise NotImplementedError
+
+    def orders(self, year: Year, bearings: Bearings) -> Orders:
+        orders = self.before_buffer(year, bearings)
+        if self.buffer is None and self.yearly_buffer is None:
+            return orders
+        buffer = 1.0 if self.buffer is None else self.buffer
+        if self.yearly_buffer is not None:
+            yearly = jnp.ravel(self.yearly_buffer)
+            buffer = buffer * yearly[year.row if len(yearly) > 1 else 0]
+        return share_of_catch(year, orders, bearings, buffer)
+
+
+def at_rates(bearings: Bearings, multiple: Array) -> Orders:
+    rates = {name: multiple * rate for name, rate in bearings["rates"].items()} | bearings["held"]
+    return {name: Order(harvest_rate=rate) for name, rate in rates.items()}
+
+
+def share_of_catch(year: Year, orders: Orders, bearings: Bearings, share: Array) -> Orders:
+    """The scaled fleets take a share of what they would under `orders`."""
+    taken = year.taken(orders)
+    return orders | {name: Order(catch=share * taken[name]) for name in bearings["rates"]}
+
+
+def require_reference(resolver: Resolver, address: str, name: str, others: tuple[str, ...] = ()) -> None:
+    if name not in (known := [*others, *resolver.section("reference")]):
+        raise resolver.error(address, f"there is no reference point {name!r}. {nearest(name, known)}")
+    resolver.used.add(f"reference.{name}")
