@@ -9,6 +9,7 @@ from koura.cli.options import Json, Plugin
 from koura.cli.steps import NOT_CONVERGED, print_json, tell
 
 if TYPE_CHECKING:
+    from koura.reports.page import Page
     from koura.runs.run import Run
 
 _COMPARISON = Path("runs") / "comparison"
@@ -31,10 +32,8 @@ def report(
 
     register_components(plugin or ())
     opened = writing.open_runs(runs)
-    if len(opened) == 1:
-        opened = {label: _with_status(run) for label, run in opened.items()}
     folder = out or (runs[0] if len(runs) == 1 else _COMPARISON)
-    writing.report(opened, folder)
+    writing.write_report(opened, folder, _page_with_status)
     unconverged = [label for label, run in opened.items() if not run.converged]
     for label in unconverged:
         tell(f"Warning: {opened[label].folder} did not converge.")
@@ -45,15 +44,16 @@ def report(
     raise typer.Exit(NOT_CONVERGED if unconverged else 0)
 
 
-def _with_status(run: "Run") -> "Run":
-    """`koura fit` leaves it out, to finish sooner."""
+def _page_with_status(run: "Run") -> "Page":
+    """`koura fit` leaves the status out, to finish sooner. The saved results stay as they are."""
     from koura.jobs.progress import show_progress
     from koura.management.advice.status import with_status
+    from koura.reports.assessment import report_of
 
-    if "status" in run.summary:
-        return run
-    with show_progress() as progress:
-        return with_status(run, progress=progress)
+    if "status" not in run.summary:
+        with show_progress() as progress:
+            run = with_status(run, progress=progress)
+    return report_of(run)
 
 
 COMMANDS = (report,)

@@ -78,8 +78,6 @@ def tac(
     if cpue is not None:
         table = as_table(cpue)
         series = _series(table, column)
-        if blank := sorted({*table.years("year").tolist()} - {*series.index}):
-            messages += (f"The table has no {column} for {ranges(blank)}.",)
         year = year or int(series.index.max()) + 1 + (0 if found.uses_in_season else int(found.lag))
         years = year - int(found.lag) - np.arange(needed, 0, -1)
         values = series.reindex(years).to_numpy()
@@ -88,6 +86,8 @@ def tac(
             raise InputError(table.problem(None, column, cause))
         if needed and series.index.max() > years[-1]:
             messages += (f"CPUE after {years[-1]} is not used: the rule has a lag of {found.lag}.",)
+        if blank := sorted({*table.years("year").tolist()} - {*series.index}):
+            messages += (f"The table has no {column} for {ranges(blank)}.",)
     assert year is not None
     if last_change is not None and last_change >= year:
         raise InputError(Problem("", "--last-change", f"must come before {year}, the year of the new TAC"))

@@ -1,7 +1,7 @@
 """Reports one run, or compares several, and saves the result."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,12 @@ def report(runs: Given | Sequence[Given] | Mapping[str, Given], out: str | Path 
     Nothing is written without `out`. A single run's own folder gets the report beside its results.
     `page.plots` names the figures, and `page.figure(name)` draws one as a matplotlib figure.
     """
-    opened = open_runs(runs)
+    return write_report(open_runs(runs), out)
+
+
+def write_report(
+    opened: dict[str, Run], out: str | Path | None, page_of: Callable[[Run], Page] = report_of
+) -> Page:
     first = next(iter(opened.values()))
     folder = None if out is None else Path(out)
     in_place = len(opened) == 1 and _same(folder, first.folder)
@@ -35,7 +40,7 @@ def report(runs: Given | Sequence[Given] | Mapping[str, Given], out: str | Path 
     ):
         where = str(opened[unfitted[0]].folder or unfitted[0])
         raise InputError(Problem(where, "", "holds no fit to compare; report it alone"))
-    page = report_of(first) if len(opened) == 1 else comparison_of(opened)
+    page = page_of(first) if len(opened) == 1 else comparison_of(opened)
     if folder and in_place:
         first.save(folder, page.files())
     elif folder:
