@@ -1,7 +1,7 @@
 """What observations of one value a row have in common."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -19,6 +19,8 @@ from koura.likelihoods.values import OfValues
 @component()
 class Series(OfMeasure):
     """Rows whose value is missing are left out."""
+
+    least: ClassVar[float | None] = 0  # that a value may be
 
     likelihood: OfValues = part("How it is scored.", "likelihood")
     column: str | None = setting("The column of values. Default: the observation's name.", str, None)
@@ -54,7 +56,7 @@ class Series(OfMeasure):
             rows.require_unique(self.row_keys(places))
         with problems.catching():
             values = rows.numbers(
-                column, allow_missing=True, minimum=0, positive=self.likelihood.needs_positive
+                column, allow_missing=True, minimum=self.least, positive=self.likelihood.needs_positive
             )
         problems.raise_any()
         present = np.flatnonzero(~np.isnan(values))

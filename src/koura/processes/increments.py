@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from koura.framework.components.alone import alone
 from koura.framework.components.arrays import NOT_BY_BIN, Array, Arrays, Value
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import POSITIVE, Number, keys_of, number, setting
+from koura.framework.components.keys import POSITIVE, as_cells, number, numbers_of, setting
 from koura.framework.components.resolver import Resolver
 
 _TINY = 1e-12
@@ -21,10 +22,14 @@ _TINY = 1e-12
 class Increment(Component):
     """A new increment declares its keys, which must not vary by bin, and defines `mean`."""
 
+    def __call__(self, size: Array, years: float | None = None) -> Array:
+        """The increment at these sizes over a time, or over one moult."""
+        own = alone(self, Grid())
+        return own.mean(as_cells(size), own.coefficients(), years)
+
     def coefficients(self) -> Arrays:
         """What `mean` needs that does not depend on size. By default, the numeric keys."""
-        names = (name for name, key, _ in keys_of(type(self)) if isinstance(key, Number))
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return numbers_of(self)
 
     def mean(self, size: Array, known: Arrays, years: Array | None) -> Array:
         """The increment over a time, or over one moult if `years` is None. `known` is from `coefficients`."""
@@ -33,6 +38,8 @@ class Increment(Component):
 
 @component()
 class ThroughTwoSizes(Increment):
+    resolves_alone = True
+
     sizes: tuple[float, float] = setting("Two reference sizes.", float, pair=True, valid=POSITIVE)
     first: Value = number(
         "The increment at the first size.", unit="length", valid=POSITIVE, varies_by=NOT_BY_BIN

@@ -17,6 +17,8 @@ from koura.processes.switching import switched_levels
 class LengthSwitch(LengthAtAge):
     """A different form of growth for each category or area, where they differ by more than their numbers."""
 
+    resolves_alone = True
+
     by: str = setting("`category`, `area`, `season`, or a group.", str, "category")
     of: dict[str, Any] = setting("For every level, its lengths at age, written in place.", dict)
 

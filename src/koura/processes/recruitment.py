@@ -4,6 +4,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
+from koura.errors import InputError, Problem
 from koura.framework.components.arrays import Array, Arrays, Value, along, varies
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
@@ -140,20 +141,31 @@ class Recruitment(Process):
             / sizes.sum(axis=4, keepdims=True),
             "amount": amount[..., 0, 0],
         }
-        if self.stock_recruit:
-            prepared["steepness"] = self.stock_recruit.steepness[..., 0, 0]
-        return prepared
+        return prepared | (self.stock_recruit.prepare() if self.stock_recruit else {})
 
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         amount = prepared["amount"] * prepared.get("scale", 1.0)
         if self.stock_recruit and "spawners" in prepared:
             unfished = prepared["unfished"]
             relative = prepared["spawners"] / jnp.where(unfished > 0, unfished, 1.0)
-            amount = amount * self.stock_recruit.recruits(relative, prepared["steepness"])
+            amount = amount * self.stock_recruit.at(prepared).recruits(relative)
         recruits = amount[:, None, None] * prepared["spread"]
         return numbers + recruits, {
             "recruits": jnp.broadcast_to(recruits.sum(axis=(1, 2)), numbers.shape[:1])
         }
+
+    def apply(
+        self, numbers: Any, grid: Grid, *, year: int = 0, season: int = 0, **read: Any
+    ) -> tuple[Array, Arrays]:
+        """A stock-recruit curve acts if it is given `spawners` and `unfished`, for each area."""
+        if self.R0 is None and "scale" not in read:
+            raise InputError(
+                Problem("", type(self).__name__, "needs `R0`, since only a model can find it from `B0`")
+            )
+        if ("spawners" in read) != ("unfished" in read):
+            raise InputError(Problem("", type(self).__name__, "needs both `spawners` and `unfished`"))
+        read = {name: jnp.atleast_1d(jnp.asarray(value, dtype=float)) for name, value in read.items()}
+        return super().apply(numbers, grid, year=year, season=season, **read)
 
     def usual_measures(self) -> dict[str, dict[str, Any]]:
         return {"recruits": {"type": "recruits", "title": "Recruits"}}

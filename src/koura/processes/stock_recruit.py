@@ -1,22 +1,48 @@
 """Stock-recruit curves, in terms of steepness: recruitment at a fifth of the unfished spawners."""
 
-import jax.numpy as jnp
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Self
 
-from koura.framework.components.arrays import Array, Value
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.alone import alone
+from koura.framework.components.arrays import Array, Arrays, Value, varies
 from koura.framework.components.component import Component, component
-from koura.framework.components.keys import Range, number
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import Range, as_cells, number, numbers_of, with_numbers
 
 _BY = ("year", "area")
+_OWN = "stock_recruit."  # keeps its keys apart from what else its process prepares
 
 
 @component(family="stock_recruit")
 class StockRecruit(Component):
-    steepness: Value
+    """Its numeric keys may vary by year and area, and broadcast against `spawners`."""
 
-    @staticmethod
-    def recruits(spawners: Array, steepness: Array) -> Array:
-        """Recruits and spawners, each as a share of its unfished level."""
-        raise NotImplementedError
+    @abstractmethod
+    def recruits(self, spawners: Array) -> Array:
+        """Recruits from spawners, each as a share of its unfished level."""
+
+    def __call__(self, spawners: Array) -> Array:
+        return alone(self, Grid()).recruits(as_cells(spawners))
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        for key, value in numbers_of(self).items():
+            if any(varies(value, axis) for axis in ("season", "category", "bin")):
+                yield key, "may vary only by year and area"
+        at_one = np.ravel(self(1.0))
+        if len(wrong := at_one[~np.isclose(at_one, 1, rtol=1e-9)]):
+            yield "", f"gives {wrong[0]:g} at the unfished spawners, and must give 1: divide by that value"
+
+    def prepare(self) -> Arrays:
+        """Its numeric keys, [year, season, area]."""
+        return {_OWN + key: value[..., 0, 0] for key, value in numbers_of(self).items()}
+
+    def at(self, prepared: Arrays) -> Self:
+        """A copy whose numeric keys are one step's part of `prepare`."""
+        return with_numbers(self, {key: prepared[_OWN + key] for key in numbers_of(self)})
 
 
 @component("beverton_holt")
@@ -28,10 +54,9 @@ class BevertonHolt(StockRecruit):
 
     steepness: Value = number("h.", valid=Range(0.2, 1, open_lower=True), varies_by=_BY)
 
-    @staticmethod
-    def recruits(spawners: Array, steepness: Array) -> Array:
-        denominator = 1 - steepness + (5 * steepness - 1) * spawners
-        return 4 * steepness * spawners / jnp.where(denominator > 0, denominator, 1.0)
+    def recruits(self, spawners: Array) -> Array:
+        denominator = 1 - self.steepness + (5 * self.steepness - 1) * spawners
+        return 4 * self.steepness * spawners / jnp.where(denominator > 0, denominator, 1.0)
 
 
 @component("ricker")
@@ -43,6 +68,5 @@ class Ricker(StockRecruit):
 
     steepness: Value = number("h, which may exceed 1.", valid=Range(0.2, open_lower=True), varies_by=_BY)
 
-    @staticmethod
-    def recruits(spawners: Array, steepness: Array) -> Array:
-        return spawners * jnp.exp(1.25 * jnp.log(5 * steepness) * (1 - spawners))
+    def recruits(self, spawners: Array) -> Array:
+        return spawners * jnp.exp(1.25 * jnp.log(5 * self.steepness) * (1 - spawners))

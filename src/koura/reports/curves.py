@@ -110,12 +110,12 @@ def _stock_recruit(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
         level = evaluation.equilibrium("unfished").output(name, "recruits").sum(axis=1)
         as_written: Any = evaluation.system.processes[name]
         latest = evaluation.binder_for("reference").bind(as_written.stock_recruit)
-        steepness = latest.steepness[0, :, :, 0, 0]
+        curve = latest.at({key: value[0] for key, value in latest.prepare().items()})
         found[name] = {
             "spawners": spawners,
             "recruits": history.output(name, "recruits").sum(axis=1),
             "curve_spawners": relative * unfished[None],
-            "curve_recruits": level * latest.recruits(relative, steepness),
+            "curve_recruits": level * curve.recruits(relative),
         }
     return found
 

@@ -70,8 +70,8 @@ def test_splice_runs_through_its_points_and_on_to_the_curve():
 
 def test_splice_follows_a_curve_that_varies_and_spares_other_categories():
     doubling = Power(a=along("year", [0.01, 0.02]), b=1)
-    splice = Splice(onto=doubling, points={60: 0.1}, joins_at=80, replaced=along("category", [0.0, 1.0]))
-    found = splice([50, 70, 80])[:, 0, 0]
+    splice = Splice(onto=doubling, points={60: 0.1}, joins_at=80, categories="male")
+    found = splice.on(Grid(categories=("female", "male")))([50, 70, 80])[:, 0, 0]
     np.testing.assert_allclose(found[:, 0], [[0.5, 0.7, 0.8], [1, 1.4, 1.6]])
     np.testing.assert_allclose(found[:, 1], [[0.1, 0.45, 0.8], [0.1, 0.85, 1.6]])
 

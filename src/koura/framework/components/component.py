@@ -1,5 +1,6 @@
 """Components: frozen classes whose fields are the keys of a table in the model file."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
@@ -26,6 +27,8 @@ class Component:
     must_be_used: ClassVar[bool] = False
     # Whether it reads more than one stretch of time, and so gives its parts their values itself.
     bound_late: ClassVar[bool] = False
+    # Whether `resolve` asks only about the axes, and must run even where there is no model.
+    resolves_alone: ClassVar[bool] = False
 
     address: str = ""
 
@@ -73,6 +76,7 @@ def component(type_name: str | None = None, *, family: str | None = None) -> Cal
             FAMILIES[family] = cls
             TYPES.setdefault(family, {})
         if type_name is not None:
+            _require_methods(cls)
             taken = TYPES[cls.family].get(type_name)
             if taken and (taken.__module__, taken.__qualname__) != (cls.__module__, cls.__qualname__):
                 raise ValueError(f"{taken.__module__} already has a {cls.family} called {type_name!r}")
@@ -81,3 +85,23 @@ def component(type_name: str | None = None, *, family: str | None = None) -> Cal
         return cls
 
     return register
+
+
+def _require_methods(cls: type) -> None:
+    """Refuses a class that has left a method of its base abstract."""
+    lacking = []
+    for name in dir(cls):
+        if getattr(method := getattr(cls, name, None), "__isabstractmethod__", False) and method:
+            arguments = ", ".join(inspect.signature(method).parameters)
+            lacking.append(f"`{name}({arguments})`: {inspect.getdoc(method) or ''}")
+    if lacking:
+        raise TypeError(f"{cls.__name__} must define {' And '.join(lacking)}")
+
+
+def require_shape(owner: Component, method: str, found: Any, **axes: int) -> Any:
+    """What a user's method returned. An array of another shape would broadcast to a wrong answer."""
+    if (shape := getattr(found, "shape", None)) != tuple(axes.values()):
+        wanted = ", ".join(f"{count} {axis}{'s' * (count != 1)}" for axis, count in axes.items())
+        given = f"a {type(found).__name__}" if shape is None else f"one of shape {shape}"
+        raise ValueError(f"{type(owner).__name__}.{method} must return an array of [{wanted}], not {given}")
+    return found

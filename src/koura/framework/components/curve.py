@@ -1,13 +1,15 @@
 """Curves over age or length: selectivity, maturity, weight, the sizes of recruits."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from koura.errors import InputError, Problem
+from koura.framework.components.alone import alone
 from koura.framework.components.arrays import NOT_BY_BIN, Array, Value, along, midpoints, varies
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
@@ -61,7 +63,13 @@ class Curve(Component):
         """The curve at x, before scaling. `x` runs along the last axis."""
         raise NotImplementedError(f"{type(self).__name__} must define `shape`")
 
+    def on(self, grid: Grid) -> Self:
+        """For calling with no model around it, where it names categories, areas or seasons."""
+        return alone(self, grid)
+
     def __call__(self, x: Value) -> Value:
+        if not self.address:
+            return Curve.__call__(self._without_grid(), x)
         x = as_cells(x)
         if self.epoch_starts and not varies(x, "year"):
             return self._once_an_epoch(x, self.epoch_starts)
@@ -89,6 +97,15 @@ class Curve(Component):
         lengths = grid.length_at_age
         assert lengths is not None
         return Profile(lengths.through_plus_group(lambda older: self(lengths.mean_in(older)), grid))
+
+    def _without_grid(self) -> Self:
+        try:
+            return self.on(Grid())
+        except InputError as error:
+            advice = (
+                "If it names categories, areas or seasons, call `curve.on(grid)` with a grid that has them."
+            )
+            raise InputError(*error.problems, Problem("", type(self).__name__, advice)) from None
 
     def _once_an_epoch(self, x: Value, starts: tuple[int, ...]) -> Value:
         numbers = {

@@ -1,14 +1,16 @@
 """How a component declares its keys: each once, with its meaning, unit, default and valid range."""
 
+import copy
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
 from koura.framework.components.arrays import AXES
 
+T = TypeVar("T")
 REQUIRED: Any = attrs.NOTHING
 CLOSED_FORM = "closed_form"
 
@@ -134,9 +136,23 @@ def keys_of(cls: type) -> Iterator[tuple[str, Key, Any]]:
             yield field.name, field.metadata["key"], field.default
 
 
+def numbers_of(bound: Any) -> dict[str, Any]:
+    """The numeric keys of a bound component that hold arrays."""
+    values = {name: getattr(bound, name) for name, key, _ in keys_of(type(bound)) if isinstance(key, Number)}
+    return {name: value for name, value in values.items() if hasattr(value, "shape")}
+
+
+def with_numbers(bound: T, numbers: dict[str, Any]) -> T:
+    """A copy whose numeric keys hold these arrays as they are, such as one value for each row of data."""
+    changed = copy.copy(bound)
+    for name, value in numbers.items():
+        object.__setattr__(changed, name, value)
+    return changed
+
+
 def as_cells(value: Any) -> Any:
     """Gives a number or array all five axes; those that it has are the last ones."""
-    if value is None or isinstance(value, Slot | dict | str):
+    if value is None or isinstance(value, Slot | dict | str) or hasattr(value, "columns"):  # or a data frame
         return value
     array = value if hasattr(value, "reshape") else np.asarray(value, dtype=float)
     return array if array.ndim == len(AXES) else array.reshape((1,) * (len(AXES) - array.ndim) + array.shape)

@@ -1,14 +1,28 @@
 """Likelihoods score data, draw new data and give residuals."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
+from koura.errors import InputError, Problem
+from koura.framework.components.alone import alone
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
-from koura.framework.components.keys import Number, keys_of
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import Number, keys_of, numbers_of
 from koura.framework.components.sample import Sample
+
+
+class Scored(NamedTuple):
+    """Each array is [row], but for proportions `expected` and `residuals` are [row, class]."""
+
+    expected: Array
+    spread: Array  # the sd, or the effective sample size
+    residuals: Array
+    score: Array  # what the objective gains
+    log_density: Array  # with the constants that `score` leaves out
 
 
 @component(family="likelihood")
@@ -20,6 +34,34 @@ class Likelihood(Component):
     needs_positive: ClassVar[bool] = False
     needs_size: ClassVar[bool] = False
     needs_errors: ClassVar[bool] = False  # a CV for each proportion
+
+    def apply(self, observed: Array, expected: Array, *, sd: Array = None, size: Array = None) -> Scored:
+        """Scores values [row], or proportions [row, class], with no model around them.
+
+        `sd` stands for a table's errors, and `size` [row] for its sample sizes.
+        """
+        own, shaped = alone(self, Grid()), jnp.atleast_2d if self.of_proportions else jnp.atleast_1d
+        observed, expected = jnp.broadcast_arrays(
+            *(shaped(jnp.asarray(a, dtype=float)) for a in (observed, expected))
+        )
+        needs_sd = self.needs_errors or not (self.of_proportions or getattr(self, "sd", None) is not None)
+        faults = [
+            *own.check(Grid()),
+            *([("sd", "is needed")] if needs_sd and sd is None else []),
+            *([("size", "is needed")] if self.needs_size and size is None else []),
+            *((key, "must be one number") for key, value in numbers_of(own).items() if value.size > 1),
+        ]
+        if faults:
+            raise InputError(*(Problem("", f"{own.address}.{key}", cause) for key, cause in faults))
+        sd = None if sd is None else jnp.broadcast_to(jnp.asarray(sd, dtype=float), observed.shape)
+        size = jnp.broadcast_to(jnp.asarray(1 if size is None else size, dtype=float), observed.shape[:1])
+        return own.scored(own.settle(Sample(observed, expected, sd=sd, size=size)))
+
+    def scored(self, sample: Sample) -> Scored:
+        score = self.score(sample)
+        return Scored(
+            sample.expected, sample.spread, self.residuals(sample), score, -score - self.constant(sample)
+        )
 
     def closed_forms(self) -> tuple[str, ...]:
         """The keys that are written as "closed_form", which `settle` puts in `Sample.derived`."""

@@ -21,7 +21,7 @@ class Prior(Component):
     support: ClassVar[Range] = ANY
 
     def score(self, x: Array) -> Array:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define `score`")
 
     def tails(self, share: float) -> tuple[float, float]:
         """The values with this share of the untruncated prior below and above; NaN if it has no centre."""

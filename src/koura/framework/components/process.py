@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 
+from koura.framework.components.alone import alone, grid_alone
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
@@ -39,9 +40,10 @@ class Process(Component):
         self, numbers: Any, grid: Grid, *, year: int = 0, season: int = 0, **read: Any
     ) -> tuple[Array, Arrays]:
         """`prepare`, then one `step`, with no model around them. `year` and `season` count from 0."""
-        prepared = {name: at_time(array, year, season) for name, array in self.prepare(grid).items()}
+        process, grid = alone(self, grid), grid_alone(grid)
+        prepared = {name: at_time(array, year, season) for name, array in process.prepare(grid).items()}
         given = {name: jnp.asarray(value, dtype=float) for name, value in read.items()}
-        return self.step(jnp.asarray(numbers, dtype=float).reshape(grid.shape), prepared | given)
+        return process.step(jnp.asarray(numbers, dtype=float).reshape(grid.shape), prepared | given)
 
     @property
     def links_areas(self) -> bool:

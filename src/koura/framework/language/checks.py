@@ -123,7 +123,8 @@ def _check_process(builder: Builder, process: Process) -> None:
 def _check_sources(builder: Builder, processes: list[Process]) -> None:
     sources = [process for process in processes if process.adds_animals]
     if not sources:
-        raise builder.error("season", "no step adds animals: the model needs recruitment or production")
+        cause = "the model needs recruitment, production, or a process of your own with `adds_animals = True`"
+        raise builder.error("season", f"no step adds animals: {cause}")
     for process in processes:
         if process.sets_scale and (len(sources) > 1 or any(other.links_areas for other in processes)):
             cause = "B0 needs a single recruitment process and areas that are not linked; give R0 instead"

@@ -24,6 +24,8 @@ class Splice(Composite, Piecewise):
     Johnston & Butterworth (2021), section 1.8.
     """
 
+    resolves_alone = True
+
     onto: Curve = part("The curve that holds from `joins_at` on.", "curve")
     joins_at: float = setting("The age or length from which the curve is unchanged.", float)
     categories: tuple[str, ...] | None = labels(

@@ -18,6 +18,8 @@ from koura.processes.switching import switched_levels
 class Switch(Composite):
     """A different curve for each category, area or season, where they differ by more than their numbers."""
 
+    resolves_alone = True
+
     by: str = setting("`category`, `area`, `season`, or a group.", str, "category")
     of: dict[str, Any] = setting(
         'For every level, a curve or a fixed number, as in `{ male = "dome", female = 0 }`.', dict
@@ -32,7 +34,7 @@ class Switch(Composite):
         curves, masks, constant = [], [], 0.0
         for name, written in self.of.items():
             address, mask = f"{self.address}.of.{name}", levels[name]
-            if isinstance(written, str | dict):
+            if isinstance(written, str | dict | Curve):
                 curves.append(resolver.part("curve", address, written))
                 masks.append(mask)
             else:

@@ -18,7 +18,7 @@ ORDER = 46
 def sections(run: Run) -> list[Section]:
     caption = (
         "Each year's recruits against their spawners, and the stock-recruit curve with the last year's "
-        "steepness, at the posterior mode."
+        "parameters, at the posterior mode."
     )
     plots = [
         Plot(f"stock_recruit-{name}", caption, partial(_draw, run.model, name, found))
