@@ -26,6 +26,8 @@ _PUBLIC = {
     "koura.preparation": ("standardise", "CoreFleet", "convert", "combine", "simulate_logbooks"),
     "koura.reports.writing": ("report",),
     "koura.runs.loading": ("load",),
+    "koura.framework.components.estimated": ("Estimated",),
+    "koura.runs.objective": ("objective",),
     "koura.runs.copying": ("init",),
     "koura.runs.run": ("Run", "open_run"),
     "koura.errors": ("InputError",),

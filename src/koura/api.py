@@ -9,7 +9,7 @@ from koura.errors import nearest
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.runs.fitting import fit_model
-from koura.runs.loading import as_model
+from koura.runs.loading import Data, ModelLike, as_model
 from koura.runs.run import Run, as_run
 
 # What `run = [...]` in a model file may ask for.
@@ -24,24 +24,24 @@ def check_asked(model: Model) -> None:
 
 
 def fit(
-    model: Model | str | Path,
+    model: ModelLike,
     *,
     seed: int = 0,
     at_start: bool = False,
-    start_from: Run | str | Path | None = None,
+    start_from: Run | str | Path | Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """The posterior mode, with standard errors. Look at `converged` before using it.
 
-    `start_from` is a run whose estimates replace the start values of the same names. `at_start` gives the
-    results at the start values and estimates nothing, so `converged` is false.
+    `start_from` is a run, or values by name, that replace the start values of the same names. `at_start`
+    gives the results at the start values and estimates nothing, so `converged` is false.
     """
-    earlier = None if start_from is None else as_run(start_from)
+    earlier = start_from if start_from is None or isinstance(start_from, Mapping) else as_run(start_from)
     return fit_model(as_model(model), seed=seed, at_start=at_start, start_from=earlier, progress=progress)
 
 
 def sample(
-    model: Model | str | Path,
+    model: ModelLike,
     *,
     chains: int = 4,
     draws: int | None = None,
@@ -76,7 +76,7 @@ def sample(
 
 
 def run(
-    model: Model | str | Path,
+    model: ModelLike,
     *,
     seed: int = 0,
     checkpoint: str | Path | None = None,
@@ -109,7 +109,7 @@ def project(
     *,
     scenario: str | Sequence[str] = (),
     set: Mapping[str, Any] | Sequence[str] = (),
-    data: str | Path | None = None,
+    data: Data = None,
     from_mode: bool = False,
     replicates: int | None = None,
     seed: int | None = None,

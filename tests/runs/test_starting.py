@@ -62,3 +62,10 @@ def test_held_values_and_bounds_come_first_and_are_named(tmp_path, fitted):
 def test_a_run_with_nothing_in_common_is_refused(tmp_path, fitted):
     with pytest.raises(koura.InputError, match="has none of the parameters"):
         koura.fit(tiny_model(tmp_path, "age"), start_from=fitted)
+
+
+def test_start_values_are_given_by_name(tmp_path):
+    model = tiny_model(tmp_path, "biomass")
+    assert koura.fit(model, start_from={K: 700}, at_start=True).values.tolist() == [0.3, 700]
+    with pytest.raises(koura.InputError, match=r"(?s)no parameter 'K'.*outside its bounds"):
+        koura.fit(model, start_from={"K": 700, R: 2})

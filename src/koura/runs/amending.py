@@ -15,7 +15,7 @@ from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.runs.draws import by_chain, in_turn, present_of
 from koura.runs.fitting import evaluate, point_at, run_at
-from koura.runs.loading import load
+from koura.runs.loading import Data, load
 from koura.runs.posterior import chains_of, has_posterior, read_group
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.summarising import derive, with_posterior
@@ -29,7 +29,7 @@ def amend(
     *,
     scenario: str | Sequence[str] = (),
     set: Mapping[str, Any] | Sequence[str] = (),
-    data: str | Path | None = None,
+    data: Data = None,
     progress: Progress | None = None,
 ) -> Run:
     """The run's estimates and draws, with all results worked out again for the changed model.
@@ -67,7 +67,7 @@ def mode_of(run: Run, *, progress: Progress | None = None) -> Mode:
 
 
 def _changed_model(
-    run: Run, scenario: str | Sequence[str], set: Mapping[str, Any] | Sequence[str], data: str | Path | None
+    run: Run, scenario: str | Sequence[str], set: Mapping[str, Any] | Sequence[str], data: Data
 ) -> Model:
     """Read from the run's own copy of its inputs, and the scenarios that its model offered."""
     with tempfile.TemporaryDirectory() as folder:

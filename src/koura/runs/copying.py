@@ -5,6 +5,7 @@ from pathlib import Path
 
 from koura.errors import InputError, Problem, nearest
 from koura.files.library import BUNDLED, bundled_models, templates
+from koura.files.new_files import write_new_files
 from koura.framework.describing.schema import model_schema
 from koura.framework.language.toml_text import read_toml
 from koura.runs.loading import register_components
@@ -31,14 +32,5 @@ def init(name: str, folder: str | Path) -> Path:
     contents = {file: path.read_bytes() for file, path in sources.items()}
     contents["model.toml"] = f"#:schema {SCHEMA_FILE}\n".encode() + contents["model.toml"]
     contents[SCHEMA_FILE] = json.dumps(model_schema(), separators=(",", ":")).encode()
-    folder = Path(folder)
-    try:
-        if taken := [file for file in contents if (folder / file).exists()]:
-            raise InputError(Problem(str(folder / taken[0]), "", "already exists; choose an empty folder"))
-        for file, content in contents.items():
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            with (folder / file).open("xb") as copy:
-                copy.write(content)
-    except OSError as error:
-        raise InputError(Problem(str(folder), "", f"cannot be written: {error.strerror}")) from None
-    return folder / "model.toml"
+    write_new_files(Path(folder), contents)
+    return Path(folder) / "model.toml"

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -29,7 +30,7 @@ from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.soundness import judged
 from koura.runs.start_values import explain_start
-from koura.runs.starting import start_from_run
+from koura.runs.starting import start_values_from
 
 _AT_START = "Nothing was estimated: these results are at the start values, and have no standard errors."
 _JOINT = " The objective is the joint one, with nothing integrated out."
@@ -41,13 +42,13 @@ def fit_model(
     *,
     seed: int = 0,
     at_start: bool = False,
-    start_from: Run | None = None,
+    start_from: Run | Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    start, origin = start_from_run(model, start_from) if start_from else (model.start, "")
+    start, origin = (model.start, "") if start_from is None else start_values_from(model, start_from)
     mode = _start_point(model, start) if at_start else model_mode(model, start=start, progress=progress)
     run = run_at(model, mode, seed=seed)
-    if start_from:
+    if origin:
         parameters = run.table("parameters").assign(start=start)
         run = run.adding({"messages": [*run.summary["messages"], origin]}, {"parameters": parameters})
     return run.adding({"at_start": True}) if at_start else run

@@ -175,12 +175,15 @@ def _tables(
 
 
 def _copies(model: Model) -> dict[str, bytes]:
-    """The tables that came from a `--data` folder, which the new folder takes the place of."""
-    inputs, copies = model.inputs, {}
+    """The tables that came from `data`, which the new folder takes the place of."""
+    inputs = model.inputs
+    sources = [found for found in model.components.values() if isinstance(found, Source)]
+    given = [source for source in sources if source.file_name in inputs.given.values()]
+    copies = {simulated_name(source): inputs.contents[source.file_name] for source in given}
     if inputs.data_folder is None:
-        return {}
+        return copies
     folder = inputs.data_folder.resolve()
-    used = {found.file_name for found in model.components.values() if isinstance(found, Source)}
+    used = {source.file_name for source in sources}
     for path, name in inputs.names.items():
         if name in used and path.is_relative_to(folder):
             copies[path.relative_to(folder).as_posix()] = inputs.contents[name]

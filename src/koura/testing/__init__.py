@@ -1,1 +1,7 @@
-"""The checks that Koura makes of its own components, for yours."""
+"""Tests for components of your own, and ways to try one on given numbers. See docs/writing-components.md."""
+
+from koura.testing.given_numbers import measured, observed
+from koura.testing.hosts import check
+from koura.testing.properties import check_model
+
+__all__ = ["check", "check_model", "measured", "observed"]

@@ -22,6 +22,11 @@ ESTIMATE_KEYS = ("start", "bounds", "prior", "phase", "integrate")
 _DISPLACED = {"value": ESTIMATE_KEYS, "start": ("value", "table", "column"), "table": ESTIMATE_KEYS}
 
 Tree = dict[str, Any]
+IN_PYTHON = Path("<model>")  # stands for the file of a model that has none
+
+
+class Whole(dict[str, Any]):
+    """A table that replaces the one that it overrides, as a Python object does, and is not merged into it."""
 
 
 @attrs.frozen
@@ -44,6 +49,7 @@ class Document:
     outdated: set[str] = attrs.field(factory=set)
     bases: dict[str, str] = attrs.field(factory=dict)  # by address, what each copied table extended
     copied_keys: int = 0
+    tables: dict[str, bytes] = attrs.field(factory=dict)  # given in place of files, by the files' names
 
     def origin(self, address: str) -> Origin:
         return _closest(self.origins, address) or Origin(shown_path(self.path), None, self.path.parent)
@@ -63,7 +69,7 @@ class Document:
                     return path
         if "\\" in name or not name.isprintable():
             raise self.error(address, f"there is no file {name!r}. {BACKSLASH_HINT}")
-        present = [path.name for folder in folders for path in folder.glob("*.*")]
+        present = [*self.tables, *(path.name for folder in folders for path in folder.glob("*.*"))]
         places = ", ".join("this folder" if folder == Path() else shown_path(folder) for folder in folders)
         hint = nearest(name, present) if present else ""
         raise self.error(address, f"there is no file {name!r} in {places}. {hint}".strip())
@@ -141,7 +147,10 @@ class Document:
                 tree[key] = change
                 self.origins[address] = origin(address)
                 continue
-            if not isinstance(old, dict):
+            if isinstance(change, Whole):
+                self._forget(address, old)
+                tree[key], self.origins[address] = {}, origin(address)
+            elif not isinstance(old, dict):
                 keeps_number = (isinstance(old, int | float) and not isinstance(old, bool)) or (
                     isinstance(old, str) and bool(change.keys() & {"by", "deviations"})
                 )
@@ -175,6 +184,13 @@ def read_document(
     path: Path, scenarios: Sequence[str] = (), overrides: Iterable[tuple[str, Any]] = ()
 ) -> Document:
     return extend_document(Document(path), [path], scenarios, overrides)
+
+
+def document_of(tree: Tree) -> Document:
+    """From what a model file would hold. The files that it names are sought in the current folder."""
+    document = Document(IN_PYTHON)
+    _merge_file(document, IN_PYTHON, dict(tree), {}, ())
+    return document
 
 
 def extend_document(
@@ -233,8 +249,13 @@ def nest(flat: Mapping[str, Any]) -> Tree:
 
 
 def _include(document: Document, path: Path, chain: tuple[Path, ...]) -> None:
+    _merge_file(document, path, *read_toml(path, shown_path(path)), chain)
+
+
+def _merge_file(
+    document: Document, path: Path, tree: Tree, lines: dict[str, int], chain: tuple[Path, ...]
+) -> None:
     shown = shown_path(path)
-    tree, lines = read_toml(path, shown)
 
     def origin(address: str) -> Origin:
         return Origin(shown, _closest(lines, address), path.parent)

@@ -11,6 +11,7 @@ from koura.framework.components.source import Source
 from koura.framework.language.accounts import Reading
 from koura.framework.language.document import Document, shown_path
 from koura.framework.tables import Table, parse_table, read_file
+from koura.framework.tables.given import FROM_A_FRAME, parse_frame
 from koura.framework.tables.workbook import SUFFIXES
 
 SIMULATED_BY_KOURA = "Simulated by Koura"  # begins a table that is plain CSV, whatever the original was
@@ -25,12 +26,18 @@ def simulated_name(source: Source) -> str:
     return f"{name}.csv" if name.lower().endswith(SUFFIXES) else name
 
 
+def sheet_name(book: str, sheet: str) -> str:
+    """Under which a data frame is given for one sheet."""
+    return f"{book}.{sheet}.csv"
+
+
 @attrs.define
 class Inputs:
     document: Document
     data_folder: Path | None = None
     contents: dict[str, bytes] = attrs.field(factory=dict)  # by the name under which each is saved
     names: dict[Path, str] = attrs.field(factory=dict)
+    given: dict[str, str] = attrs.field(factory=dict)  # the same for those of the document's own `tables`
     used_at: dict[str, str] = attrs.field(factory=dict)  # the address of each source, and its file's name
     read_data_folder: bool = False
     readings: list[Reading] = attrs.field(factory=list)
@@ -43,33 +50,62 @@ class Inputs:
         return folder.name == "inputs" and is_file(folder.parent / MANIFEST)
 
     def open(self, source: Source) -> tuple[str, bytes, Table]:
-        first = [self.data_folder] if self.data_folder else []
-        if not (first and is_file(path := first[0] / simulated_name(source))):
-            path = self.document.locate(
-                f"{source.address}.table", source.table, first, [self.document.path.parent]
-            )
-        self.read_data_folder |= bool(first) and path.is_relative_to(first[0])
-        name = self.names.get(path.resolve()) or self._read(path)
-        self.used_at[source.address] = name
-        if self.contents[name].startswith(f"# {SIMULATED_BY_KOURA}".encode()):
+        name, shown, given = self.keep(source)
+        content = self.contents[name]
+        if content.startswith((f"# {SIMULATED_BY_KOURA}".encode(), FROM_A_FRAME)):
             source = attrs.evolve(source, sheet=None, decimal=".", encoding=None)
         options = (name, source.sheet, source.missing, source.decimal, source.encoding)
-        if options not in self._parsed:
+        if options not in self._parsed and given and content.startswith(FROM_A_FRAME):
+            self._parsed[options] = parse_frame(content, shown, source.missing)
+        elif options not in self._parsed:
             self._parsed[options] = parse_table(
-                self.contents[name],
-                shown_path(path),
+                content,
+                shown,
                 sheet=source.sheet,
                 missing=source.missing,
                 decimal=source.decimal,
                 encoding=source.encoding,
             )
-        return name, self.contents[name], self._parsed[options]
+        return name, content, self._parsed[options]
 
-    def _read(self, path: Path) -> str:
-        content, name = read_file(path), path.name
-        taken = {"model.toml", *(known.casefold() for known in self.contents)}
+    def keep(self, source: Source) -> tuple[str, str, bool]:
+        """Its name among `contents`, its name in messages, and whether it was given in place of a file."""
+        first = [self.data_folder] if self.data_folder else []
+        if not (first and is_file(path := first[0] / simulated_name(source))):
+            if given := self._given_for(source):
+                if given not in self.given:
+                    saved = Path(simulated_name(source) if self._is_frame(given) else given)
+                    self.given[given] = self._add(saved, self.document.tables[given])
+                self.used_at[source.address] = self.given[given]
+                return self.given[given], given, True
+            path = self.document.locate(
+                f"{source.address}.table", source.table, first, [self.document.path.parent]
+            )
+        self.read_data_folder |= bool(first) and path.is_relative_to(first[0])
+        if path.resolve() not in self.names:
+            self.names[path.resolve()] = self._add(path, read_file(path))
+        self.used_at[source.address] = self.names[path.resolve()]
+        return self.used_at[source.address], shown_path(path), False
+
+    def _given_for(self, source: Source) -> str | None:
+        if (
+            source.sheet is not None
+            and (sheet := sheet_name(source.table, source.sheet)) in self.document.tables
+        ):
+            return sheet
+        if source.table not in self.document.tables:
+            return None
+        if source.sheet is not None and self._is_frame(source.table):
+            cause = f"a data frame is one sheet of {source.table}: give it as {sheet!r}"
+            raise self.document.error(f"{source.address}.sheet", cause)
+        return source.table
+
+    def _is_frame(self, given: str) -> bool:
+        return self.document.tables[given].startswith(FROM_A_FRAME)
+
+    def _add(self, path: Path, content: bytes) -> str:
+        name, taken = path.name, {"model.toml", *(known.casefold() for known in self.contents)}
         while name.casefold() in taken:
             name = f"{safe_name(path.resolve().parent.name)}_{name}"
         self.contents[name] = content
-        self.names[path.resolve()] = name
         return name

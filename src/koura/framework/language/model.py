@@ -3,19 +3,23 @@
 import copy
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import attrs
 import jax
 import numpy as np
 
-from koura.errors import Problem
+from koura.errors import InputError, Problem
+from koura.files.new_files import write_new_files
 from koura.framework.compiling.packing import Structure, pack
 from koura.framework.compiling.programs import program
 from koura.framework.components.component import Component
 from koura.framework.components.grid import Grid
 from koura.framework.components.parameter import Estimate
+from koura.framework.components.source import Source
 from koura.framework.engine.binder import Binder, Timeline
 from koura.framework.engine.objective import Objective
 from koura.framework.engine.system import System
@@ -109,13 +113,25 @@ class Model:
     @functools.cached_property
     def files(self) -> dict[str, bytes]:
         """The model as a self-contained folder: one resolved model.toml, and its tables as they were read."""
-        tree: dict[str, Any] = {"format": FORMAT} | copy.deepcopy(self.document.tree)
-        tree.pop("scenario", None)
-        for address, name in self.inputs.used_at.items():
-            _rename_table(tree, address, name)
-        if "season" in tree:
-            tree["season"] = [{"name": name, **season} for name, season in tree["season"].items()]
-        return {"model.toml": write_toml(tree).encode(), **self.inputs.contents}
+        return _files(
+            {key: value for key, value in self.document.tree.items() if key != "scenario"}, self.inputs
+        )
+
+    def write(self, folder: str | Path) -> Path:
+        """Writes model.toml and its tables, and returns that file's path. No file is replaced.
+
+        Includes and changes are merged in. Its scenarios are written too, unless one has been applied.
+        """
+        files = self.files
+        if not self.scenarios and (scenarios := self.document.tree.get("scenario")):
+            held = {key: dict(getattr(self.inputs, key)) for key in ("contents", "names", "given", "used_at")}
+            inputs = attrs.evolve(self.inputs, **held)  # type: ignore[arg-type]
+            for source in _sources_in(scenarios, "scenario"):
+                with suppress(InputError):  # it may be meant to come from --data
+                    inputs.keep(source)
+            files = _files(self.document.tree, inputs)
+        write_new_files(Path(folder), files, allow_same=True)
+        return Path(folder) / "model.toml"
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -124,6 +140,26 @@ class Model:
         for name, content in sorted(self.files.items()):
             digest.update(name.encode() + hashlib.sha256(content).digest())
         return digest.hexdigest()
+
+
+def _files(tree: dict[str, Any], inputs: Inputs) -> dict[str, bytes]:
+    tree = {"format": FORMAT} | copy.deepcopy(tree)
+    for address, name in inputs.used_at.items():
+        _rename_table(tree, address, name)
+    if "season" in tree:
+        tree["season"] = [{"name": name, **season} for name, season in tree["season"].items()]
+    return {"model.toml": write_toml(tree).encode(), **inputs.contents}
+
+
+def _sources_in(tree: dict[str, Any], address: str) -> Iterator[Source]:
+    """The tables that a tree names, found without building it."""
+    if isinstance(tree.get("table"), str):
+        yield Source(address=address, table=tree["table"], sheet=tree.get("sheet"))  # type: ignore[call-arg]
+    if isinstance(tree.get("data"), str):
+        yield Source(address=f"{address}.data", table=tree["data"])  # type: ignore[call-arg]
+    for key, inner in tree.items():
+        if isinstance(inner, dict):
+            yield from _sources_in(inner, f"{address}.{key}")
 
 
 def _rename_table(tree: dict[str, Any], address: str, name: str) -> None:
