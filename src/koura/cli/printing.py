@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     from koura.runs.run import Run
 
+_CAPTIONS = {"decisions": "Where the projections differ", "advice": "Each rule's first year"}
+
 
 def say(text: Any = "", style: str | None = None) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
@@ -51,6 +53,8 @@ def print_run(run: "Run", tables: Sequence[str]) -> None:
             f": {summary['draws']:,} draws, {summary['divergences']:,} divergences, "
             f"{summary['gradient_evaluations']:,} gradient evaluations"
         )
+    elif summary.get("at_start"):
+        verdict = f"NOT FITTED: objective {_cell(summary['objective']['total'], 7)} at the start values"
     elif "objective" in summary:
         gradient = summary["max_gradient"]
         verdict += (
@@ -59,24 +63,16 @@ def print_run(run: "Run", tables: Sequence[str]) -> None:
     elif "mse" in summary:
         verdict = ("Done" if run.converged else "NOT RELIABLE") + f": {summary['runs']:,} runs"
     say(verdict, "green" if run.converged else "bold red")
-    if "status" in summary:
+    if status := summary.get("status"):
+        unsaid = [note for note in status["notes"] if not any(note in said for said in summary["messages"])]
         say()
-        say(
-            " ".join(
-                [
-                    summary["status"]["sentence"],
-                    *(n for n in summary["status"]["notes"] if not any(n in m for m in summary["messages"])),
-                ]
-            )
-        )
+        say(" ".join([status["sentence"], *unsaid]))
     for name in tables:
         if len(run.tables.get(name, ())) or (name == "decisions" and name in run.tables):
             say()
-            if name == "decisions":
-                centre = (
-                    "Estimates" if summary["projected"]["from"] == "mode" else "Medians and probabilities"
-                )
-                say(f"{centre}, where the projections differ. Intervals are in tables/decisions.csv.")
+            if name in _CAPTIONS:
+                centres = "estimates" if summary["projected"]["from"] == "mode" else "medians"
+                say(f"{_CAPTIONS[name]}: {centres}. Intervals are in tables/{name}.csv.")
             print_frame(for_reading(run, name))
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from koura.errors import nearest
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
-from koura.framework.components.keys import NON_NEGATIVE, Number, derived, setting
+from koura.framework.components.keys import NON_NEGATIVE, Number, choice, derived, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.engine.steering import Bearings, Order, Orders, Year
 from koura.management.rule import Evidence, Rule, Steps, Tuning, tuning
@@ -28,6 +28,7 @@ class OnStock(Rule):
         object,
         None,
     )
+    buffer_on: str = choice("What both buffers multiply.", "catch", "rate")
 
     yearly_buffer: Value | None = derived()
 
@@ -61,7 +62,11 @@ class OnStock(Rule):
         if self.yearly_buffer is not None:
             yearly = jnp.ravel(self.yearly_buffer)
             buffer = buffer * yearly[year.row if len(yearly) > 1 else 0]
-        return share_of_catch(year, orders, bearings, buffer)
+        if self.buffer_on == "catch":
+            return share_of_catch(year, orders, bearings, buffer)
+        return orders | {
+            name: Order(harvest_rate=buffer * orders[name].harvest_rate) for name in bearings["rates"]
+        }
 
 
 def at_rates(bearings: Bearings, multiple: Array) -> Orders:

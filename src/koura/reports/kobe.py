@@ -40,8 +40,9 @@ def has_kobe(run: Run) -> bool:
 
 def draw_kobe(run: Run) -> Figure:
     about, path, draws = run.summary["status"], kobe_path(run), run.table("status_draws").astype(float)
-    target = "MSY" if about["target"] == "msy" else about["target"]
-    labels = (wrapped(f"{about[key]} over its level at {target}", 70) for key in ("biomass", "fishing"))
+    labels = (
+        wrapped(f"{about[key]} over {about['compared_with'][key]}", 70) for key in ("biomass", "fishing")
+    )
     figure, axes = style.single(*labels, height=5.4)
     right, top = (
         max(2.0, 1.08 * path[name].max(), min(1.08 * draws[name].quantile(0.99), 3 * path[name].max()))

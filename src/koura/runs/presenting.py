@@ -15,17 +15,12 @@ def for_reading(run: Run, name: str) -> pd.DataFrame:
         return table.head(len(run.summary["mse"]["best"])).drop(columns="situation").round(3)
     if name == "decisions":
         return _side_by_side(run)
-    if name == "advice":  # each projection's first year of advice, or else of a limit
-        advised = (
-            table["year"]
-            .where(table["quantity"] == "advised_catch")
-            .groupby(table["projection"])
-            .transform("min")
-        )
-        table = table[table["year"] == advised.fillna(table["year"].min())]
-        return table.drop(
-            columns=["value"] * ("median" in table) + ["fleet"] * (table["fleet"].nunique() == 1)
-        )
+    if name == "advice":
+        shown = first_advice(table, 1)
+        rows = ["projection", "year", *(["fleet"] if shown["fleet"].nunique() > 1 else []), "unit"]
+        centre = "median" if "median" in shown else "value"
+        wide = shown.pivot_table(centre, rows, "quantity", sort=False).reset_index()
+        return wide[[*wide.columns.drop("unit"), "unit"]].rename_axis(columns=None)
     if name != "quantities" or "median" not in table:
         return table
     conditions = table["name"].map(lambda one: run.model.system.indicators[one].is_condition).astype(bool)
@@ -34,6 +29,13 @@ def for_reading(run: Run, name: str) -> pd.DataFrame:
         table["probability"] = np.where(conditions, table["mean"], np.nan)
     columns = ["name", *_RANGE, "probability", "rhat", "ess", "unit", "title"]
     return table[[column for column in columns if column in table]]
+
+
+def first_advice(table: pd.DataFrame, years: int) -> pd.DataFrame:
+    """Each projection's first years of advice, or else of a limit."""
+    advised = table[table["quantity"] == "advised_catch"].groupby("projection")["year"].min()
+    first = table["projection"].map(advised).fillna(table["year"].min())
+    return table[table["year"].between(first, first + years - 1)]
 
 
 def _side_by_side(run: Run) -> pd.DataFrame:

@@ -37,6 +37,7 @@ class Year:
     yearly: Inputs
     row: Array
     areas: Any = True  # [area]: where orders hold, and where a rule looks
+    scale: Any = 1.0  # [area]: real tonnes for each of the model's
 
     def under(self, orders: Orders, when: Any = True) -> tuple[State, Record]:
         engine = self.engine

@@ -95,8 +95,9 @@ class Status(Component):
     stands_alone = bound_late = True
 
     target: str = setting("The reference point for both biomass and fishing.", str, "msy")
+    target_biomass: str | None = setting("An indicator that replaces the target's biomass.", str, None)
     limit: float = setting("The limit, as a share of `limit_of`.", float, 0.2, valid=POSITIVE)
-    limit_of: str = setting('"unfished", "initial" or a reference point.', str, "unfished")
+    limit_of: str = setting('"unfished", "initial", a reference point or an indicator.', str, "unfished")
     biomass: Measure | None = part(
         "The measure of the stock. Default: recruitment's `spawners`, or else the first in an indicator.",
         "measure",
@@ -121,9 +122,20 @@ class Status(Component):
 
     def resolve(self, resolver: Resolver) -> Self:
         require_reference(resolver, f"{self.address}.target", self.target)
-        require_reference(resolver, f"{self.address}.limit_of", self.limit_of, EQUILIBRIA)
-        for name in self.fleets or ():
-            resolver.named("fleet", name, f"{self.address}.fleets")
+        indicators = {"target_biomass": self.target_biomass}
+        if self.limit_of not in (*EQUILIBRIA, *resolver.section("reference")):
+            indicators["limit_of"] = self.limit_of
+        known = (*EQUILIBRIA, *resolver.section("indicator"))
+        require_reference(resolver, f"{self.address}.limit_of", self.limit_of, known)
+        for key, name in indicators.items():
+            if name and resolver.named("indicator", name, f"{self.address}.{key}").looks_ahead:
+                raise resolver.error(f"{self.address}.{key}", f"{name} must not read a projected year")
+        held = getattr(resolver.named("reference", self.target), "held_fleets", ())
+        fleets = self.fleets or [name for name in resolver.section("fleet") if name not in held]
+        units = {resolver.named("fleet", name, f"{self.address}.fleets").counted_in for name in fleets}
+        if self.catches and len(units) > 1:
+            cause = "cannot add catches in weight and in numbers; give `fleets`"
+            raise resolver.error(f"{self.address}.catches", cause)
         if self.season and (not self.biomass or self.season not in self.biomass.when(resolver.grid)):
             raise resolver.error(f"{self.address}.season", "needs a `biomass` that exists in that season")
         return self

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
 from koura.framework.components.history import History
+from koura.framework.components.reference_point import EQUILIBRIA
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.management.advice.declared import Status
@@ -23,11 +24,19 @@ def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array
 
     def standing(values: Array, number: Array) -> dict[str, Any]:
         evaluation = Evaluation(system, values, key=future_key(seed, number))
+
+        def at(name: str) -> dict[str, Array]:
+            return _read(status, evaluation.equilibrium(name))
+
+        def indicated(name: str) -> dict[str, Array]:
+            return {"biomass": jnp.reshape(evaluation.indicator(system.indicators[name]), 1)}
+
+        is_equilibrium = status.limit_of in (*EQUILIBRIA, *system.references)
         found = {
             "past": _read(status, evaluation.history),
-            "target": _read(status, evaluation.equilibrium(status.target)),
-            "unfished": _read(status, evaluation.equilibrium("unfished"))["biomass"],
-            "limit": status.limit * _read(status, evaluation.equilibrium(status.limit_of))["biomass"],
+            "target": at(status.target) | (indicated(status.target_biomass) if status.target_biomass else {}),
+            "unfished": at("unfished")["biomass"],
+            "limit": status.limit * (at if is_equilibrium else indicated)(status.limit_of)["biomass"],
             "last_catch": evaluation.bearings[CONSTANT]["rule"]["last"],
             "findings": {name: evaluation.reference(name).findings for name in references_of(system, status)},
         }

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.components.conditions import Projection
-from koura.framework.components.measure import Standing
+from koura.framework.components.measure import Measure, Standing
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.management.advice.declared import DRAWS_FROM_A_FIT, Status
 from koura.management.advice.ensemble import ensemble_of
-from koura.management.advice.sentence import sentence
+from koura.management.advice.sentence import compared_with, sentence
 from koura.management.advice.standing import CONSTANT, references_of, standing_of_each
 from koura.management.rules.constant_catch import ConstantCatch
 from koura.reports.series import status_series
@@ -42,9 +42,10 @@ def with_status(
     """
     model = solved or run.model
     status = _status_of(model)
-    if status is None or "parameters" not in run.tables or run.summary.get("sampler", {}).get("prior_only"):
+    unfitted = run.summary.get("at_start") or run.summary.get("sampler", {}).get("prior_only")
+    if status is None or unfitted or "parameters" not in run.tables:
         return run
-    assert status.fleets and status.biomass
+    assert status.fleets
     ensemble = ensemble_of(
         run, DRAWS_FROM_A_FIT, run.summary["seed"] if seed is None else seed, from_mode=from_mode
     )
@@ -81,22 +82,18 @@ def with_status(
     now = frames["status"][frames["status"]["year"] == before[-1]].drop(columns="year")
     entry = {
         "year": before[-1],
-        "biomass": status.biomass.title or _named(status.biomass.address, "Biomass"),
-        "fishing": (status.fishing.title or _named(status.fishing.address, "Fishing"))
-        if status.fishing
-        else "Fishing",
-        **{key: getattr(status, key) for key in ("target", "limit", "limit_of", "fleets")},
-        "catch_unit": ""
-        if len(units) > 1
-        else model.system.population.weight_unit
-        if "weight" in units
-        else "numbers",
+        "converged": run.converged,
+        "biomass": _title(status.biomass, "Biomass"),
+        "fishing": _title(status.fishing, "Fishing"),
+        **{key: getattr(status, key) for key in ("target", "target_biomass", "limit", "limit_of", "fleets")},
+        "catch_unit": _catch_unit(model, units),
         **ensemble.described,
         "ratios": now.set_index("ratio").to_dict("index"),
         "probabilities": frames["status_probabilities"].iloc[-1].drop("year").to_dict(),
         "notes": list(_notes(model, status, at_mode, past)),
     }
-    return run.adding({"status": {"sentence": sentence(entry), **entry}}, frames)
+    words = {"sentence": sentence(entry), "compared_with": compared_with(entry)}
+    return run.adding({"status": words | entry}, frames)
 
 
 def _status_of(model: Model) -> Status | None:
@@ -138,8 +135,16 @@ def _judged(model: Model, status: Status) -> Model:
     return model.with_system(projections=declared | {CONSTANT: constant}, others=others)
 
 
-def _named(address: str, otherwise: str) -> str:
-    return address.removeprefix("measure.") if address.startswith("measure.") else otherwise
+def _title(measure: Measure | None, otherwise: str) -> str:
+    if measure is None:
+        return otherwise
+    return measure.title or (measure.name if measure.address == f"measure.{measure.name}" else otherwise)
+
+
+def _catch_unit(model: Model, units: set[str]) -> str:
+    if len(units) > 1:
+        return ""
+    return model.system.population.weight_unit if "weight" in units else "numbers"
 
 
 def _ratios(found: dict[str, Any], when: str) -> Ratios:
@@ -213,7 +218,7 @@ def _notes(model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios)
         findings = jax.tree.map(lambda array: array[0], at_mode["findings"][name])
         for cause in model.system.references[name].explain(findings, model.grid):
             yield f"The reference point {name} {cause}."
-    for what, name in (("target", status.target), ("limit", status.limit_of)):
+    for what, name in (("target", status.target_biomass or status.target), ("limit", status.limit_of)):
         lost = np.isnan(drawn[f"biomass_over_{what}"][:, -1])
         if lost.any() and not lost.all():
             yield (

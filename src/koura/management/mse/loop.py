@@ -103,7 +103,7 @@ class Loop:
 
         def one_year(carry: tuple[State, list[Account]], given: tuple[Array, Inputs]) -> tuple[Any, Any]:
             (state, accounts), (ahead, yearly) = carry, given
-            year = Year(self.engine, state, yearly, count + ahead, managed)
+            year = Year(self.engine, state, yearly, count + ahead, managed, self.world.scale)
             accounts = [self._decide(at, rules[at], account, year) for at, account in enumerate(accounts)]
             catch = sum(
                 a.tac

@@ -30,8 +30,8 @@ class HockeyStick(ReferenceRate):
 
     b = the year's own biomass over that at `relative_to`
     ramp = (b - zero_at) / (full_at - zero_at), from 0 to 1, and 0 if b <= closed_at
-    On the rate: rate = ramp x multiple x the reference's rate
-    On the catch: catch = ramp x max(full_at / b, 1) x the catch at multiple x the reference's rate
+    share = ramp for a line in the rate, or ramp x max(full_at / b, 1) for a line in the catch
+    The share `scales` multiple x the reference's rates, or else the catch at those rates.
 
     A biomass that is measured after fishing has begun is that which the rule's own fishing, before any
     buffer, would leave. The rule then fishes as hard as that biomass allows.
@@ -46,7 +46,10 @@ class HockeyStick(ReferenceRate):
     full_at: Tuning = tuning("The b from which nothing is cut back.", 1.0, valid=POSITIVE)
     zero_at: Tuning = tuning("The b at which the line reaches zero.", 0.0, valid=NON_NEGATIVE)
     closed_at: Tuning = tuning("The b at and below which there is no fishing.", 0.0, valid=NON_NEGATIVE)
-    scales: str = choice("Whether the line is in the rate, or in the catch as under 40-10.", "rate", "catch")
+    scales: str = choice("What is cut back: the rate, or the catch as under 40-10.", "rate", "catch")
+    line_in: str | None = setting(
+        "Which of them falls along the line. Default: as `scales`.", str, None, choices=("rate", "catch")
+    )
 
     each_animal: Value = derived()
 
@@ -58,13 +61,16 @@ class HockeyStick(ReferenceRate):
             raise resolver.error(
                 f"{self.address}.of", f"{of.address} exists in several seasons; give it `seasons = [ONE]`"
             )
+        if self.scales == "catch" and self.buffer_on == "rate":
+            cause = 'needs `scales = "rate"`; here `multiple` lowers the rate'
+            raise resolver.error(f"{self.address}.buffer_on", cause)
         resolved, address = super().resolve(resolver), f"{self.address}.relative_to"
         to = self.reference if self.relative_to is None else self.relative_to
         if isinstance(to, str):
             require_reference(resolver, address, to, EQUILIBRIA)
         else:
             to = resolver.constant(address, to, POSITIVE)
-        return attrs.evolve(resolved, of=of, relative_to=to)
+        return attrs.evolve(resolved, of=of, relative_to=to, line_in=self.line_in or self.scales)
 
     def faults(self) -> Iterator[tuple[str, Any, str]]:
         yield from super().faults()
@@ -84,14 +90,15 @@ class HockeyStick(ReferenceRate):
     def share(self, status: Array) -> Array:
         """Of the full rate, or of the catch at that rate."""
         ramp = jnp.clip((status - self.zero_at) / (self.full_at - self.zero_at), 0, 1)
-        if self.scales == "catch":
+        if self.line_in == "catch":
             ramp = ramp * jnp.maximum(self.full_at / jnp.maximum(status, 1e-30), 1)
         return jnp.where(status <= self.closed_at, 0.0, ramp)
 
     def before_buffer(self, year: Year, bearings: Bearings) -> Orders:
         ((season, steps_done),) = self.of.ends.items()
         each = at_time(self.each_animal, year.row, season)
-        level = jnp.sum(bearings["biomass"] * year.areas) if "biomass" in bearings else self.relative_to
+        weights = year.areas * year.scale
+        level = jnp.sum(bearings["biomass"] * weights) if "biomass" in bearings else self.relative_to
 
         def at(share: Array) -> Orders:
             if self.scales == "rate":
@@ -100,7 +107,7 @@ class HockeyStick(ReferenceRate):
 
         def status(share: Array) -> Array:
             numbers = self.of.population(year.under(at(share))[1], season, each)
-            return jnp.sum(jnp.sum(numbers * each, axis=(1, 2)) * year.areas) / level
+            return jnp.sum(jnp.sum(numbers * each, axis=(1, 2)) * weights) / level
 
         steps, fleets = year.engine.grid.steps, year.engine.binder.system.fleets
         done = {*steps[season][:steps_done], *(name for earlier in steps[:season] for name in earlier)}

@@ -5,6 +5,7 @@ import pandas as pd
 from koura.reports.cells import format_value
 from koura.reports.intervals import is_sampled, with_intervals
 from koura.reports.page import Block, Section, Table
+from koura.runs.presenting import first_advice
 from koura.runs.run import Run
 
 ORDER = 15
@@ -35,9 +36,7 @@ def sections(run: Run) -> list[Section]:
 
 def _catches(run: Run, table: pd.DataFrame) -> Table:
     projections, sampled = run.model.system.projections, is_sampled(table)
-    advised = table[table["quantity"] == "advised_catch"].groupby("projection")["year"].min()
-    first = table["projection"].map(advised).fillna(table["year"].min())
-    table = with_intervals(table[table["year"].between(first, first + _YEARS_SHOWN - 1)])
+    table = with_intervals(first_advice(table, _YEARS_SHOWN))
     cells = [
         format_value(row.centre, 3)
         + f" ({format_value(row.low, 3)} to {format_value(row.high, 3)})"
