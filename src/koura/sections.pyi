@@ -8,3 +8,4 @@ from koura.framework.components.population import Population as Population
 from koura.framework.components.population import Season as Season
 from koura.management.advice.declared import Status as Status
 from koura.management.advice.declared import YearsBelow as YearsBelow
+from koura.observations.tags.groups import Tags as Tags

@@ -1,4 +1,8 @@
 # Written by `make docs`.
+from koura.likelihoods.counts import Binomial as Binomial
+from koura.likelihoods.counts import NegativeBinomial as NegativeBinomial
+from koura.likelihoods.counts import Poisson as Poisson
+from koura.likelihoods.dirichlet import Dirichlet as Dirichlet
 from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal as AdjustedLognormal
 from koura.likelihoods.lognormal_proportions import LognormalProportions as LognormalProportions

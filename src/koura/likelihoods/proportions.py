@@ -92,3 +92,8 @@ def multinomial(shares: np.ndarray, size: np.ndarray, random: np.random.Generato
 def under_one_animal(size: np.ndarray) -> Iterator[str]:
     if count := np.count_nonzero(size < 1 - 1e-9):
         yield f"each size under 1 ({count} here) is drawn as one animal, which varies less than is scored"
+
+
+def floored(expected: Array, floor: float) -> Array:
+    """Levels off smoothly below the floor, to half of it at zero."""
+    return jnp.where(expected < floor, floor / (2 - jnp.minimum(expected, floor) / floor), expected)

@@ -124,9 +124,21 @@ class Recruits(Measure):
 
     flow = True
 
+    process: str | None = setting("The recruitment of one stock. Default: all.", str, None)
+
+    def resolve(self, resolver: Resolver) -> Self:
+        if (
+            self.process
+            and not resolver.named("process", self.process, f"{self.address}.process").adds_animals
+        ):
+            raise resolver.error(f"{self.address}.process", "must be a process of recruitment")
+        return self
+
     def amounts(self, history: History) -> tuple[Array, None]:
         sources = dict.fromkeys(
-            name for (_, name), found in history.record.outputs.items() if "recruits" in found
+            name
+            for (_, name), found in history.record.outputs.items()
+            if "recruits" in found and self.process in (None, name)
         )
         nothing = jnp.zeros((history.binder.year_count, len(history.grid.seasons), len(history.grid.areas)))
         return sum((history.output(name, "recruits") for name in sources), start=nothing), None

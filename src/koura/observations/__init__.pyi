@@ -1,5 +1,9 @@
 # Written by `make docs`.
 from koura.framework.components.source import Source as Source
+from koura.likelihoods.counts import Binomial as Binomial
+from koura.likelihoods.counts import NegativeBinomial as NegativeBinomial
+from koura.likelihoods.counts import Poisson as Poisson
+from koura.likelihoods.dirichlet import Dirichlet as Dirichlet
 from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal as AdjustedLognormal
 from koura.likelihoods.lognormal_proportions import LognormalProportions as LognormalProportions
@@ -37,8 +41,14 @@ from koura.observations.index import Index as Index
 from koura.observations.index import PreRecruit as PreRecruit
 from koura.observations.numbers.at_bins import NumbersAtAge as NumbersAtAge
 from koura.observations.numbers.at_bins import NumbersAtSize as NumbersAtSize
+from koura.observations.proportion import Proportion as Proportion
 from koura.observations.tags.increments import TagIncrements as TagIncrements
+from koura.observations.tags.recaptures import RecaptureShares as RecaptureShares
+from koura.observations.tags.recaptures import TagRecaptures as TagRecaptures
+from koura.penalties.formula import FormulaTerm as FormulaTerm
 from koura.penalties.further_prior import FurtherPrior as FurtherPrior
 from koura.penalties.hold import Hold as Hold
+from koura.penalties.many_values import PriorOnCurve as PriorOnCurve
+from koura.penalties.many_values import PriorOnEach as PriorOnEach
 from koura.penalties.vectors import Average as Average
 from koura.penalties.vectors import Smoothing as Smoothing

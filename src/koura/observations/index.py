@@ -30,13 +30,14 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.observations.saturated_draws import consistent_values
 from koura.observations.series import Series
+from koura.observations.shared_q import indices_sharing, joined
 
 _MOST_DRAWS = 50  # tried for a catch rate that some effort gives
 
 
 @component("index")
 class Index(Series):
-    """A series proportional to a measure. Each series with its own q is an observation of its own.
+    """A series proportional to a measure. Each series is an observation of its own.
 
     expected = q x measure^power x saturation(effort)
     """
@@ -54,7 +55,16 @@ class Index(Series):
         valid=POSITIVE,
         closed_form=True,
     )
-    q_weights: str = choice("How rows count towards a closed-form q.", "precision", "equal")
+    q_weights: str = choice(
+        'How rows count towards a closed-form q. "unscaled" is their precision before `sd_multiplier` and '
+        "`sd_divisor`.",
+        "precision",
+        "equal",
+        "unscaled",
+    )
+    q_from: str | None = setting(
+        "Another index. The two then have one closed-form q, which fits both best.", str, None
+    )
     q_prior: Prior | None = part(
         "A prior on a closed-form q, which is then the posterior mode: `log_uniform` or `lognormal`.",
         "prior",
@@ -70,6 +80,7 @@ class Index(Series):
     )
 
     effort: np.ndarray | None = derived()
+    leads: bool = derived(False)  # whether another takes its q
     q_sets: np.ndarray = derived()  # [set, row]: the rows that share each closed-form q
 
     def resolve(self, resolver: Resolver) -> Self:
@@ -84,9 +95,15 @@ class Index(Series):
         )
         read = self.read(resolver, measure)
         area = np.zeros(len(read.observed)) if read.places.area is None else read.places.area
+        if self.q_from:
+            self._check_leader(resolver, len(np.unique(area)))
         return attrs.evolve(
             read,
             measure=measure,
+            leads=any(
+                isinstance(other, dict) and other.get("q_from") == self.name
+                for other in resolver.section("observation").values()
+            ),
             effort=read.data.rows.numbers(self.effort_column, minimum=0) if self.effort_column else None,
             q_sets=(np.unique(area)[:, None] == area[None]).astype(float),
         )
@@ -98,7 +115,7 @@ class Index(Series):
             if getattr(self, key) and not isinstance(self.q, str):
                 yield key, "is for a closed-form q; an estimated one has `prior` and `bounds` beside `start`"
         if self.q_prior and (
-            self.q_weights != "precision" or not self.likelihood.takes_prior_on_scale(self.q_prior)
+            self.q_weights == "equal" or not self.likelihood.takes_prior_on_scale(self.q_prior)
         ):
             yield (
                 "q_prior",
@@ -112,17 +129,20 @@ class Index(Series):
         return super().closed_forms() + (("q",) if isinstance(self.q, str) and len(self.q_sets) == 1 else ())
 
     def predict(self, history: History) -> Sample:
+        sample = self._unscaled(history)
+        if not isinstance(self.q, str):
+            return attrs.evolve(sample, expected=sample.expected * self.places.pick(self.q))
+        q = self._shared_q(history) if self.q_from or self.leads else self._best_q(*self._weighed(sample))
+        return attrs.evolve(sample, expected=sample.expected * (q @ self.q_sets), derived={"q": q})
+
+    def _unscaled(self, history: History) -> Sample:
         assert self.measure is not None
         expected = self.at_rows(self.measure.series(history, **self.pooling()))
         if self.power is not None:
             expected = expected ** self.places.pick(self.power)
         if self.saturation:
             expected = expected * self.saturation(self.efforts()).reshape(-1)
-        sample = Sample(self.observed, expected, self.used, self.places, self.sd)
-        if not isinstance(self.q, str):
-            return attrs.evolve(sample, expected=expected * self.places.pick(self.q))
-        q = self._best_q(sample)
-        return attrs.evolve(sample, expected=expected * (q @ self.q_sets), derived={"q": q})
+        return Sample(self.observed, expected, self.used, self.places, self.sd)
 
     def penalties(self, sample: Sample) -> Arrays:
         if not self.q_prior:
@@ -174,12 +194,47 @@ class Index(Series):
 
         return consistent_values(drawn_at, unsaturated)
 
-    def _best_q(self, sample: Sample) -> Array:
-        weights: Array = self.used
-        if not self.likelihood.sd_in_closed_form:
-            sample = self.likelihood.settle(sample)
-            assert sample.spread is not None
-            weights = weights / sample.spread**2 if self.q_weights == "precision" else weights
+    def _check_leader(self, resolver: Resolver, areas: int) -> None:
+        address, name = f"{self.address}.q_from", self.q_from or ""
+        written = resolver.section("observation").get(name)
+        if isinstance(written, dict) and written.get("q_from"):
+            raise resolver.error(address, "must name the index that has no `q_from` of its own")
+        leader = resolver.named("observation", name, address)
+        if not (isinstance(leader, Index) and isinstance(leader.q, str) and isinstance(self.q, str)):
+            raise resolver.error(address, "is for two indices whose q is in closed form")
+        if self.q_prior or self.q_bounds:
+            raise resolver.error(address, f"takes `q_prior` and `q_bounds` from {name}; give them there")
+        if areas > 1 or len(leader.q_sets) > 1:
+            raise resolver.error(address, "needs indices of one area each; choose the rows with `data.where`")
+        forms = [
+            (type(one), one.sd_is, getattr(one, "bias_correction", False), one.sd_in_closed_form)
+            for one in (self.likelihood, leader.likelihood)
+        ]
+        if forms[0] != forms[1] or self.likelihood.sd_in_closed_form:
+            cause = (
+                "needs likelihoods of the same type, `sd_is` and `bias_correction`, with no closed-form sd"
+            )
+            raise resolver.error(address, cause)
+
+    def _shared_q(self, history: History) -> Array:
+        indices = indices_sharing(history, self.q_from or self.name)
+        samples, weights = zip(*(one._weighed(one._unscaled(history)) for one in indices), strict=True)
+        counts = jnp.stack([one.weight.reshape(()) for one in indices])
+        counts = counts / jnp.where(counts.max() > 0, counts.max(), 1.0)
+        pooled = jnp.concatenate([count * own for count, own in zip(counts, weights, strict=True)])
+        return attrs.evolve(indices[0], q_sets=np.ones((1, len(pooled))))._best_q(joined(samples), pooled)
+
+    def _weighed(self, sample: Sample) -> tuple[Sample, Array]:
+        """The sample from which q is found, and the weight of each row."""
+        likelihood = self.likelihood
+        if likelihood.sd_in_closed_form:
+            return sample, self.used
+        if self.q_weights == "unscaled":
+            likelihood = attrs.evolve(likelihood, sd_multiplier=1.0, sd_divisor=1.0)
+        sample = likelihood.settle(sample)
+        return sample, self.used if self.q_weights == "equal" else self.used / sample.spread**2
+
+    def _best_q(self, sample: Sample, weights: Array) -> Array:
         weights = self.q_sets * weights[None]
         # A set with no row in use has no q to find; any weights keep its arithmetic finite.
         weights = jnp.where(weights.any(axis=1, keepdims=True), weights, self.q_sets)

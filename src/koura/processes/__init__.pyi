@@ -5,6 +5,7 @@ from koura.framework.components.futures import LikeRecent as LikeRecent
 from koura.framework.components.futures import NotDrawn as NotDrawn
 from koura.framework.components.futures import Resample as Resample
 from koura.processes.ageing import Ageing as Ageing
+from koura.processes.curves.binned_normal import BinnedNormal as BinnedNormal
 from koura.processes.curves.double_exponential import DoubleExponential as DoubleExponential
 from koura.processes.curves.double_normal import DoubleNormal as DoubleNormal
 from koura.processes.curves.exponential import Exponential as Exponential
@@ -26,6 +27,7 @@ from koura.processes.curves.values import Values as Values
 from koura.processes.deviation_kinds import Autoregressive as Autoregressive
 from koura.processes.deviation_kinds import Independent as Independent
 from koura.processes.deviation_kinds import RandomWalk as RandomWalk
+from koura.processes.exponential_increment import ExponentialIncrement as ExponentialIncrement
 from koura.processes.fishing import Fishing as Fishing
 from koura.processes.growth import Growth as Growth
 from koura.processes.increments import InverseLogistic as InverseLogistic
@@ -45,3 +47,4 @@ from koura.processes.settlement import Settlement as Settlement
 from koura.processes.stock_recruit import BevertonHolt as BevertonHolt
 from koura.processes.stock_recruit import Ricker as Ricker
 from koura.processes.survival_error import SurvivalError as SurvivalError
+from koura.processes.tagging import Tagging as Tagging

@@ -12,15 +12,18 @@ import numpy as np
 from jax.scipy.special import erfc, gammainc
 
 from koura.framework.components.arrays import Array, midpoints
+from koura.processes.normal_cdf import normal_cdf
 
 
-def from_midpoints(edges: Sequence[float], mean: Array, sd: Array, gamma: bool, shrinkage: bool) -> Array:
+def from_midpoints(
+    edges: Sequence[float], mean: Array, sd: Array, gamma: bool, shrinkage: bool, cdf: str = "exact"
+) -> Array:
     """An animal joins the bin that it lands in, so an increment under half a bin moves nothing."""
     reach = _from_each_midpoint(edges, edges[1:-1])
     if gamma:
         below = gammainc((mean / sd) ** 2, np.where(reach > 0, reach, 1.0) * mean / sd**2)
     else:
-        below = erfc((mean - reach) / (sd * np.sqrt(2))) / 2
+        below = normal_cdf((reach - mean) / sd, cdf)
     return _between(below if shrinkage else below * (reach > 0))
 
 

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import attrs
@@ -15,6 +16,7 @@ from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
 from koura.processes.discretisation import from_midpoints, keeping_mean
 from koura.processes.increments import Increment
+from koura.processes.normal_cdf import cdf_choice
 
 LEAST_GROWTH = 1e-3  # as a share of size, for a moult or a year: increments level off below this
 _ROUNDING = 0.1  # of the corner at `min_sd`, as a share of it
@@ -70,6 +72,13 @@ class Growth(Process):
         bool,
         False,
     )
+    floors: str = choice(
+        'With "sharp", the mean increment is as its curve gives it, even below zero, and the sd is just the '
+        "larger of `min_sd` and cv x mean.",
+        "smooth",
+        "sharp",
+    )
+    normal_cdf: str = cdf_choice()
     moult: Curve | None = part(
         "The probability of moulting at each step, by size, category and season. Default: 1.", "curve", None
     )
@@ -78,6 +87,14 @@ class Growth(Process):
         if self.shrinkage and self.distribution == "gamma":
             cause = "gamma increments are never negative; set it to false"
             raise resolver.error(f"{self.address}.shrinkage", cause)
+        for key, usual in (("floors", "smooth"), ("normal_cdf", "exact")):
+            if getattr(self, key) != usual and (self.distribution, self.discretisation) != (
+                "normal",
+                "midpoint",
+            ):
+                raise resolver.error(
+                    f"{self.address}.{key}", 'needs normal increments and "midpoint" discretisation'
+                )
         if self.moult and self.per == "year":
             raise resolver.error(f"{self.address}.moult", 'needs `per = "moult"`')
         seasons = resolver.grid.seasons_of(self.name)
@@ -90,6 +107,8 @@ class Growth(Process):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if grid.seasons_of(self.name) and np.any((self.cv == 0) & (self.min_sd == 0)):
             yield "cv", "increments need a spread to cross bin edges: give `cv` or `min_sd`"
+        elif self.floors == "sharp" and np.any(self.min_sd == 0):
+            yield "min_sd", "must be above zero, since a mean increment may not be"
         if self.moult and grid.sizes:
             chance = np.asarray(self.moult(grid.bins))
             if chance.min() < 0 or chance.max() > 1 + 1e-12:
@@ -98,7 +117,7 @@ class Growth(Process):
     def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if self.discretisation != "midpoint" or not grid.seasons_of(self.name) or len(grid.sizes) < 3:
             return
-        kept = attrs.evolve(self, discretisation="keep_mean")
+        kept = attrs.evolve(self, discretisation="keep_mean", floors="smooth")
         made, declared = roughly(lambda: (self._grown_in_a_year(grid), kept._grown_in_a_year(grid)))
         error = np.abs(made - declared).sum(axis=-1) / np.maximum(np.abs(declared).sum(axis=-1), 1e-300)
         if error.max() > _MOST_ERROR:
@@ -119,6 +138,8 @@ class Growth(Process):
     def moments(self, size: Array, known: Arrays, years: Array | None = None) -> tuple[Array, Array]:
         """The mean and sd of the increment over a time, or over one moult if `years` is None."""
         mean = self.increment.mean(size, known, years)
+        if self.floors == "sharp":
+            return mean, jnp.maximum(known["cv"] * mean, known["min_sd"])
         least = LEAST_GROWTH * size * (1.0 if years is None else years)
         mean = jnp.where(mean < least, least**2 / (2 * least - jnp.minimum(mean, least)), mean)
         sd, floor = known["cv"] * mean, known["min_sd"]
@@ -136,7 +157,11 @@ class Growth(Process):
         if self.discretisation == "keep_mean" and years is not None:
             in_a_year, sd = self.moments(grid.bins, known, as_cells(1.0))
             sd = sd * jnp.sqrt(mean / in_a_year)
-        spread = from_midpoints if self.discretisation == "midpoint" else keeping_mean
+        spread = (
+            partial(from_midpoints, cdf=self.normal_cdf)
+            if self.discretisation == "midpoint"
+            else keeping_mean
+        )
         return spread(
             grid.sizes, mean[..., None], sd[..., None], self.distribution == "gamma", self.shrinkage
         )

@@ -11,6 +11,7 @@ from koura.framework.components.component import component
 from koura.framework.components.curve import LengthAtAge
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import POSITIVE, choice, number, setting
+from koura.processes.normal_cdf import cdf_choice, normal_cdf
 
 _SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
 
@@ -33,6 +34,7 @@ class NormalAtAge(LengthAtAge):
     truncate_at: float | None = setting(
         "Cut the normal off this many sds from its mean.", float, None, valid=POSITIVE
     )
+    normal_cdf: str = cdf_choice()
     growth_elapsed: Value = number(
         "How far into the year's growth each season lies.", 0.0, unit="years", varies_by=NOT_BY_BIN
     )
@@ -71,7 +73,7 @@ class NormalAtAge(LengthAtAge):
         inner_edges = np.reshape(grid.lengths[1:-1], (1,) * 5 + (-1,))
         score = ((np.log(inner_edges) if self.lognormal else inner_edges) - centre[..., None]) / sd[..., None]
         if self.truncate_at is None:
-            below = ndtr(score)
+            below = ndtr(score) if self.normal_cdf == "exact" else normal_cdf(score, self.normal_cdf)
         else:
             tail = ndtr(-float(self.truncate_at))
             below = (ndtr(jnp.clip(score, -self.truncate_at, self.truncate_at)) - tail) / (1 - 2 * tail)
@@ -83,6 +85,8 @@ class NormalAtAge(LengthAtAge):
             yield "", "only an age model has lengths at age"
         elif grid.lengths and self.cv is None:
             yield "cv", "is needed to spread ages over `population.lengths`"
+        elif self.truncate_at is not None and self.normal_cdf != "exact":
+            yield "normal_cdf", "cannot be used with `truncate_at`"
         elif self.cv_last is not None and self.cv is None:
             yield "cv", "is needed with `cv_last`"
 

@@ -40,6 +40,9 @@ class Maturation(Process):
             raise resolver.error(f"{self.address}.mature", f"{same[0]} cannot mature into itself")
         return self
 
+    def moves(self) -> tuple[tuple[str, str], ...]:
+        return tuple(self._pairs())
+
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if not any(self.probability.check(grid)):
             chance = self.probability.profile(grid).at_bin(grid) * grid.mask("category", self.immature)

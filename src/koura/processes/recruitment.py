@@ -107,6 +107,9 @@ class Recruitment(Process):
     def adds_animals(self) -> bool:
         return True
 
+    def fills(self, grid: Grid) -> tuple[str, ...]:
+        return self.categories or tuple(grid.categories)
+
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         key, amount = ("R0", self.R0) if self.B0 is None else ("B0", self.B0)
         if len(grid.areas) > 1 and not varies(amount, "area"):

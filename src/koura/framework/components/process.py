@@ -60,6 +60,18 @@ class Process(Component):
         """Whether `calibrate` returns a "scale"."""
         return False
 
+    def fills(self, grid: Grid) -> tuple[str, ...]:
+        """For a source: the categories to which it adds animals."""
+        return tuple(grid.categories)
+
+    def moves(self) -> tuple[tuple[str, str], ...]:
+        """The pairs of categories (from, to) between which it moves animals."""
+        return ()
+
+    def marks(self) -> tuple[str, ...]:
+        """The categories that it fills only in the model's years, and that every equilibrium has empty."""
+        return ()
+
     def reads(self) -> dict[str, tuple[Standing, int]]:
         """Measures that `step` needs, each with a lag in years. They arrive in `prepared`, as [area].
 
@@ -70,7 +82,7 @@ class Process(Component):
     def calibrate(self, unfished: Arrays, grid: Grid) -> Arrays:
         """Constants for `step`, from the unfished values of `reads`.
 
-        The one called "scale" [area] also multiplies the unfished population.
+        The one called "scale" [area] also multiplies the unfished population of its stock.
         """
         return {}
 

@@ -2,11 +2,13 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from koura.framework.compiling.derivatives import traced_twins
 from koura.framework.compiling.linear import Factors, factorise, solve
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.history import History, Record, State
+from koura.framework.components.stocks import stocks
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.dynamics import Engine
 
@@ -34,11 +36,19 @@ def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
         )
         for name, process in processes.items()
     }
-    scale = next(
-        (found["scale"] for found in constants.values() if "scale" in found), jnp.ones(grid.shape[0])
-    )
-    past = {address: jnp.tile(measured[address] * scale, (lag, 1)) for address, lag in engine.lags.items()}
-    return State(state.numbers * scale[:, None, None], past), constants
+    scales = {name: found["scale"] for name, found in constants.items() if "scale" in found}
+    owned = stocks(processes.values(), grid)
+    numbers = state.numbers
+    for name, scale in scales.items():
+        # With several stocks, the checks have made sure that each has its own categories and spawners.
+        own = np.array([len(owned) == 1 or category in owned[name] for category in grid.categories])
+        numbers = numbers * jnp.where(own[None, :, None], scale[:, None, None], 1.0)
+    for address, measure in engine.measures.items():
+        for name, scale in scales.items():
+            if len(owned) == 1 or set(measure.categories or grid.categories) <= owned[name]:
+                measured[address] = measured[address] * scale
+    past = {address: jnp.tile(measured[address], (lag, 1)) for address, lag in engine.lags.items()}
+    return State(numbers, past), constants
 
 
 def equilibrium(engine: Engine, guess: State, *, linear: bool = False) -> State:
@@ -59,13 +69,16 @@ def one_year(engine: Engine, state: State) -> History:
 def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
     """Newton's method. Derivatives come from the implicit function theorem, and are exact to first order."""
     areas, categories, bins = engine.grid.shape
-    cells = categories * bins
+    # Tagged categories are empty, and would make the cost grow with the cube of their number.
+    tagged = {name for process in engine.processes.values() for name in process.marks()}
+    filled = np.array([at for at, name in enumerate(engine.grid.categories) if name not in tagged])
+    cells = len(filled) * bins
     # Areas that do not affect each other are solved side by side, in time linear in their number.
     blocks = 1 if any(process.links_areas for process in engine.processes.values()) else areas
 
     def flatten(state: State) -> Array:
         columns = [
-            state.numbers.reshape(areas, cells),
+            (state.numbers[:, filled] if tagged else state.numbers).reshape(areas, cells),
             *(state.past[address][:1].T for address in guess.past),
         ]
         return jnp.concatenate(columns, axis=1).reshape(blocks, -1)
@@ -76,7 +89,10 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
             address: jnp.broadcast_to(flat[None, :, cells + at], earlier.shape)
             for at, (address, earlier) in enumerate(guess.past.items())
         }
-        return State(flat[:, :cells].reshape(areas, categories, bins), past)
+        numbers = flat[:, :cells].reshape(areas, len(filled), bins)
+        return State(
+            jnp.zeros((areas, categories, bins)).at[:, filled].set(numbers) if tagged else numbers, past
+        )
 
     def change(flat: Array) -> Array:
         return flatten(engine.advance(restore(flat), {})[0]) - flat

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from koura.errors import Problems
+from koura.errors import Problems, listed
 from koura.framework.components.arrays import AXES
 from koura.framework.components.conditions import Conditions
 from koura.framework.components.keys import Slot
 from koura.framework.components.measure import Standing
 from koura.framework.components.process import Process
+from koura.framework.components.stocks import stocks
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.system import System
 from koura.framework.language.builder import Builder
@@ -126,8 +127,36 @@ def _check_sources(builder: Builder, processes: list[Process]) -> None:
         cause = "the model needs recruitment, production, or a process of your own with `adds_animals = True`"
         raise builder.error("season", f"no step adds animals: {cause}")
     for process in processes:
-        if process.sets_scale and (len(sources) > 1 or any(other.links_areas for other in processes)):
-            cause = "B0 needs a single recruitment process and areas that are not linked; give R0 instead"
-            raise builder.error(process.address, cause)
+        if process.sets_scale and any(other.links_areas for other in processes):
+            raise builder.error(process.address, "B0 needs areas that are not linked; give R0 instead")
+    if len(sources) > 1 and any(process.sets_scale for process in sources):
+        _check_stocks(builder, processes, sources)
+    untagged = stocks(processes, builder.grid, through_tagging=False)
+    for process in processes:
+        for source, reached in untagged.items():
+            if shared := sorted(reached.intersection(process.marks())):
+                cause = (
+                    f"{shared[0]} must be empty until animals are tagged, but those of {source!r} reach "
+                    "it: give that `categories`, and let no untagged animal mature into it"
+                )
+                raise builder.error(f"{process.address}.tagged", cause)
     if builder.grid.structure == "age" and not any(process.structures == ("age",) for process in processes):
         raise builder.error("season", "no step ages the animals: an age model needs an `ageing` process")
+
+
+def _check_stocks(builder: Builder, processes: list[Process], sources: list[Process]) -> None:
+    """B0 scales one stock, so no two sources may share animals."""
+    owned = stocks(processes, builder.grid)
+    for source in sources:
+        for name, others in owned.items():
+            if name != source.name and (shared := sorted(owned[source.name] & others)):
+                cause = (
+                    f"B0 needs separate stocks, but process {name!r} also supplies {shared[0]}; give each "
+                    "process `categories` of its own, or give R0 instead"
+                )
+                raise builder.error(source.address, cause)
+        for key, (measure, _) in source.reads().items():
+            if not set(measure.categories or builder.grid.categories) <= owned[source.name]:
+                own = listed(sorted(owned[source.name]))
+                cause = f"must count only its own stock: give it `categories` among {own}"
+                raise builder.error(f"{source.address}.{key}", cause)

@@ -17,6 +17,7 @@ from koura.framework.components.keys import derived, part
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.likelihoods.lognormal_proportions import LognormalProportions
+from koura.likelihoods.proportions import floored
 from koura.measures.animals import may_lack_catch
 from koura.observations.compositions.ageing_error import AgeingError
 from koura.observations.compositions.bins import Class, match_bins, pool_classes
@@ -117,9 +118,8 @@ class Composition(DeclaredComposition):
         expected = totals * (1 / totals.sum(axis=1, keepdims=True))
         if self.added_to_expected:
             expected = (expected + self.added_to_expected) / (1 + self.added_to_expected * expected.shape[1])
-        if floor := self.expected_floor:
-            small = jnp.minimum(expected, floor)
-            expected = jnp.where(expected < floor, floor / (2 - small / floor), expected)
+        if self.expected_floor:
+            expected = floored(expected, self.expected_floor)
         return Sample(self.observed, expected, self.used, self.places, self.errors, self._sample_sizes())
 
     def redrawn(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:

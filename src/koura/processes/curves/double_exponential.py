@@ -25,11 +25,15 @@ class DoubleExponential(Curve):
     at_first: Value = number("The value at the first point.", valid=POSITIVE)
     at_middle: Value = number("The value where they meet.", valid=POSITIVE)
     at_last: Value = number("The value at the last point.", valid=POSITIVE)
+    beyond: Value | None = number(
+        "The value past the last point. Default: the exponential carries on.", None, valid=POSITIVE
+    )
 
     def shape(self, x: Value) -> Value:
         left = x <= self.middle
         end, at_end = jnp.where(left, self.first, self.last), jnp.where(left, self.at_first, self.at_last)
-        return self.at_middle * (at_end / self.at_middle) ** ((x - self.middle) / (end - self.middle))
+        curve = self.at_middle * (at_end / self.at_middle) ** ((x - self.middle) / (end - self.middle))
+        return curve if self.beyond is None else jnp.where(x > self.last, self.beyond, curve)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)

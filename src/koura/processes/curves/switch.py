@@ -31,17 +31,20 @@ class Switch(Composite):
 
     def resolve(self, resolver: Resolver) -> Self:
         levels = switched_levels(resolver, self.address, self.by, self.of)
-        curves, masks, constant = [], [], 0.0
+        curves: dict[Curve, Value] = {}
+        constant = 0.0
         for name, written in self.of.items():
             address, mask = f"{self.address}.of.{name}", levels[name]
             if isinstance(written, str | dict | Curve):
-                curves.append(resolver.part("curve", address, written))
-                masks.append(mask)
+                curve = resolver.part("curve", address, written)
+                curves[curve] = curves.get(curve, 0.0) + mask  # a named curve is computed once
             else:
                 constant = constant + mask * resolver.constant(address, written, NON_NEGATIVE)
         # Curves written in place now stand in `curves`, where their numbers are data and not structure.
         named = {name: written for name, written in self.of.items() if not isinstance(written, dict)}
-        return attrs.evolve(self, of=named, curves=tuple(curves), masks=tuple(masks), constant=constant)
+        return attrs.evolve(
+            self, of=named, curves=tuple(curves), masks=tuple(curves.values()), constant=constant
+        )
 
     def inner(self) -> tuple[Curve, ...]:
         return self.curves

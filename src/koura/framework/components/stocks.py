@@ -1,0 +1,17 @@
+"""Which categories each source of animals supplies. Sources that share none are separate stocks."""
+
+from collections.abc import Iterable
+
+from koura.framework.components.grid import Grid
+from koura.framework.components.process import Process
+
+
+def stocks(processes: Iterable[Process], grid: Grid, *, through_tagging: bool = True) -> dict[str, set[str]]:
+    """By process that adds animals, the categories that they can come to be in."""
+    processes = list(processes)
+    moves = [move for one in processes if through_tagging or not one.marks() for move in one.moves()]
+    found = {one.name: set(one.fills(grid)) for one in processes if one.adds_animals}
+    for reached in found.values():
+        while further := {joined for left, joined in moves if left in reached} - reached:
+            reached |= further
+    return found
