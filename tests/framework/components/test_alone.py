@@ -23,6 +23,23 @@ HALF = p.Values(values=0.5)
         (p.NaturalMortality(M=Estimated(math.log(2))), SEXES, {}, [5, 10, 15, 20]),
         (p.Migration(rate={"north": {"south": 0.1}}), AREAS, {}, [9, 18, 31, 42]),
         (p.Maturation(immature="female", mature="male", probability=HALF), SEXES, {}, [25, 40, 15, 20]),
+        (p.SurvivalError(sd=1, state=np.log([[1, 2], [3, 4]])), SEXES, {}, [1, 2, 3, 4]),
+        (
+            p.ProcessError(sd=1, state=math.log(0.5)),
+            Grid(categories="abcd"),
+            {"biomass": [100], "unfished": [400]},
+            [20, 40, 60, 80],
+        ),
+        (
+            p.Settlement(
+                R0=10,
+                stock_recruit=p.BevertonHolt(steepness=0.6),
+                dispersal={"south": {"north": 0.8, "south": 0.2}},
+            ),
+            AREAS,
+            {"spawners": [20, 100], "unfished": [100, 100]},
+            [20, 20, 36, 40],
+        ),
         (p.Recruitment(R0=8, categories="female"), SEXES, {}, [10, 20, 38, 40]),
         (
             p.Recruitment(R0=10, stock_recruit=p.BevertonHolt(steepness=0.6)),

@@ -1,4 +1,4 @@
-"""Models from dicts, objects and data frames. Only the comparison with scrl compiles anything."""
+"""Models from dicts, objects and data frames."""
 
 import io
 import pickle
@@ -147,3 +147,12 @@ class Unregistered(p.Ageing):
 def test_bad_objects_are_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         from_dict(changes)
+
+
+def test_a_run_and_simulated_data_stand_without_the_frames(tmp_path):
+    model = koura.load(tomllib.loads(MODELS["biomass"]), data=FRAMES)
+    koura.fit(model, at_start=True).save(tmp_path / "run")
+    same_model(koura.open_run(tmp_path / "run").model, model)
+    koura.simulate(model).save(tmp_path / "simulated")
+    again = koura.load(tomllib.loads(MODELS["biomass"]), data=tmp_path / "simulated")
+    assert catches(again) == catches(model) and "simulated data: cpue.csv" in again.notes[-1]
