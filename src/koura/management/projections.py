@@ -1,5 +1,6 @@
 """Projections of a run under each declared schedule, and the decision table that compares them."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress, silent
 from koura.management.advice.ensemble import ensemble_of
-from koura.management.advice.solving import Solution, at_level, solve
+from koura.management.advice.solving import Solution, at_level, solve_all
 from koura.management.advice.status import with_status
 from koura.management.series.advised import Steered
 from koura.reports.series import overall
@@ -59,16 +60,8 @@ def project_run(
         cause = "has posterior draws but no converged mode, so it can be projected only from its draws"
         raise InputError(Problem(str(run.folder or ""), "", cause))
     seed = run.summary["seed"] if seed is None else seed
-    solutions = {
-        name: solve(
-            model,
-            name,
-            ensemble_of(run, one.solve.draws, seed, from_mode=from_mode, replicates=replicates),
-            progress,
-        )
-        for name, one in model.system.projections.items()
-        if one.solve
-    }
+    drawn = functools.partial(ensemble_of, run, seed=seed, from_mode=from_mode, replicates=replicates)
+    solutions = solve_all(model, drawn, progress)
     for name, solution in solutions.items():
         model = attrs.evolve(model, system=at_level(model.system, name, np.array(solution.level)))
     solved = attrs.evolve(run, model=model)

@@ -142,7 +142,7 @@ def _settled_of_each(system: System, values: Array) -> dict[str, Any]:
         evaluation = Evaluation(system, values)
         return {"indicators": _present_indicators(evaluation), "bearings": evaluation.bearings}
 
-    return jax.vmap(settled)(values)
+    return jax.lax.map(settled, values)  # side by side, each would wait for the longest search
 
 
 def _future_of_each(system: System, seed: Array, projection: Array, *arrays: Array) -> dict[str, Array]:

@@ -81,6 +81,21 @@ def test_the_decision_table_has_a_row_for_each_projection(run):
     assert_allclose(advice["advised_catch"]["safe"], run.summary["projections"]["safe"]["solved"]["level"])
 
 
+@pytest.mark.slow
+def test_a_risk_can_read_the_overfishing_limit(tmp_path):
+    """The multiple of FMSY whose catch never passes that at FMSY is 1."""
+    changes = {
+        "indicator.limit": {"measure": "overfishing_limit", "at": 2007},
+        "indicator.taken": {"measure": "catch", "at": 2007},
+        "indicator.over": "taken > 1.000001 * limit",
+        "projection.most": {"reference": "msy", "solve": {"risks": {"over": 0.1}, "draws": 20}},
+        "status.draws": 20,
+    }
+    run = koura.project(koura.fit(tiny_model(tmp_path, "biomass", changes)))
+    assert run.table("solved")["level"].item() == pytest.approx(1, abs=1e-3)
+    assert run.summary["status"]["draws"] == 20
+
+
 @pytest.mark.parametrize(
     ("risk", "gain", "level", "outcome"),
     [

@@ -67,6 +67,7 @@ def test_the_years_that_give_biology_selectivity_recruitment_and_pattern():
         "process.recruitment.strength": {"by": "year", "value": [1, 2, 3, 2, 1, 1, 1, 1, 1, 9]},
     }
     references = {"F40": REFERENCES["F40"] | years, "past": {"type": "years", "years": [2001, 2003]}}
+    references["given"] = references["F40"] | {"pattern": {"a": 5, "b": 0.5}, "pattern_years": [2005, 2006]}
     found = results(age_model(references, **changes))
 
     stock = AgeStock()
@@ -75,6 +76,7 @@ def test_the_years_that_give_biology_selectivity_recruitment_and_pattern():
     a = root(lambda a: stock.per_recruit(a, a / 10)[0] / stock.per_recruit(0, 0)[0] - 0.4, 2)
     spawners, *yields = stock.at(a, a / 10, recruits=2000)
     assert_allclose(found("F40"), [spawners, sum(yields), a, a / 10], rtol=1e-8)
+    assert_allclose(found("given"), found("F40"), rtol=1e-8)
     assert_allclose(found("past")[2:], [0.2, np.mean([0.03, 0.01, 0.1])])
 
 
@@ -84,6 +86,8 @@ def test_the_years_that_give_biology_selectivity_recruitment_and_pattern():
         ({"type": "spr", "ratio": 40}, "must be above 0 and below 1"),
         ({"type": "msy", "held_fleets": ["a", "b"]}, "needs a fleet that is not held"),
         ({"type": "msy", "held_fleets": ["c"]}, "there is no fleet 'c'"),
+        ({"type": "msy", "pattern": {"c": 1}}, "there is no fleet 'c'"),
+        ({"type": "msy", "pattern": {"a": 1}, "held_fleets": ["a"]}, "cannot scale a"),
         ({"type": "msy", "biology_years": [1990, 2005]}, "1990 is outside the years"),
     ],
 )

@@ -4,9 +4,11 @@ from typing import Any, Self
 
 import attrs
 import jax.numpy as jnp
+import numpy as np
 
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
+from koura.framework.components.grid import Grid
 from koura.framework.components.indicator import MeasureAt
 from koura.framework.components.keys import (
     FRACTION,
@@ -24,8 +26,6 @@ from koura.framework.components.results import Results
 from koura.limits import MAX_DRAWS
 from koura.management.on_stock import require_reference
 
-DRAWS_FROM_A_FIT = 1000
-
 
 @component("", family="solve")
 class Solve(Component):
@@ -42,7 +42,7 @@ class Solve(Component):
     draws: int = setting(
         "How many are drawn from a fit. A sampled run uses its own.",
         int,
-        DRAWS_FROM_A_FIT,
+        1000,
         valid=Range(10, MAX_DRAWS),
     )
 
@@ -119,6 +119,18 @@ class Status(Component):
     fleets: tuple[str, ...] | None = setting(
         "The fleets that take them. Default: all but those that `target` holds.", str, None, many=True
     )
+
+    draws: int | None = setting(
+        "The most draws that are used. Default: 1,000, and down to 100 in a large model.",
+        int,
+        None,
+        valid=Range(10, MAX_DRAWS),
+    )
+
+    def draws_for(self, grid: Grid) -> int:
+        """Each draw's reference points take time as the square of the cells, or more."""
+        areas, categories, bins = grid.shape
+        return self.draws or int(np.clip(round(1e7 / (areas * (categories * bins) ** 2), -2), 100, 1000))
 
     def resolve(self, resolver: Resolver) -> Self:
         require_reference(resolver, f"{self.address}.target", self.target)

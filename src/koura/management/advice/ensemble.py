@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from koura.runs.correlations import correlation_matrix
 from koura.runs.draws import in_turn
 from koura.runs.posterior import chains_of, has_posterior
 from koura.runs.run import Run
@@ -21,6 +22,10 @@ class Ensemble:
     values: np.ndarray  # [draw, parameter]
     source: str  # among WORDS
     seed: int  # of the futures
+
+    def thinned(self, count: int) -> "Ensemble":
+        rows = np.linspace(0, len(self.values) - 1, min(count, len(self.values))).round().astype(int)
+        return attrs.evolve(self, values=self.values[rows])
 
     @property
     def described(self) -> dict[str, object]:
@@ -43,12 +48,7 @@ def ensemble_of(
 
 def correlation_root(run: Run) -> np.ndarray:
     """[parameter, direction]: times standard normal draws, it gives those of the fit's correlations."""
-    table, pairs = run.parameters, run.table("correlations")
-    correlation = np.eye(len(table))
-    if len(pairs):
-        first, second = (table.index.get_indexer(pairs[column]) for column in ("first", "second"))
-        correlation[first, second] = correlation[second, first] = pairs["correlation"]
-    variances, directions = np.linalg.eigh(correlation)
+    variances, directions = np.linalg.eigh(correlation_matrix(run))
     return directions * np.sqrt(np.maximum(variances, 0))
 
 

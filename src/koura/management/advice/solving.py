@@ -10,10 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.framework.components.arrays import Array
+from koura.framework.components.component import Component
+from koura.framework.components.indicator import Indicator
+from koura.framework.components.keys import Part, keys_of
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.management.advice.ensemble import Ensemble
+from koura.management.series.advised import OverfishingLimit
 from koura.runs.draws import looking_ahead, over_draws, settled_of
 
 _DOUBLINGS = 14
@@ -35,10 +39,47 @@ class Solution(NamedTuple):
     messages: list[str]
 
 
-def solve(model: Model, name: str, ensemble: Ensemble, progress: Progress | None = None) -> Solution:
+def solve_all(
+    model: Model, ensemble_of: Callable[[int], Ensemble], progress: Progress | None = None
+) -> dict[str, Solution]:
+    """By projection. `ensemble_of` takes a number of draws."""
+    projections = model.system.projections
+    wanted = {name: one.solve for name, one in projections.items() if one.solve}
+    if not wanted:
+        return {}
+    if not any(_reads_limit(model.system.indicators[name]) for name in _judged_by(model.system)):
+        lighter = {name: attrs.evolve(one, overfishing=None) for name, one in projections.items()}
+        model = model.with_system(projections=lighter)
+
+    @functools.cache
+    def drawn(count: int) -> tuple[Ensemble, dict[str, Any]]:
+        ensemble = ensemble_of(count)
+        return ensemble, settled_of(model, ensemble.values, progress=progress)
+
+    return {name: _solve(model, name, *drawn(one.draws), progress) for name, one in wanted.items()}
+
+
+def _judged_by(system: System) -> list[str]:
+    """The indicators that any solved projection names."""
+    wanted = [one.solve for one in system.projections.values() if one.solve]
+    return list(dict.fromkeys(name for one in wanted for name in (*one.risks, one.maximise) if name))
+
+
+def _reads_limit(indicator: Indicator) -> bool:
+    def within(item: Any) -> bool:
+        if isinstance(item, Component):
+            parts = (getattr(item, name) for name, key, _ in keys_of(type(item)) if isinstance(key, Part))
+            return isinstance(item, OverfishingLimit) or any(map(within, parts))
+        return isinstance(item, tuple) and any(map(within, item))
+
+    return within(tuple(indicator.with_inputs()))
+
+
+def _solve(
+    model: Model, name: str, ensemble: Ensemble, settled: dict[str, Any], progress: Progress | None
+) -> Solution:
     projection = model.system.projections[name]
     wanted, key = projection.solve, projection.rule.level_key
-    settled = settled_of(model, ensemble.values, progress=progress)
     index = np.int32(list(model.system.projections).index(name))
 
     @functools.cache
@@ -130,9 +171,8 @@ def at_level(system: System, name: str, level: Any) -> System:
 def _judged_of_each(
     system: System, seed: Array, index: Array, level: Array, *arrays: Any
 ) -> dict[str, Array]:
-    solved = {name: one.solve for name, one in system.projections.items() if one.solve}
-    names = dict.fromkeys(name for one in solved.values() for name in (*one.risks, one.maximise) if name)
-    for name in solved:
+    names = _judged_by(system)
+    for name in [name for name, one in system.projections.items() if one.solve]:
         system = at_level(system, name, level)
 
     def judged(values: Array, settled: dict[str, Any], number: Array) -> dict[str, Array]:

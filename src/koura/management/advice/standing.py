@@ -1,13 +1,15 @@
 """Where one draw stands against its target and limit, in the past and under each schedule. Traced by JAX."""
 
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
-from koura.framework.components.history import History
+from koura.framework.components.history import History, Record, State
 from koura.framework.components.reference_point import EQUILIBRIA
+from koura.framework.engine.dynamics import Engine
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.management.advice.declared import Status
@@ -18,12 +20,23 @@ from koura.runs.draws import future_key
 CONSTANT = "constant catch"  # the projection that the matrix adds; no model file can use this name
 
 
+class _OnePast(Evaluation):
+    """The model's years are the same under every schedule."""
+
+    @functools.cached_property
+    def past(self) -> tuple[State, Record]:
+        return super().past_of(self.future_engine(None))
+
+    def past_of(self, engine: Engine) -> tuple[State, Record]:
+        return self.past
+
+
 def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array) -> dict[str, Any]:
     """`schedules` holds each row's projection and, for CONSTANT, its catch."""
     status: Status = system.others["status"]["status"]
 
     def standing(values: Array, number: Array) -> dict[str, Any]:
-        evaluation = Evaluation(system, values, key=future_key(seed, number))
+        evaluation = _OnePast(system, values, key=future_key(seed, number))
 
         def at(name: str) -> dict[str, Array]:
             return _read(status, evaluation.equilibrium(name))
@@ -41,13 +54,16 @@ def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array
             "findings": {name: evaluation.reference(name).findings for name in references_of(system, status)},
         }
 
+        _ = evaluation.past  # once, outside the loop
+
         def ahead(schedule: tuple[Array, Array]) -> dict[str, Array]:
             history = evaluation.under(schedule[0], at_level(system, CONSTANT, schedule[1])).projected()
             return {name: years[system.grid.year_count :] for name, years in _read(status, history).items()}
 
         return found | {"ahead": jax.lax.map(ahead, schedules)}
 
-    return jax.vmap(standing)(*arrays)
+    # In turn, since side by side every draw would wait for the longest search for a reference point.
+    return jax.lax.map(lambda draw: standing(*draw), arrays)
 
 
 def references_of(system: System, status: Status) -> list[str]:

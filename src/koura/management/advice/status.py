@@ -12,7 +12,7 @@ from koura.framework.components.conditions import Projection
 from koura.framework.components.measure import Measure, Standing
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
-from koura.management.advice.declared import DRAWS_FROM_A_FIT, Status
+from koura.management.advice.declared import Status
 from koura.management.advice.ensemble import ensemble_of
 from koura.management.advice.sentence import compared_with, sentence
 from koura.management.advice.standing import CONSTANT, references_of, standing_of_each
@@ -46,9 +46,8 @@ def with_status(
     if status is None or unfitted or "parameters" not in run.tables:
         return run
     assert status.fleets
-    ensemble = ensemble_of(
-        run, DRAWS_FROM_A_FIT, run.summary["seed"] if seed is None else seed, from_mode=from_mode
-    )
+    count, seed = status.draws_for(model.grid), run.summary["seed"] if seed is None else seed
+    ensemble = ensemble_of(run, count, seed, from_mode=from_mode).thinned(count)
     declared = [
         name for name, one in model.system.projections.items() if _is_compared(one, solved is not None)
     ]
@@ -131,7 +130,7 @@ def _judged(model: Model, status: Status) -> Model:
         levels={"rule": {}},
     )
     declared = {name: attrs.evolve(one, overfishing=None) for name, one in model.system.projections.items()}
-    others = model.system.others | {"status": {"status": attrs.evolve(status, catches=None)}}
+    others = model.system.others | {"status": {"status": attrs.evolve(status, catches=None, draws=None)}}
     return model.with_system(projections=declared | {CONSTANT: constant}, others=others)
 
 

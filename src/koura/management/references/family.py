@@ -37,13 +37,19 @@ class Years:
 class Family:
     """At a multiple of 1, the scaled fleets would catch about all of the most exposed animals."""
 
-    def __init__(self, evaluation: Evaluation, years: Years, held: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        evaluation: Evaluation,
+        years: Years,
+        held: tuple[str, ...] = (),
+        given: dict[str, Value] | None = None,
+    ) -> None:
         self.evaluation, self.years = evaluation, years
         self.guess: State = evaluation.unfished[0]
         history, grid = evaluation.history, evaluation.system.grid
         past = {name: rates[: grid.year_count] for name, rates in rates_in(history).items()}
         self.held = {name: past.pop(name)[slice(*years.pattern)].mean(axis=0) for name in held}
-        pattern, self.pattern_row = self._pattern(past)
+        pattern, self.pattern_row = self._given(given, past) if given else self._pattern(past)
         binder = self._binder({})
         exposed = {
             name: _most_exposed(binder.bind(evaluation.system.fleets[name]), binder) for name in pattern
@@ -85,6 +91,11 @@ class Family:
 
     def is_alive(self, state: State) -> Array:
         return state.numbers.sum() > _COLLAPSED * self.guess.numbers.sum()
+
+    def _given(self, given: dict[str, Value], past: Rates) -> tuple[Rates, Array]:
+        system = self.evaluation.system
+        cells = {name: given.get(name, 0.0) * system.fleets[name].active(system.grid) for name in past}
+        return {name: jnp.asarray(one)[0, :, :, 0, 0] for name, one in cells.items()}, jnp.array(AS_DECLARED)
 
     def _pattern(self, past: Rates) -> tuple[Rates, Array]:
         """The declared years' mean rates, or else the last fished year's, or else equal ones."""

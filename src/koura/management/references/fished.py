@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 
 from koura.errors import listed, nearest
-from koura.framework.components.arrays import Array
+from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
-from koura.framework.components.keys import derived, setting
+from koura.framework.components.keys import NON_NEGATIVE, derived, number, setting
 from koura.framework.components.measure import Measure
 from koura.framework.components.reference_point import ReferencePoint, Solved
 from koura.framework.components.resolver import Resolver
@@ -39,6 +39,14 @@ class Fished(ReferencePoint):
         "that had.",
         ("last", "last"),
     )
+    pattern: dict[str, Value] | None = number(
+        "The scaled fleets' relative rates, in place of those years': `{ north = 0.7, south = 0.3 }`. A "
+        "fleet that is left out does not fish.",
+        None,
+        valid=NON_NEGATIVE,
+        varies_by=("season", "area"),
+        named=True,
+    )
     biology_years: tuple[Any, Any] | None = span(
         "The years over which the population's numbers and curves are averaged. Default: the last year's."
     )
@@ -57,10 +65,13 @@ class Fished(ReferencePoint):
 
     def resolve(self, resolver: Resolver) -> Self:
         fleets = resolver.section("fleet")
-        for name in self.held_fleets:
-            if name not in fleets:
-                cause = f"there is no fleet {name!r}. {nearest(name, fleets)}"
-                raise resolver.error(f"{self.address}.held_fleets", cause)
+        for key in ("held_fleets", "pattern"):
+            for name in getattr(self, key) or ():
+                if name not in fleets:
+                    cause = f"there is no fleet {name!r}. {nearest(name, fleets)}"
+                    raise resolver.error(f"{self.address}.{key}", cause)
+        if both := [name for name in self.held_fleets if name in (self.pattern or ())]:
+            raise resolver.error(f"{self.address}.pattern", f"cannot scale {listed(both)}, in `held_fleets`")
         if len(fleets) <= len(self.held_fleets):
             raise resolver.error(self.address, "needs a fleet" + " that is not held" * bool(fleets))
         if self.recruitment_years and resolver.grid.structure == "biomass":
@@ -74,7 +85,8 @@ class Fished(ReferencePoint):
         return attrs.evolve(self, years=Years(**rows))
 
     def equilibria(self, evaluation: Evaluation) -> Family:
-        return Family(evaluation, self.years, self.held_fleets)
+        pattern = self.pattern and evaluation.binder_for("reference").bind(self.pattern)
+        return Family(evaluation, self.years, self.held_fleets, pattern)
 
     def goal(self, family: Family) -> Goal:
         """A function of a year at equilibrium and its multiple. Unless `peak`, it rises with fishing."""
