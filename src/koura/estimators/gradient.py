@@ -29,6 +29,7 @@ class Gradient:
 
     step = 1e-4  # for differences, as a share of a parameter's scale: balances truncation against rounding
     costly = False  # whether each evaluation is a search of its own
+    rough = False
     noise = 0.0  # in the objective, beyond that of rounding its sum
 
     def __init__(self, target: Target) -> None:
@@ -62,6 +63,15 @@ class Gradient:
             yield
         finally:
             self.estimated = estimated
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """Meanwhile, a costly evaluation need be good to only three figures."""
+        self.rough = True
+        try:
+            yield
+        finally:
+            self.rough = False
 
     def raw(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         self.evaluations += 1

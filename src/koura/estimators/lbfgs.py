@@ -20,6 +20,8 @@ MEMORY = 30
 PADDING = 128  # vectors are padded to a multiple of this, so that most models share one compiled update
 LONGEST_MOVE = 2.0  # in a log or logit: a longer leap could strand a parameter where its transform is flat
 MOST_ROUNDS = 12
+# Where each gradient is a search of its own, a rough curvature costs only a few, and a leap costs many.
+COSTLY_STEPS, COSTLY_MOVE = 2, 1.0
 
 
 class _Trial(NamedTuple):
@@ -63,6 +65,16 @@ def descend(
 
     Returns the point and the last curvature measured on the way.
     """
+    with gradient.roughly():
+        found, curvature = _descend(gradient, point, free, enough, report)
+    if gradient.costly:
+        found = gradient(found.values)
+    return (found if found.objective <= point.objective else point), curvature
+
+
+def _descend(
+    gradient: Gradient, point: Point, free: np.ndarray, enough: float, report: Callable[[], None]
+) -> tuple[Point, Curvature | None]:
     bounds = Bounds.between(gradient.lower[free], gradient.upper[free])
     base = point.values
 
@@ -83,12 +95,16 @@ def descend(
         except np.linalg.LinAlgError:  # not finite, as where a prior rises without limit at a bound
             curvature = None
             break
-        steps = max(25, len(basis) // 2) * (1 + round_)
-        trial, finished = _iterate(evaluate, trial, basis, bounds, steps, enough, gradient.costly)
+        if gradient.costly:
+            steps = COSTLY_STEPS + round_**2
+            trial, finished = _iterate_sparingly(evaluate, trial, basis, bounds, steps, enough)
+        else:
+            steps = max(25, len(basis) // 2) * (1 + round_)
+            trial, finished = _iterate(evaluate, trial, basis, bounds, steps, enough)
         report()
         if finished:
             break
-    return (trial.point if trial.point.objective <= point.objective else point), curvature
+    return trial.point, curvature
 
 
 def _precondition(curvature: Curvature, bounds: Bounds, trial: _Trial) -> np.ndarray:
@@ -112,9 +128,7 @@ def _iterate(
     bounds: Bounds,
     steps: int,
     enough: float,
-    costly: bool,
 ) -> tuple[_Trial, bool]:
-    """Where each gradient is `costly`, it stops as soon as a step promises little."""
     count = len(basis)
     compiling, state, length = prepare_update(count)
     update = compiling.result()
@@ -126,8 +140,6 @@ def _iterate(
         ascent, state = update(slope, state, whitened)
         ascent = np.asarray(ascent)
         direction = -basis @ ascent[:count]
-        if costly and step > 1 and abs(trial.gradient @ direction) < enough / 10:
-            return trial, True
         reach = np.abs(direction[bounds.bounded]).max(initial=1e-100)
         found = _search_line(evaluate, trial, direction, LONGEST_MOVE / reach)
         if found is None:
@@ -137,6 +149,32 @@ def _iterate(
         history.append(trial.point.objective)
         if len(history) > 10 and history[-11] - history[-1] < enough:
             return trial, True
+    return trial, False
+
+
+def _iterate_sparingly(
+    evaluate: Callable[[np.ndarray], _Trial],
+    trial: _Trial,
+    basis: np.ndarray,
+    bounds: Bounds,
+    steps: int,
+    enough: float,
+) -> tuple[_Trial, bool]:
+    """BFGS that trusts the curvature from its first step on, and stops as soon as a step promises little."""
+    inverse = basis @ basis.T
+    for step in range(steps + 1):
+        direction = -inverse @ trial.gradient
+        if step and abs(trial.gradient @ direction) < enough:
+            return trial, True
+        if step == steps:
+            break
+        reach = np.abs(direction[bounds.bounded]).max(initial=1e-100)
+        if (found := _search_line(evaluate, trial, direction, COSTLY_MOVE / reach)) is None:
+            return trial, step == 0
+        move, change, trial = found[0] * direction, found[1].gradient - trial.gradient, found[1]
+        if (bend := change @ move) > 0:
+            across = np.eye(len(move)) - np.outer(move, change / bend)
+            inverse = across @ inverse @ across.T + np.outer(move, move / bend)
     return trial, False
 
 

@@ -95,7 +95,7 @@ def _fit_cold(
     target: Target, gradient: Gradient, tolerance: float, covariance: bool, report: Callable[[], None]
 ) -> Mode:
     estimated = gradient.estimated
-    if estimated.any():
+    if estimated.any() and not gradient.costly:
         prepare_update(int(estimated.sum()))  # while the model compiles
     point = _first_point(gradient)
     if not point.finite:

@@ -37,6 +37,7 @@ def finish(
     The curvature returned is measured at the point returned, by central differences if `precise` or if
     cheaper ones leave any doubt that it is positive.
     """
+    precise = precise or gradient.costly  # whose cheaper curvature may be too rough to show a saddle
     for round_ in range(rounds):
         before = point
         if curvature is not None:
@@ -76,11 +77,12 @@ def _quasi_newton(gradient: Gradient, point: Point, curvature: Curvature, tolera
     floor = np.where(slopes < tolerance * POLISH, 1e-4, np.clip(slopes / 10, 1e-9, 1e-4))
     matrix = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
     damping, best, stalled = 0.0, np.inf, 0
+    aim = tolerance * (0.3 if gradient.costly else POLISH)  # a search leaves noise that no step can polish
     for _ in range(max(40, len(index))):
         largest = scaled_gradient(gradient, point, curvature)[index].max()
         stalled = 0 if largest < best / 2 else stalled + 1
         best = min(best, largest)
-        if largest < tolerance * POLISH or (largest < tolerance and stalled > 3):
+        if largest < aim or (largest < tolerance and stalled > 3):
             break
         here, slope = point.values[index], point.gradient[index] * scale
         least, most = (lower - here) / scale, (upper - here) / scale

@@ -6,6 +6,8 @@ from koura.estimators.gradient import Gradient, Point
 
 REACH = 4.0  # standard errors
 CLEARLY_LOWER = 1e-3
+# A costly search is slowest on a bound, as at an sd near zero. It stops this share short, if this far above.
+_SHORT, _FAR = 0.1, 1.0
 
 
 def lower_on_a_bound(
@@ -20,7 +22,10 @@ def lower_on_a_bound(
         for index in np.flatnonzero(np.abs(bounds - values) < REACH * se):
             moved = values + covariance[index] / covariance[index, index] * (bounds[index] - values[index])
             moved[index] = bounds[index]
-            point = gradient(np.clip(moved, gradient.lower, gradient.upper))
+            moved = np.clip(moved, gradient.lower, gradient.upper)
+            if gradient.costly and gradient(moved + _SHORT * (values - moved)).objective > objective + _FAR:
+                continue
+            point = gradient(moved)
             if point.objective < lowest:
                 best, lowest = (int(index), point), point.objective
     return best

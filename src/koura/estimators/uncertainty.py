@@ -8,13 +8,17 @@ from koura.estimators.mode import Mode
 
 STEP = 1e-3  # of a parameter's standard deviation given the others
 DEPENDENT = 1e-4  # the share of a quantity's gradient that may lie along a flat direction
+AT_ONCE = 32  # points, two for each parameter
+
+Function = Callable[[np.ndarray], np.ndarray]
 
 
-def delta_se(function: Callable[[np.ndarray], np.ndarray], mode: Mode) -> np.ndarray:
+def delta_se(function: Function, mode: Mode, at_many: Function | None = None) -> np.ndarray:
     """Standard errors [quantity] of `function(values)`, by differences that stay within the bounds.
 
     Parameters that are held or at a bound count as known, so a quantity that depends on no others has
     zero error. One that changes along a direction which the data do not determine has NaN.
+    `at_many` is a quicker way to the function's values [point, quantity] at AT_ONCE points.
     """
     centre = np.asarray(function(mode.values), dtype=float)
     if not np.isfinite(mode.covariance).all():
@@ -23,9 +27,15 @@ def delta_se(function: Callable[[np.ndarray], np.ndarray], mode: Mode) -> np.nda
     index = np.flatnonzero(scale)
     jacobian = np.zeros((centre.size, len(index)))  # [quantity, varying parameter]
     with np.errstate(invalid="ignore"):  # a quantity that is not finite gets NaN
-        for column, i in enumerate(index.tolist()):
-            jacobian[:, column] = _derivative(function, mode, centre, i, scale[i]).ravel()
-        variance = np.sum((jacobian @ mode.covariance[np.ix_(index, index)]) * jacobian, axis=1)
+        for first in range(0, len(index), AT_ONCE // 2):
+            own = index[columns := slice(first, first + AT_ONCE // 2)]
+            offsets, weights = np.array([_stencil(mode, i, scale[i]) for i in own]).transpose(1, 0, 2)
+            points = np.tile(mode.values, (AT_ONCE if at_many else 2 * len(own), 1))
+            points[np.arange(2 * len(own)), own.repeat(2)] += offsets.ravel()
+            found = np.asarray(at_many(points) if at_many else [*map(function, points)], dtype=float)
+            changes = found[: 2 * len(own)].reshape(len(own), 2, centre.size) - centre.ravel()
+            jacobian[:, columns] = np.sum(changes * weights[..., None], axis=1).T
+        variance = _variances(jacobian, mode.covariance[np.ix_(index, index)])
         drift = np.linalg.norm(jacobian @ mode.flat_directions[index], axis=1)
         noise = DEPENDENT * np.linalg.norm(jacobian * scale[index], axis=1) + 1e-10 * np.abs(centre.ravel())
         return np.where(drift <= noise, np.sqrt(np.maximum(variance, 0)), np.nan).reshape(centre.shape)
@@ -42,21 +52,24 @@ def _scales(mode: Mode) -> np.ndarray:
     return np.where(mode.at_bound, 0.0, scale)
 
 
-def _derivative(
-    function: Callable[[np.ndarray], np.ndarray], mode: Mode, centre: np.ndarray, i: int, scale: float
-) -> np.ndarray:
+def _variances(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """A state-space model's yearly quantities each depend on a few of very many parameters."""
+    if np.count_nonzero(jacobian) > jacobian.size / 20:
+        return np.sum((jacobian @ covariance) * jacobian, axis=1)
+    used = map(np.flatnonzero, jacobian)
+    return np.array(
+        [row[at] @ covariance[np.ix_(at, at)] @ row[at] for row, at in zip(jacobian, used, strict=True)]
+    )
+
+
+def _stencil(mode: Mode, i: int, scale: float) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Two offsets within the bounds, and the weights that turn the changes there into a derivative."""
     value = mode.values[i]
     below, above = value - mode.lower[i], mode.upper[i] - value
     # A loosely determined parameter still needs a step that is small beside the parameter itself.
     step = min(STEP * scale, max(1e-4 * abs(value), 1e-6 * scale), (below + above) / 100)
     step = (value + max(step, 1e-10 * abs(value))) - value
-
-    def change(offset: float) -> np.ndarray:
-        values = mode.values.copy()
-        values[i] += offset
-        return np.asarray(function(values), dtype=float) - centre
-
     if min(below, above) > step:
-        return (change(step) - change(-step)) / (2 * step)
+        return (step, -step), (0.5 / step, -0.5 / step)
     inward = step if above > below else -step
-    return (4 * change(inward) - change(2 * inward)) / (2 * inward)
+    return (inward, 2 * inward), (2 / inward, -0.5 / inward)

@@ -25,7 +25,7 @@ from koura.runs.centring import before_centring, centred_mode
 from koura.runs.closed_forms import without_closed_forms
 from koura.runs.evaluating import evaluate
 from koura.runs.marginal import marginal_entry, volume_term
-from koura.runs.outputs import outputs
+from koura.runs.outputs import outputs, results_of_each
 from koura.runs.provenance import provenance
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.soundness import judged
@@ -106,7 +106,11 @@ def standard_errors(model: Model, mode: Mode, projection: int = 0) -> tuple[np.n
         found = compiled(values, np.int32(projection))
         return np.concatenate([found["indicators"], np.ravel(found["series"])])
 
-    of_indicators, of_series = np.split(delta_se(flat, mode), [len(indicators)])
+    def at_many(points: np.ndarray) -> np.ndarray:
+        return np.asarray(model.compiled(results_of_each)(points, np.int32(projection)))
+
+    errors = delta_se(flat, mode, at_many if tables.has_many_states(mode) else None)
+    of_indicators, of_series = np.split(errors, [len(indicators)])
     of_indicators = without_closed_forms(model, of_indicators)
     conditions = [found.is_condition for found in indicators.values()]
     return np.where(conditions, np.nan, of_indicators), of_series.reshape(-1, len(model.grid.years))

@@ -92,6 +92,8 @@ class _Tethered(Integrand):
         found = super().precision(point)
         return found and found.plus(self.joint.stiffness[self.index])
 
+    rough_precision = precision
+
     def mode_given(self, data: Any) -> InnerMode | None:
         self.joint.data = jax.device_put(data)
         for share in (0, 1):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
@@ -17,6 +18,16 @@ def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:
     evaluation = Evaluation(system, values, ahead=system.has_dynamics, projection=projection)
     found = {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
     return found | {"findings": _findings(evaluation), "constants": evaluation.constants()}
+
+
+def results_of_each(system: System, points: Array, projection: Array) -> Array:
+    """[point, result]: the indicators and then the series of `outputs`, at values [point, parameter]."""
+
+    def flat(values: Array) -> Array:
+        found = results(Evaluation(system, values, ahead=system.has_dynamics, projection=projection))
+        return jnp.concatenate([found["indicators"], found["series"].ravel()])
+
+    return jax.vmap(flat)(points)
 
 
 def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:

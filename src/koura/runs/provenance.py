@@ -1,6 +1,7 @@
 """What every run records about how it was made."""
 
 import datetime
+import functools
 import importlib.metadata
 import platform
 from typing import Any
@@ -10,6 +11,7 @@ from koura.runs.plugin_faults import plugins_of
 from koura.runs.run import RUN_FORMAT
 
 _PACKAGES = ("koura", "jax", "jaxlib", "optax", "blackjax", "numpy", "pandas")
+_version = functools.cache(importlib.metadata.version)  # each searches the disk
 
 
 def provenance(model: Model, seed: int) -> dict[str, Any]:
@@ -26,6 +28,5 @@ def provenance(model: Model, seed: int) -> dict[str, Any]:
         },
         "seed": seed,
         "made": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "versions": {"python": platform.python_version()}
-        | {name: importlib.metadata.version(name) for name in _PACKAGES},
+        "versions": {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES},
     }

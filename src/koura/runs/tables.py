@@ -10,6 +10,13 @@ from koura.framework.describing.words import written
 from koura.framework.language.model import Model
 from koura.runs.outputs import series_names
 
+MANY_STATES = 200
+
+
+def has_many_states(mode: Mode) -> bool:
+    """Whether so many parameters are integrated that work on each pair of them would outweigh the fit."""
+    return mode.integrated is not None and bool(mode.integrated.sum() > MANY_STATES)
+
 
 def parameter_table(model: Model, mode: Mode) -> pd.DataFrame:
     table = pd.DataFrame(

@@ -81,6 +81,11 @@ class Precision:
         """For a vector [n], or for columns [n, k]."""
         return lapack.dpbtrs(self._factor, given[self.order], lower=1)[0][self.place]
 
+    def quadratic(self, columns: np.ndarray) -> np.ndarray:
+        """[k, k]: columns' H^-1 columns, for columns [n, k]."""
+        half = lapack.dtbtrs(self._factor, columns[self.order], uplo="L")[0]
+        return half.T @ half
+
     def spread(self, normal: np.ndarray) -> np.ndarray:
         """Turns columns [n, k] of unit variance into ones whose covariance is the inverse."""
         return lapack.dtbtrs(self._factor, normal, uplo="L", trans="T")[0][self.place]
@@ -96,7 +101,7 @@ class Precision:
         # Each block column of the factor: its diagonal block, and below it the next.
         below = np.arange(2 * size)[:, None] - np.arange(size)
         strips = padded[below % (2 * size), np.arange(blocks * size).reshape(blocks, 1, size)]
-        inverses = np.linalg.inv(strips[:, :size])
+        inverses = np.array([lapack.dtrtri(strip[:size], lower=1)[0] for strip in strips])
         links, own = strips[:, size:] @ inverses, inverses.transpose(0, 2, 1) @ inverses
         later = np.zeros((size, size))
         for block in reversed(range(blocks)):

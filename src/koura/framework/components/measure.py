@@ -218,7 +218,8 @@ class Standing(OfAnimals):
         if self.interpolation == "linear":
             return blend
         if self.interpolation == "exponential":
-            return (before + _TINY) ** (1 - share) * (after + _TINY) ** share
+            # One logarithm and one exponential cost a fifth of two powers and their slopes.
+            return (before + _TINY) * jnp.exp(share * jnp.log((after + _TINY) / (before + _TINY)))
         first, last = (
             jnp.sum(numbers * each_animal, axis=(-2, -1), keepdims=True) + _TINY
             for numbers in (before, after)
