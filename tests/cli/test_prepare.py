@@ -43,6 +43,15 @@ def test_standardise_prints_the_index_as_json_and_saves_it(koura, tmp_path):
     assert {"index.csv", "fleet.csv", "summary.json", "report.html"} < saved
 
 
+@pytest.mark.parametrize("weights", ["a=3,B=1", "weights.csv"])
+def test_area_weights_are_typed_or_read(koura, tmp_path, weights):
+    (tmp_path / "weights.csv").write_text("vessel,km2\nB,10\nA,30\n")
+    options = ("--where", "target=CRA", "--area", "vessel", "--area-weights", weights, "--json")
+    status, out, _ = koura(*STANDARDISE, *options)
+    assert status == 0
+    assert json.loads(out)["area_index"]["2002 A"]["share"] == pytest.approx(3 * 2 / (3 * 2 + 4))
+
+
 def test_zeros_under_a_lognormal_are_bad_input(koura, tmp_path):
     status, _, err = koura(*STANDARDISE)
     assert status == 2

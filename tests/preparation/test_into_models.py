@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import koura
 from koura.preparation import combine, simulate_logbooks, standardise
@@ -104,6 +105,41 @@ def test_an_index_from_simulated_logbooks_recovers_the_stock_in_a_fitted_model(t
     assert run.converged
     found = run.quantities.loc[["K", "r", "depletion"], "value"]
     np.testing.assert_allclose(found, [capacity, rate, biomass[2020] / capacity], rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("labels", "index", "terms"),
+    [
+        ("{year}_{season}", "period", "period"),
+        ("{season} {year}-0{next}", "period", "period"),
+        ("{number}", "period", "period"),
+        ("", ["year", "season"], "year:season"),
+    ],
+)
+@pytest.mark.parametrize("table", ["index", "area_index"])
+def test_a_seasonal_index_lands_in_its_seasons_and_areas(tmp_path, labels, index, terms, table):
+    rows = [
+        {"year": year, "season": season, "area": area, "cpue": scatter * 2.0**number, "number": number}
+        for number, (year, season) in enumerate([(2001, "AW"), (2001, "SS"), (2002, "AW"), (2002, "SS")])
+        for area in ("north", "south")
+        for scatter in (1, 2)
+    ]
+    records = pd.DataFrame(rows).assign(
+        period=[labels.format(**row, next=row["year"] - 1999) for row in rows]
+    )
+    if "season" in labels:
+        records = records.drop(columns=["year", "season"])
+    standardise(records, f"cpue ~ {terms} + area", index=index, area="area").save(tmp_path, report=False)
+    model = SIZES.split("[observation")[0].replace("years =", 'areas = ["north", "south"]\nyears =')
+    model = model.replace("R0 = 100", 'R0 = { by = "area", value = 100 }')
+    (tmp_path / "model.toml").write_text(
+        f'{model}[observation.cpue]\ntype = "index"\nmeasure = {{ type = "numbers" }}\ndata = "{table}.csv"\n'
+        'column = "value"\nerror_column = "log_sd"\nlikelihood = { type = "lognormal" }\n'
+    )
+    observation = koura.load(tmp_path / "model.toml").system.observations["cpue"]
+    places = observation.places
+    np.testing.assert_allclose(observation.observed, 2.0 ** (2 * places.year + places.season - 1.5))
+    assert len(places.year) == 4 if table == "index" else list(places.area) == [0, 1] * 4
 
 
 def test_combined_sizes_are_a_models_composition(tmp_path):

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
     from koura.preparation.result import Prepared
 
 MOST_BINS = 2000
-_LEFT_TO_THE_FILE = ["geometric_mean", "share_positive"]  # so that the index fits a terminal
+_LEFT_TO_THE_FILE = [
+    "year",
+    "season",
+    "geometric_mean",
+    "share_positive",
+]  # so that the index fits a terminal
 
 
 Records = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook of records.")]
@@ -31,10 +36,19 @@ def standardise(
     formula: Annotated[str, option("TEXT", 'Such as "cpue ~ C(year) + C(month) + C(vessel)".')],
     index: Annotated[str, option("COLUMNS", "The index's column, or columns: year,season.")] = "year",
     family: Annotated[
-        str, option("NAME", "lognormal, gamma, weibull, frechet, each also as hurdle-NAME; or binomial.")
+        str,
+        option(
+            "NAME",
+            "lognormal, gamma, weibull, frechet, each also as hurdle-NAME; binomial, poisson, "
+            "negative-binomial or tweedie.",
+        ),
     ] = "lognormal",
     presence: Annotated[
         str | None, option("TERMS", "The hurdle's own terms. Default: the formula's.")
+    ] = None,
+    area: Annotated[str | None, option("COLUMN", "Give each level of this column an index too.")] = None,
+    area_weights: Annotated[
+        str | None, option("TABLE", "Each area's weight in the whole index: a table, or 901=5,902=3.")
     ] = None,
     select: Annotated[
         float | None, option("SHARE", "Keep terms that explain this share of the deviance, such as 0.01.")
@@ -66,6 +80,10 @@ def standardise(
 
     if core is None and (trip or catch):
         raise InputError(Problem("", "--trip and --catch", "they apply only with --core TRIPS YEARS."))
+    weights: str | dict[str, float] | None = area_weights
+    if area_weights and "=" in area_weights and not Path(area_weights).suffix[1:2].isalpha():
+        given = pairs("--area-weights", items(area_weights))
+        weights = {name: _number("--area-weights", weight) for name, weight in given.items()}
     folder = _folder(out, table, "standardise")
     with show_progress() as progress:
         result = preparation.standardise(
@@ -74,6 +92,8 @@ def standardise(
             index=items(index),
             family=family,
             presence=presence,
+            area=area,
+            area_weights=weights,
             select=select,
             compare=compare,
             core=preparation.CoreFleet(*core, vessel, trip, catch) if core else None,
@@ -83,7 +103,7 @@ def standardise(
             seed=seed,
             progress=progress,
         )
-    _finish(result, folder, as_json, ["index", "families", *["steps"] * (select is not None)])
+    _finish(result, folder, as_json, ["index", "variances", "families", *["steps"] * (select is not None)])
 
 
 def convert(

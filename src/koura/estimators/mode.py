@@ -73,7 +73,7 @@ def start_fault(target: Target) -> str | None:
 def _objective_of(target: Target) -> tuple[Gradient, Callable[[Mode], Mode]]:
     """What is minimised, and what completes its mode."""
     if not np.any(target.integrated & (np.asarray(target.phase) > 0)):
-        return Gradient(target), lambda mode: mode
+        return (target.gradient or Gradient)(target), lambda mode: mode
     from koura.estimators.laplace import joining, marginal  # SciPy's sparse matrices are slow to import
 
     if target.unheld:

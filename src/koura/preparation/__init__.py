@@ -1,7 +1,7 @@
 """From raw records to model inputs. See docs/preparation.md."""
 
 from koura.preparation.cpue.fleet import CoreFleet
-from koura.preparation.cpue.simulated import simulate_logbooks
+from koura.preparation.cpue.simulated import simulate_logbooks, simulate_pot_counts
 from koura.preparation.cpue.standardised import Standardisation
 from koura.preparation.cpue.standardising import standardise
 from koura.preparation.morphometrics.conversion import Conversion, convert
@@ -15,5 +15,6 @@ __all__ = [
     "combine",
     "convert",
     "simulate_logbooks",
+    "simulate_pot_counts",
     "standardise",
 ]

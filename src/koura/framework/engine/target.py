@@ -31,3 +31,5 @@ class Target:
     integrand: Callable[["Target", np.ndarray], Any] | None = None
     # Where a penalty holds some quantity: the target without it, which is what is integrated.
     unheld: "Target | None" = None
+    # Makes an `estimators.Gradient` from this target, where one knows its derivatives and integrates nothing.
+    gradient: Callable[["Target"], Any] | None = None

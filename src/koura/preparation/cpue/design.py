@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from scipy import linalg, sparse
 
 from koura.errors import InputError, Problem, listed
 from koura.preparation.cpue.logbook import Logbook
+from koura.preparation.cpue.random_terms import RandomColumns, intercept_columns, smooth_columns
 from koura.preparation.cpue.terms import Term, term_name
 
 ALIAS_TOLERANCE = 1e-11  # the share of a column's sum of squares that must be its own
@@ -25,23 +27,67 @@ class AliasError(InputError):
 
 @attrs.frozen(eq=False)
 class Design:
-    """The design of one part of a model, with full column rank."""
+    """The design of one part of a model. Its fixed coefficients come first, and have full column rank.
+
+    A cell is an index level in an area, with the areas in turn within each level.
+    """
 
     matrix: sparse.csr_array  # [record, coefficient]
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # of the fixed coefficients
     columns: dict[Term, np.ndarray]  # each term's coefficients
     levels: np.ndarray  # the index levels that these records cover
-    reference: np.ndarray  # [level, coefficient]: a record of that level, average in all else
+    reference: np.ndarray  # [cell, coefficient]: a record of that cell, average in all else
     warnings: tuple[str, ...]
+    offset: np.ndarray  # [record]
+    random: tuple[RandomColumns, ...] = ()  # intercepts, then smooths
 
 
 def build_design(book: Logbook, terms: Sequence[Term], rows: np.ndarray) -> Design:
     """The design for the given rows, with each factor's first level as its base."""
+    design = _fixed_design(book, [term for term in terms if term.role in ("fixed", "smooth")], rows)
+    first = rows[np.unique(book.level[rows], return_index=True)[1]]
+    columns, width, random = dict(design.columns), len(design.names), []
+    for term in (term for role in ("random", "smooth") for term in terms if term.role == role):
+        if term.role == "smooth":
+            random.append(smooth_columns(book, term, rows, len(design.reference)))
+        else:
+            _check_grouping(book, term, rows, width)
+            random.append(intercept_columns(book, term, rows, first))
+        own = np.arange(width, width := width + len(random[-1].labels))
+        columns[term] = np.append(columns[term], own) if term in columns else own
+    if random:
+        design = attrs.evolve(
+            design,
+            matrix=sparse.hstack([design.matrix, *(one.matrix for one in random)], format="csr"),
+            reference=np.hstack([design.reference, *(one.reference for one in random)]),
+            warnings=(*design.warnings, *(warning for one in random for warning in one.warnings)),
+        )
+    return attrs.evolve(design, columns=columns, offset=book.offset(terms)[rows], random=tuple(random))
+
+
+def _check_grouping(book: Logbook, term: Term, rows: np.ndarray, width: int) -> None:
+    count = len(np.unique(book.cells(term.factors)[0][rows]))
+    if count == 1:
+        raise AliasError(
+            Problem(book.file, f"term {term.name}", "it has only one level, so no variance. Remove it.")
+        )
+    if width + count > MOST_COEFFICIENTS:
+        cause = (
+            f"its {count:,} levels take the model past the limit of {MOST_COEFFICIENTS:,} coefficients, "
+            "fixed and random. Pool its levels, or remove it."
+        )
+        raise InputError(Problem(book.file, f"term {term.name}", cause))
+
+
+def _fixed_design(book: Logbook, terms: Sequence[Term], rows: np.ndarray) -> Design:
+    """A smooth has its slope here."""
     # The index goes first, so that what is dropped as aliased is some other term's column.
     terms = sorted(terms, key=lambda term: (not book.is_index(term), len(term)))
     values = book.values.iloc[rows].reset_index(drop=True)
     for key in values.select_dtypes("category"):
         values[key] = values[key].cat.remove_unused_categories()
+    for key in (book.keys[term[0]] for term in terms if term.role == "smooth"):
+        values[key] -= values[key].mean()
     full, spec = _evaluate(book, terms, values)
     spans = [np.array(span, dtype=int) for span in spec.term_indices.values()][1:]
     owner = np.full(full.shape[1], -1)  # [column]; the intercept has no term
@@ -49,12 +95,14 @@ def build_design(book: Logbook, terms: Sequence[Term], rows: np.ndarray) -> Desi
         owner[span] = number
 
     levels, first = np.unique(book.level[rows], return_index=True)
-    reference = np.tile(full.mean(axis=0), (len(levels), 1))
+    first = np.repeat(first, len(book.area_weights))  # [cell]
+    cells = _placed_in_areas(book, terms, values.iloc[first])
+    reference = np.tile(full.mean(axis=0), (len(first), 1))
     warnings, nested = [], set()
     for term, span in zip(terms, spans, strict=True):
-        if any(factor in book.index_factors for factor in term):
-            reference[:, span] = _average_within_index(book, term, values, first, spec, span)
-        elif (outer := _nested_in(book, term, values)) is not None:
+        if any(factor in book.cell_factors for factor in term):
+            reference[:, span] = _average_within_cells(book, term, values, cells, spec, span)
+        elif (outer := _nested_in(book, term, rows)) is not None:
             reference[:, span] = group_means(full[:, span], outer)[outer[first]]
             nested.add(term)
 
@@ -65,7 +113,13 @@ def build_design(book: Logbook, terms: Sequence[Term], rows: np.ndarray) -> Desi
         partners = [terms[n] for n in np.unique(owner[np.abs(direction * size) > 1e-5]) if n >= 0]
         others = " and ".join(term_name(other) for other in partners if other != term) or "the intercept"
         blurred = np.abs(reference @ direction) > 1e-6 * (1 + np.abs(reference) @ np.abs(direction))
-        if not kept[spans[owner[column]]].any() and not book.is_index(term):
+        if blurred.any() and (empty := _empty_cells(book, term, values)) and kept[spans[owner[column]]].any():
+            group = ":".join(factor.columns[0] for factor in term)
+            cause = (
+                f"some of its combinations have no informative records, so it is aliased with the index: "
+                f"{listed(empty)}. Write it as (1 | {group}), which fills them, or pool its levels."
+            )
+        elif not kept[spans[owner[column]]].any() and not book.is_index(term):
             cause = f"it is aliased with {others}, so it can explain nothing more. Remove it."
         elif blurred.any() and not set(partners) - {term}:
             cause = (
@@ -91,7 +145,33 @@ def build_design(book: Logbook, terms: Sequence[Term], rows: np.ndarray) -> Desi
         levels=levels,
         reference=reference[:, kept],
         warnings=_describe_dropped(warnings),
+        offset=np.zeros(len(rows)),
     )
+
+
+def _placed_in_areas(book: Logbook, terms: Sequence[Term], cells: pd.DataFrame) -> pd.DataFrame:
+    """Records [cell] of the right index levels, moved to the right areas."""
+    if book.area is None or not (users := [term for term in terms if book.area in term.factors]):
+        return cells
+    key, labels = book.keys[book.area], book.labels[book.area]
+    present = cells[key].cat.categories
+    if len(present) < len(labels):
+        cause = (
+            f"it has no informative records in {listed(labels.delete(present))}, so there is no index there. "
+            f"Write it as (1 | {book.area.columns[0]}), or pool that area with another."
+        )
+        raise AliasError(Problem(book.file, f"term {users[0].name}", cause))
+    return cells.assign(**{key: pd.Categorical(np.arange(len(cells)) % len(labels), present)})
+
+
+def _empty_cells(book: Logbook, term: Term, values: pd.DataFrame) -> list[str]:
+    """The combinations of an interaction's levels that have no record."""
+    if book.is_index(term) or not all(map(book.has_levels, term)):
+        return []
+    own = values[[book.keys[factor] for factor in term]]
+    seen = set(own.drop_duplicates().itertuples(index=False, name=None))
+    empty = (cell for cell in product(*(own[key].cat.categories for key in own)) if cell not in seen)
+    return [" ".join(str(book.labels[f][code]) for f, code in zip(term, cell, strict=True)) for cell in empty]
 
 
 def group_means(matrix: sparse.csr_array, groups: np.ndarray) -> np.ndarray:
@@ -113,6 +193,9 @@ def _evaluate(book: Logbook, terms: Sequence[Term], values: pd.DataFrame) -> tup
             if not book.has_levels(factor) and factor.width > 1 and column.nunique() <= factor.width:
                 cause = f"it needs more than {factor.width} distinct values, and has {column.nunique()}"
                 raise AliasError(Problem(book.file, f"term {factor.name}", cause))
+            if factor.kind == "smooth" and column.nunique() < 3:
+                cause = f"it needs at least 3 distinct values, and has {column.nunique()}"
+                raise AliasError(Problem(book.file, f"term {factor.name}", cause))
         if (total := total + width) > MOST_COEFFICIENTS:
             cause = (
                 f"its {width:,} coefficients take the model past the limit of {MOST_COEFFICIENTS:,}. "
@@ -122,19 +205,21 @@ def _evaluate(book: Logbook, terms: Sequence[Term], values: pd.DataFrame) -> tup
     codes = [":".join(factor.code(book.keys[factor]) for factor in term) for term in terms]
     formula = formulaic.Formula(" + ".join(["1", *codes]), _ordering="none")
     built = formula.get_model_matrix(values, output="sparse", na_action="raise", context={})
-    return sparse.csr_array(built.__wrapped__), built.model_spec
+    return sparse.csr_array(built.__wrapped__, dtype=float), built.model_spec
 
 
-def _average_within_index(
-    book: Logbook, term: Term, values: pd.DataFrame, first: np.ndarray, spec: Any, span: np.ndarray
+def _average_within_cells(
+    book: Logbook, term: Term, values: pd.DataFrame, cells: pd.DataFrame, spec: Any, span: np.ndarray
 ) -> np.ndarray:
-    """[level, column of the term]: the mean row if every record had been taken in that level."""
-    others = [book.keys[factor] for factor in term if factor not in book.index_factors]
+    """[cell, column of the term]: the mean row if every record had been taken in that cell."""
+    others = [book.keys[factor] for factor in term if factor not in book.cell_factors]
     kinds = values.groupby(others, observed=True).ngroup().to_numpy() if others else np.zeros(1, dtype=int)
     _, examples, counts = np.unique(kinds, return_index=True, return_counts=True)
     means = []
-    for batch in np.array_split(first, min(len(first), len(first) * len(counts) // GRID_ROWS + 1)):
-        grid = values.iloc[np.repeat(batch, len(counts))].reset_index(drop=True)
+    for batch in np.array_split(
+        np.arange(len(cells)), min(len(cells), len(cells) * len(counts) // GRID_ROWS + 1)
+    ):
+        grid = cells.iloc[np.repeat(batch, len(counts))].reset_index(drop=True)
         for key in others:
             grid[key] = values[key].array[np.tile(examples, len(batch))]
         block = sparse.csr_array(spec.get_model_matrix(grid, context={}).__wrapped__)[:, span]
@@ -143,16 +228,14 @@ def _average_within_index(
     return np.vstack(means)
 
 
-def _nested_in(book: Logbook, term: Term, values: pd.DataFrame) -> np.ndarray | None:
+def _nested_in(book: Logbook, term: Term, rows: np.ndarray) -> np.ndarray | None:
     """Each record's season, if the term is one like month, whose every level lies in a single season.
 
     Such a term is averaged within each season. A term nested in the years is not: it is aliased.
     """
     if len(term) == 1 and book.has_levels(term[0]):
-        for factor in book.index_factors[1:]:
-            outer = values[book.keys[factor]].cat.codes
-            if (outer.groupby(values[book.keys[term[0]]], observed=True).nunique() == 1).all():
-                return outer.to_numpy(dtype=int)
+        season = book.season_holding(book.codes(term[0])[rows], rows)
+        return None if season is None else season[rows]
     return None
 
 

@@ -35,6 +35,21 @@ def draw_index(index: pd.DataFrame) -> Figure:
     return figure
 
 
+def draw_areas(areas: pd.DataFrame, whole: pd.DataFrame) -> Figure:
+    series = list(areas.groupby(level="area", sort=False))
+    figure, panels = style.panels(len(series), _level_title(whole.index), "Index", share_x=True, share_y=True)
+    for axes, (area, table) in zip(panels, series, strict=True):
+        style.title(axes, area)
+        x, empty = _places(axes, whole.index), (table["records"] == 0).to_numpy()
+        axes.plot(x, whole["value"], "--", color=style.GREY, linewidth=1.2, label="Whole")
+        axes.vlines(x, table["lower"], table["upper"], color=style.BLUE, linewidth=1)
+        axes.plot(x, table["value"], "o-", color=style.BLUE, markersize=3, label="Area")
+        axes.plot(x[empty], table["value"][empty], "o", color=style.VERMILION, mfc="white", markersize=6)
+    panels[0].set_ylim(bottom=0)
+    style.legend(figure)
+    return figure
+
+
 def draw_steps(indices: pd.DataFrame, steps: pd.DataFrame) -> Figure:
     """`indices` has a column for each row of `steps`."""
     figure, panels = style.panels(

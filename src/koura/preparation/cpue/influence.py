@@ -21,12 +21,17 @@ class Influence:
     distribution: np.ndarray  # [level, group]: the share of each index level's records
     influence: np.ndarray  # [level]; NaN where the part has no records
     ordered: bool  # whether the groups have an order of their own
+    has_index: bool  # whether each group lies in one index level
 
 
 def influential_terms(book: Logbook, part: Part) -> list[Term]:
-    """The terms that have coefficients and do not involve the index."""
-    columns = part.design.columns
-    return [term for term in columns if len(columns[term]) and not set(term) & set(book.index_factors)]
+    """The terms that have coefficients, less the index and its fixed interactions with all but the area."""
+
+    def moves_the_index(term: Term) -> bool:
+        within = set(term) - set(book.index_factors)
+        return len(within) == len(term) or (bool(within) and (term.role == "random" or book.area in within))
+
+    return [term for term, columns in part.design.columns.items() if len(columns) and moves_the_index(term)]
 
 
 def measure_influence(book: Logbook, part: Part, term: Term) -> Influence:
@@ -36,9 +41,10 @@ def measure_influence(book: Logbook, part: Part, term: Term) -> Influence:
     values, covariance = values[columns], covariance[np.ix_(columns, columns)]
     matrix = part.design.matrix[:, columns]
     level, levels = book.level[part.rows], len(book.index)
-    # The same for every level, unless the term is averaged within each season.
+    # The same for every level, unless the term is averaged within each season or involves the index.
     average = np.zeros((levels, len(columns)))
-    average[part.design.levels] = part.design.reference[:, columns]
+    cells = part.design.reference[:, columns].reshape(len(part.design.levels), -1, len(columns))
+    average[part.design.levels] = book.area_weights @ cells
 
     grouped = pd.DataFrame({n: _groups(book, factor, part.rows) for n, factor in enumerate(term)})
     group = grouped.groupby(list(grouped), observed=True).ngroup().to_numpy()
@@ -56,6 +62,7 @@ def measure_influence(book: Logbook, part: Part, term: Term) -> Influence:
             distribution=counts / np.maximum(counts.sum(axis=1, keepdims=True), 1),
             influence=np.exp(mean - average @ values),
             ordered=len(names) <= 2 * BINS or not all(map(book.has_levels, term)),
+            has_index=any(factor in book.index_factors for factor in term),
         )
 
 

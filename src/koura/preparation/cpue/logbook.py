@@ -1,6 +1,5 @@
 """Catch and effort records, checked and turned into the variables of a formula."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 import attrs
@@ -9,11 +8,11 @@ import pandas as pd
 
 from koura.errors import InputError, Problem, Problems, listed
 from koura.framework.tables import Table, fold
+from koura.preparation.cpue.areas import AreaWeights, read_area_weights
+from koura.preparation.cpue.periods import YEAR_HEADER, time_columns
 from koura.preparation.cpue.terms import Factor, Term
 from koura.preparation.records import read_labels, read_years, refuse_rows
 from koura.preparation.result import level_names
-
-_YEAR_HEADER = re.compile(r"(.*_)?(f?year|f?yr|fishingyear)")
 
 
 @attrs.frozen(eq=False)
@@ -28,12 +27,35 @@ class Logbook:
     index_factors: tuple[Factor, ...]
     index: pd.Index  # [level]: the years, or the years and seasons, that have records
     level: np.ndarray  # [record], position in `index`
+    times: pd.DataFrame  # [level]: year and season, where they are known
+    area: Factor | None = None  # if each area has an index
+    area_weights: np.ndarray = attrs.field(factory=lambda: np.ones(1))  # [area]
+
+    @property
+    def cell_factors(self) -> tuple[Factor, ...]:
+        """Those that say where an index is read. The rest are averaged."""
+        return (*self.index_factors, self.area) if self.area else self.index_factors
+
+    def codes(self, factor: Factor) -> np.ndarray:
+        return self.values[self.keys[factor]].cat.codes.to_numpy(dtype=int)
+
+    def offset(self, terms: Iterable[Term]) -> np.ndarray:
+        """[record]: the sum of the offsets among the terms."""
+        return self.values[[self.keys[t[0]] for t in terms if t.role == "offset"]].to_numpy(float).sum(axis=1)
+
+    def season_holding(self, groups: np.ndarray, rows: np.ndarray) -> np.ndarray | None:
+        """Every record's season, if each of the `groups` [row] lies in a single season, as months do."""
+        seasons = [self.codes(factor) for factor in self.index_factors[1:]]
+        if "season" in self.times:
+            seasons.append(pd.factorize(self.times["season"])[0][self.level])
+        nested = (one for one in seasons if (pd.Series(one[rows]).groupby(groups).nunique() == 1).all())
+        return next((season for season in nested if season.any()), None)
 
     def has_levels(self, factor: Factor) -> bool:
         return factor in self.labels
 
     def is_index(self, term: Term) -> bool:
-        return all(factor in self.index_factors for factor in term)
+        return term.role == "fixed" and all(factor in self.index_factors for factor in term)
 
     def cells(self, factors: Sequence[Factor]) -> tuple[np.ndarray, list[str]]:
         """Each record's combination of levels [record], and the name of each combination."""
@@ -46,11 +68,22 @@ class Logbook:
         return " and ".join(self.index.names) + " " + listed(level_names(self.index[chosen]))
 
 
-def read_logbook(table: Table, response: Factor, terms: Iterable[Term], index: Sequence[str]) -> Logbook:
+def read_logbook(
+    table: Table,
+    response: Factor,
+    terms: Iterable[Term],
+    index: Sequence[str],
+    area: str | None = None,
+    area_weights: AreaWeights | None = None,
+) -> Logbook:
     """Every fault in every column that the terms use is reported at once."""
     factors = list(dict.fromkeys(factor for term in terms for factor in term))
     problems = Problems()
-    for column in (*index, *(column for factor in (response, *factors) for column in factor.columns)):
+    for column in (
+        *index,
+        *([area] if area else []),
+        *(column for factor in (response, *factors) for column in factor.columns),
+    ):
         with problems.catching():
             table.find(column)
     problems.raise_any()
@@ -80,7 +113,12 @@ def read_logbook(table: Table, response: Factor, terms: Iterable[Term], index: S
         raise InputError(table.problem(None, index[0], "an index needs at least two levels, and has one."))
     arrays = [labels[factor][values[keys[factor]].codes[first]] for factor in index_factors]
     levels = pd.MultiIndex.from_arrays(arrays, names=names) if index[1:] else arrays[0].rename(names[0])
-    return Logbook(table.file, rate, frame, keys, labels, index_factors, levels, level)
+    times = time_columns(table, levels, level)
+    book = Logbook(table.file, rate, frame, keys, labels, index_factors, levels, level, times)
+    if area is None:
+        return book
+    factor = _area_factor(table, area, factors, index_factors)
+    return attrs.evolve(book, area=factor, area_weights=read_area_weights(area_weights, area, labels[factor]))
 
 
 def _combinations(frame: pd.DataFrame, keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -98,13 +136,28 @@ def _index_factor(table: Table, column: str, factors: Sequence[Factor]) -> Facto
     if len(users) != 1 or not _has_levels(table, users[0]):
         found = f"it has {listed(factor.name for factor in users)}" if users else "it is not there"
         cause = f"the index column must be in the formula as C({column}) and in no other form, but {found}."
+        cause += "" if users else " If another column is the index, name it with --index."
         raise InputError(Problem("formula", "", cause))
+    return users[0]
+
+
+def _area_factor(table: Table, column: str, factors: Sequence[Factor], index: Sequence[Factor]) -> Factor:
+    users = [factor for factor in factors if table.find(column) in map(table.find, factor.columns)]
+    if len(users) != 1 or not _has_levels(table, users[0]):
+        cause = (
+            f"an index for each area needs {column} in the formula as a factor, and in no other form. "
+            f"Add C({column}) + (1 | {index[0].columns[0]}:{column})."
+        )
+        raise InputError(Problem("formula", "", cause))
+    if users[0] in index:
+        cause = f"leave {column} out of it: with area weights, each area gets an index of its own anyway."
+        raise InputError(Problem("", "index", cause))
     return users[0]
 
 
 def _index_name(table: Table, column: str, first: bool) -> str:
     """The name under which a model looks for the column."""
-    if first and _YEAR_HEADER.fullmatch(fold(column)):
+    if first and YEAR_HEADER.fullmatch(fold(column)):
         return "year"
     return fold(column) if fold(column) in ("season", "area") else table.find(column)
 

@@ -26,14 +26,17 @@ def leave_one_out(part: Part, records: int) -> tuple[np.ndarray, np.ndarray]:
                 np.arange(start, start + BATCH), len(part.rows) - 1
             )  # one shape, one compilation
             eta = part.design.matrix[batch] @ part.draws[:, : part.width].T
-            found, k = _score(part.family, part.y[batch], eta, part.draws[:, -1])
+            eta += part.design.offset[batch, None]
+            found, k = _score(part.family, part.y[batch], eta, part.draws[:, part.shape])
             density[part.rows[batch]], unreliable[part.rows[batch]] = found, np.asarray(k) > UNRELIABLE_K
     return density, unreliable
 
 
 @partial(compile_function, static_argnums=0)
-def _score(family: Family, y: Any, eta: Any, log_s: Any) -> tuple[Any, Any]:
+def _score(family: Family, y: Any, eta: Any, shapes: Any) -> tuple[Any, Any]:
     def one(y: Any, eta: Any) -> tuple[Any, Any]:
-        return left_out_density(family.log_density(y, eta, log_s))
+        return left_out_density(jax.vmap(lambda eta, shape: family.log_density(y, eta, *shape))(eta, shapes))
 
+    if family.rest:  # a series for each draw of every record would not fit in memory
+        return jax.lax.map(lambda record: one(*record), (y, eta))
     return jax.vmap(one)(y, eta)

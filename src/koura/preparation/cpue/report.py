@@ -1,6 +1,7 @@
 """The report of a CPUE standardisation."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import PurePath
 
@@ -10,8 +11,7 @@ from koura.preparation.cpue.standardised import Standardisation
 from koura.preparation.result import level_names
 from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
 
-TITLES = {"positive": "Positive catches", "presence": "Chance of a catch"}
-UNITS = {"positive": "Ratio to the average", "presence": "Odds ratio to the average"}
+TITLES = {"positive": "Positive catches", "presence": "Chance of a catch", "catch": "Catches"}
 
 Influences = Mapping[tuple[str, str], Influence]
 
@@ -21,13 +21,14 @@ def cpue_page(result: Standardisation, influences: Influences) -> Page:
     verdict = (
         Notice("The fit converged.", "good") if result.converged else Notice("The fit did not converge.")
     )
-    coefficients = Table(result.coefficients, "On the log scale (positive) or the logit scale (presence).")
+    coefficients = Table(result.coefficients, "On the log scale, or the logit scale for presence.")
     sections = [
         Section("Index", _index(result)),
+        Section("Areas", _areas(result)),
         Section("Core vessels", _fleet(result)),
         Section("Families", _families(result)),
         *(Section(TITLES[part], _part(result, part, influences)) for part in result.formulas),
-        Section("Coefficients", [coefficients]),
+        Section("Coefficients", [coefficients, *_spreads(result)]),
         Section(
             "Sampler", [] if result.sampler is None else [Table(result.sampler, "The worst over parameters.")]
         ),
@@ -45,7 +46,11 @@ def _index(result: Standardisation) -> list[Block]:
         Headline("With a catch", f"{index['share_positive'] @ index['records'] / records:.0%}"),
         Headline("AIC", result.aic),
     ]
-    raw = {"positive": "the geometric mean of the positive records", "presence": "the share with a catch"}
+    raw = {
+        "positive": "the geometric mean of the positive records",
+        "presence": "the share with a catch",
+        "catch": "the mean catch, per unit of any offset's effort",
+    }
     caption = (
         "The standardised index with 95% intervals, and the unstandardised one: "
         f"{' times '.join(raw[part] for part in result.formulas)}. Each has a geometric mean of 1."
@@ -55,6 +60,25 @@ def _index(result: Standardisation) -> list[Block]:
         Plot("index", caption, partial(figures.draw_index, index)),
         Table(index, "The index, as in index.csv. A model reads value, with log_sd as its error.", digits=3),
     ]
+
+
+def _areas(result: Standardisation) -> list[Block]:
+    if result.area_index is None:
+        return []
+    caption = "Each area's index with 95% intervals, beside the whole. An open circle has no records."
+    return [
+        Plot("area_index", caption, partial(figures.draw_areas, result.area_index, result.index)),
+        Table(
+            result.area_index, "As in area_index.csv. The share is the area's part of the whole.", digits=3
+        ),
+    ]
+
+
+def _spreads(result: Standardisation) -> Iterator[Block]:
+    if result.variances is not None:
+        yield Table(result.variances, "The random terms, with their effective degrees of freedom.")
+    if len(result.family_parameters):
+        yield Table(result.family_parameters, "The family's own parameters, by maximum likelihood.")
 
 
 def _fleet(result: Standardisation) -> list[Block]:
@@ -94,21 +118,25 @@ def _part(result: Standardisation, part: str, influences: Influences) -> list[Bl
         ),
     ]
     if own:
-        measure = "catch rate" if part == "positive" else "odds of a catch"
+        measure = "odds of a catch" if part == "presence" else "catch rate"
         caption = f"Influence. Above 1, a term raised the raw {measure}, so standardising lowers the index."
         blocks.append(
             Plot(f"{part}_influence", caption, partial(figures.draw_influence, result.influence[part]))
         )
+    unit = f"{'Odds ratio' if part == 'presence' else 'Ratio'} to the average"
     for term, found in own.items():
+        if found.has_index:
+            continue
         caption = (
             f"{term}: its effects with 95% intervals (top), how the records were spread over it "
             "(circles, by area), and the influence that results (right)."
         )
-        name = "_".join("".join(c if c.isalnum() else " " for c in term.replace("C(", "(")).split())
+        bare = re.sub(r"C\(|(as\.)?factor\(|\(1 \|", "(", term)
+        name = "_".join("".join(c if c.isalnum() else " " for c in bare).split())
         while any(isinstance(block, Plot) and block.name == f"{part}_cdi_{name}" for block in blocks):
             name += "_"
         blocks.append(
-            Plot(f"{part}_cdi_{name}", caption, partial(figures.draw_cdi, term, found, levels, UNITS[part]))
+            Plot(f"{part}_cdi_{name}", caption, partial(figures.draw_cdi, term, found, levels, unit))
         )
     caption = (
         f"{'Quantile' if part == 'positive' else 'Randomised quantile'} residuals, which are standard normal "

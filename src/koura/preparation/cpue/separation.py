@@ -19,8 +19,7 @@ def informative_records(book: Logbook, terms: Sequence[Term]) -> tuple[np.ndarra
     An index level with no rows remaining has probability 1.
     """
     caught = book.response > 0
-    grouping = [term for term in terms if all(map(book.has_levels, term)) and not book.is_index(term)]
-    cells = {term: book.cells(term) for term in grouping}
+    cells = _fixed_groupings(book, terms)
     left = np.ones(len(caught), dtype=bool)
     certain = np.zeros(len(book.index), dtype=bool)
     found: dict[tuple[Term, bool], list[str]] = {}
@@ -63,3 +62,22 @@ def informative_records(book: Logbook, terms: Sequence[Term]) -> tuple[np.ndarra
             "there is taken as 1, and adds nothing to the standard error."
         )
     return np.flatnonzero(left), tuple(warnings)
+
+
+def records_of_fished_levels(book: Logbook, terms: Sequence[Term]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The same for a family with a log link, where only a level that never catches is infinite."""
+    left, warnings = np.ones(len(book.response), dtype=bool), []
+    for term, (codes, labels) in _fixed_groupings(book, terms).items():
+        if (barren := np.bincount(codes, book.response) == 0).any():
+            left &= ~barren[codes]
+            warnings.append(
+                f"{term.name} has no positive catch at {listed(labels[n] for n in np.flatnonzero(barren))}. "
+                "Those records say nothing about how the catch changes, so they are left out."
+            )
+    return np.flatnonzero(left), tuple(warnings)
+
+
+def _fixed_groupings(book: Logbook, terms: Sequence[Term]) -> dict[Term, tuple[np.ndarray, list[str]]]:
+    """A random term needs no such care, since its density keeps each level finite."""
+    fixed = [term for term in terms if term.role == "fixed" and not book.is_index(term)]
+    return {term: book.cells(term.factors) for term in fixed if all(map(book.has_levels, term))}

@@ -43,3 +43,40 @@ def simulate_logbooks(
             "cpue": cpue,
         }
     )
+
+
+def simulate_pot_counts(
+    abundance: Mapping[int, float], *, records: int = 6000, vessels: int = 40, areas: int = 4, seed: int = 0
+) -> pd.DataFrame:
+    """Simulated counts of legal lobsters, by a fleet that improves, in two seasons and several areas.
+
+    `abundance` is the true index by year. All else is assumed: counts are negative binomial with a theta
+    of 3, SS has 1.3 times the catch rate of AW, and each area strays in each period with a log sd of 0.2.
+    """
+    random = np.random.default_rng(seed)
+    years, level = np.array(list(abundance)), np.array(list(abundance.values()))
+    power = 0.8 * np.linspace(-0.5, 0.5, vessels) + random.normal(0, 0.25, vessels)
+    straying = random.normal(0, 0.2, (len(years), 2, areas))
+
+    year = random.integers(len(years), size=records)  # [record], as is all below
+    era = (year + 0.5) / len(years)
+    vessel = (vessels * random.uniform(np.maximum(era - 0.4, 0), np.minimum(era + 0.4, 1))).astype(int)
+    month, area = random.integers(1, 13, size=records), random.integers(areas, size=records)
+    summer = ((month < 4) | (month > 9)).astype(int)
+    pots = random.integers(5, 60, size=records)
+    effect = power[vessel] + 0.25 * np.sin(month * np.pi / 3) + 0.3 * np.cos(area)
+    mean = (
+        0.2 * pots * level[year] / level.max() * 1.3**summer * np.exp(effect + straying[year, summer, area])
+    )
+    periods = np.array([[f"{one}_AW", f"{one}_SS"] for one in years])
+    return pd.DataFrame(
+        {
+            "source": "simulated",
+            "period": periods[year, summer],
+            "month": month,
+            "area": 901 + area,
+            "vessel": np.array([f"V{number + 1:03d}" for number in range(vessels)])[vessel],
+            "pots": pots,
+            "Nlegal": random.poisson(mean * random.gamma(3, 1 / 3, records)),
+        }
+    )

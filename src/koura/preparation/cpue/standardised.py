@@ -1,5 +1,6 @@
 """The result of a CPUE standardisation, as labelled tables."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from koura.jobs.progress import silent
+from koura.preparation.cpue.estimates import dispersions, random_effects, variances
+from koura.preparation.cpue.indices import canonical, estimate_indices, raw_figures
 from koura.preparation.cpue.influence import Influence, influential_terms, measure_influence
 from koura.preparation.cpue.logbook import Logbook
 from koura.preparation.cpue.part import Part
 from koura.preparation.cpue.stepwise import Step, walk
 from koura.preparation.cpue.terms import term_name
-from koura.preparation.result import Z95, Prepared
+from koura.preparation.result import Prepared
 
 if TYPE_CHECKING:
     from koura.reports.page import Page
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
 class Standardisation(Prepared):
-    """Its parts are "positive" (the size of a catch), "presence" (the chance of one), or both."""
+    """Its parts are "positive" (the size of a catch), "presence" (the chance of one), both, or "catch"."""
 
     response: str
     family: str
@@ -42,42 +45,35 @@ class Standardisation(Prepared):
     def aic(self) -> float:
         return sum(part.aic for part in self._parts.values())
 
+    @property
+    def log_likelihood(self) -> float:
+        """With any random terms integrated out."""
+        return float(sum(part.log_likelihood for part in self._parts.values()))
+
     @cached_property
     def index(self) -> pd.DataFrame:
         """The canonical index, whose geometric mean is 1, with 95% limits and the raw figures beside it."""
-        book, levels = self._book, len(self._book.index)
-        parts = [part for part in self._parts.values() if part.width]
-        sampled = [part.log_effect(part.draws, levels) for part in parts if part.draws is not None]
-        if sampled:
-            count = min(map(len, sampled))
-            draws = sum(effect[np.arange(count) * len(effect) // count] for effect in sampled)
-            draws = canonical(np.asarray(draws))  # [draw, level]
-            value, se, log_sd = (
-                np.exp(np.log(draws).mean(axis=0)),
-                draws.std(axis=0),
-                np.log(draws).std(axis=0),
-            )
-            lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-        else:
-            value = canonical(np.sum([part.log_effect(part.values, levels) for part in parts], axis=0))
-            log_sd = np.sqrt(sum(_canonical_variance(part, levels) for part in parts))
-            se, lower, upper = value * log_sd, value * np.exp(-Z95 * log_sd), value * np.exp(Z95 * log_sd)
-        caught = book.response > 0
-        records, positives = np.bincount(book.level), np.bincount(book.level[caught])
-        log_mean = np.bincount(book.level[caught], np.log(book.response[caught])) / positives
-        raw = {"positive": log_mean, "presence": np.log(positives / records)}
-        columns = {
-            "value": value,
-            "se": se,
-            "log_sd": log_sd,
-            "lower": lower,
-            "upper": upper,
-            "unstandardised": canonical(np.sum([raw[name] for name in self._parts], axis=0)),
-            "geometric_mean": np.exp(log_mean),
-            "share_positive": positives / records,
-            "records": records,
-        }
-        return pd.DataFrame(columns, index=book.index)
+        book = self._book
+        columns = {name: series[:, 0] for name, series in self._series.items() if name != "share"}
+        raw = raw_figures(book, self._parts, book.level, len(book.index))
+        raw["unstandardised"] = canonical(raw["unstandardised"])
+        return pd.DataFrame(self._times | columns | raw, index=book.index)
+
+    @cached_property
+    def area_index(self) -> pd.DataFrame | None:
+        """Each area's own canonical index, and its `share` of the whole, if areas were asked for."""
+        book = self._book
+        if book.area is None:
+            return None
+        areas = book.labels[book.area]
+        columns = {name: series[:, 1:].ravel() for name, series in self._series.items()}
+        times = {name: np.repeat(values, len(areas)) for name, values in self._times.items()}
+        cell = book.level * len(areas) + book.codes(book.area)
+        records = np.bincount(cell, minlength=len(book.index) * len(areas))
+        keys = (
+            book.index.repeat(len(areas)).to_frame(index=False).assign(area=np.tile(areas, len(book.index)))
+        )
+        return pd.DataFrame(times | columns | {"records": records}, index=pd.MultiIndex.from_frame(keys))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -86,14 +82,30 @@ class Standardisation(Prepared):
         for name, part in self._parts.items():
             if part.width:
                 values, covariance = part.coefficients()
-                columns = {"value": values, "se": np.sqrt(np.diag(covariance))}
+                fixed = slice(len(part.design.names))
+                columns = {"value": values[fixed], "se": np.sqrt(np.diag(covariance))[fixed]}
                 tables[name] = pd.DataFrame(columns, index=list(part.design.names))
         return pd.concat(tables, names=["part", "coefficient"])
 
     @property
     def dispersion(self) -> float | None:
-        """By maximum likelihood: the sd of the log (lognormal), CV (gamma), or 1 / shape (the others)."""
-        return float(np.exp(self._parts["positive"].values[-1])) if "positive" in self._parts else None
+        """By maximum likelihood: the sd of the log, CV, 1 / shape, theta or phi, as the family has it."""
+        return next(iter(self.family_parameters["value"]), None)
+
+    @cached_property
+    def family_parameters(self) -> pd.DataFrame:
+        """`value` and `se` of the dispersion, and of a Tweedie's power, by maximum likelihood."""
+        return dispersions(next(iter(self._parts.values())))
+
+    @cached_property
+    def variances(self) -> pd.DataFrame | None:
+        """The spread of each random intercept and smooth, by part and term."""
+        return self._of_random_terms(variances, ["part", "term"])
+
+    @cached_property
+    def random_effects(self) -> pd.DataFrame | None:
+        """`value` and `se` of each random intercept, by part, term and level."""
+        return self._of_random_terms(random_effects, ["part", "term", "level"])
 
     @cached_property
     def steps(self) -> pd.DataFrame:
@@ -132,7 +144,10 @@ class Standardisation(Prepared):
         influence = self.influence.set_axis([" ".join(key) for key in self.influence.columns], axis=1)
         tables = {
             "index": self.index,
+            "area_index": self.area_index,
             "coefficients": self.coefficients,
+            "variances": self.variances,
+            "random_effects": self.random_effects,
             "steps": self.steps,
             "influence": None if influence.empty else influence,
             "families": self.comparison,
@@ -151,18 +166,41 @@ class Standardisation(Prepared):
             "formulas": self.formulas,
             "records": len(self._book.response),
             "aic": self.aic,
+            "log_likelihood": self.log_likelihood,
             "dispersion": self.dispersion,
+            "power": self.family_parameters["value"].get("power"),
             "index": self.index,
-            "coefficients": {name: own.droplevel(0) for name, own in self.coefficients.groupby("part")},
+            "area_index": self.area_index,
+            "coefficients": _by_part(self.coefficients),
+            "variances": None if self.variances is None else _by_part(self.variances),
             "families": self.comparison,
             "sampler": self.sampler,
         }
         return {name: value for name, value in findings.items() if value is not None}
 
+    def _of_random_terms(
+        self, tabulate: Callable[[Part], pd.DataFrame], keys: list[str]
+    ) -> pd.DataFrame | None:
+        tables = {name: tabulate(part) for name, part in self._parts.items() if part.design.random}
+        tables = {name: table for name, table in tables.items() if len(table)}
+        return pd.concat(tables, names=keys) if tables else None
+
+    @property
+    def _times(self) -> dict[str, np.ndarray]:
+        """The columns by which a model places the levels, unless it can read the labels themselves."""
+        times, names = self._book.times, self._book.index.names
+        return {name: times[name].to_numpy() for name in times if not {name, "year"} & set(names)}
+
+    @cached_property
+    def _series(self) -> dict[str, np.ndarray]:
+        return estimate_indices(self._book, [part for part in self._parts.values() if part.width])
+
     @cached_property
     def _steps(self) -> dict[str, list[Step]]:
         parts = self._parts.items()
-        return self._selection or {n: walk(self._book, p.family, p.terms, None, silent)[0] for n, p in parts}
+        return self._selection or {
+            n: walk(self._book, p.family, p.terms, None, silent, p)[0] for n, p in parts
+        }
 
     @cached_property
     def _influences(self) -> dict[tuple[str, str], Influence]:
@@ -173,12 +211,5 @@ class Standardisation(Prepared):
         }
 
 
-def canonical(log_index: np.ndarray) -> np.ndarray:
-    """An index [..., level] over its geometric mean, so that no level is a base without error."""
-    return np.exp(log_index - log_index.mean(axis=-1, keepdims=True))
-
-
-def _canonical_variance(part: Part, levels: int) -> np.ndarray:
-    jacobian = part.log_effect_jacobian(levels)
-    jacobian -= jacobian.mean(axis=0)
-    return np.sum(jacobian @ part.coefficients()[1] * jacobian, axis=1)
+def _by_part(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {name: own.droplevel(0) for name, own in table.groupby("part")}

@@ -1,19 +1,22 @@
 """CPUE standardisation: from a table and a formula to a fitted model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from koura.errors import InputError, Problem
+from koura.errors import InputError, Problem, listed
 from koura.estimators.loo import UNRELIABLE_K
 from koura.estimators.mode import find_mode
 from koura.framework.tables import Table
 from koura.framework.tables.given import Source
 from koura.jobs.progress import Progress, silent
-from koura.preparation.cpue.families import BINOMIAL, HURDLE, POSITIVE, Family, split_family
+from koura.preparation.cpue.areas import AreaWeights
+from koura.preparation.cpue.families import BINOMIAL, COUNTS, HURDLE, POSITIVE, R_NAMES, Family, split_family
 from koura.preparation.cpue.fleet import CoreFleet, select_core
+from koura.preparation.cpue.grouping import settle_factors
 from koura.preparation.cpue.logbook import Logbook, read_logbook
 from koura.preparation.cpue.loo import leave_one_out
 from koura.preparation.cpue.part import Part, fit_part
@@ -21,7 +24,8 @@ from koura.preparation.cpue.standardised import Standardisation
 from koura.preparation.cpue.stepwise import walk
 from koura.preparation.cpue.terms import Term, parse_formula, parse_terms
 from koura.preparation.inference import Sampling
-from koura.preparation.records import open_records, screen
+from koura.preparation.records import open_records, refuse_rows, screen
+from koura.preparation.result import level_names
 
 
 def standardise(
@@ -31,6 +35,8 @@ def standardise(
     index: str | Sequence[str] = "year",
     family: str = "lognormal",
     presence: str | None = None,
+    area: str | None = None,
+    area_weights: AreaWeights | None = None,
     select: float | None = None,
     compare: bool = False,
     core: CoreFleet | None = None,
@@ -43,26 +49,35 @@ def standardise(
     """An abundance index from catch rates, with the other terms of the formula held at their average.
 
     `records` is a path or a data frame. `index` names the index's column, or columns (year, season).
-    `presence` gives a hurdle its own terms. `select` keeps only the terms that each explain at least that
-    share of the deviance. `compare` also fits the other positive families. `sample` samples the posterior
-    under flat priors, for `draws` a chain or else until it converges.
+    `presence` gives a hurdle its own terms. `area` names a column, by default "area", whose levels each get
+    an index; `area_weights`, a mapping or a table, weighs them in the whole. `select` keeps only the terms
+    that each explain at least that share of the deviance. `compare` also fits the rival families. `sample`
+    samples the posterior under flat priors, for `draws` a chain or else until it converges.
     """
+    family = R_NAMES.get(family, family)
     families = split_family(family)
     response, terms = parse_formula(formula)
     offered = dict.fromkeys(families, terms)
     if presence is not None:
         offered["presence"] = parse_terms(presence)
+    elif family.startswith(HURDLE):
+        offered["presence"] = _without_offsets(terms)
     _check_options(family, presence, select, compare, sample, draws)
     progress = progress or silent
     columns = [index] if isinstance(index, str) else list(index)
 
-    every_term = [term for own in offered.values() for term in own]
-    used = [column for term in ((response,), *every_term) for factor in term for column in factor.columns]
+    area = area or (None if area_weights is None else "area")
+
+    factors = [response, *(factor for own in offered.values() for term in own for factor in term)]
+    used = [column for factor in factors for column in factor.columns]
     table, warnings = screen(open_records(records), used + (core.columns if core else []), drop_incomplete)
-    book, fleet = read_logbook(table, response, every_term, columns), None
+    offered, taken_as_factors = settle_factors(table, offered, [*columns, area or ""])
+    warnings += taken_as_factors
+    every_term = [term for own in offered.values() for term in own]
+    book, fleet = read_logbook(table, response, every_term, columns, area, area_weights), None
     if core:
         table, fleet = select_core(table, columns[0], core)
-        whole, book = book, read_logbook(table, response, every_term, columns)
+        whole, book = book, read_logbook(table, response, every_term, columns, area, area_weights)
         if (lost := ~whole.index.isin(book.index)).any():
             warnings.append(
                 f"No core vessel fished in {whole.describe_levels(lost)}, so there is no index there."
@@ -82,6 +97,7 @@ def standardise(
     if not any(part.width for part in parts.values()):
         cause = "the terms predict without error which records are zero (separation). Use fewer terms."
         raise InputError(Problem(table.file, "", cause))
+    warnings += _area_warnings(book, parts, weighted=area_weights is not None)
     comparison = _compare(fitter, parts) if compare else None
     return Standardisation(
         file=table.file,
@@ -110,42 +126,57 @@ class _Fitter:
     diagnostics: list[dict[str, object]] = attrs.field(factory=list)
 
     def fit(self, family: Family, terms: Sequence[Term]) -> Part:
-        part = fit_part(self.book, family, terms)
+        part = fit_part(self.book, family, terms, errors=True, progress=self.progress)
         if not part.width:
             return part
-        target = part.target()
-        mode = find_mode(target, progress=self.progress, covariance=self.sampling is not None)
-        self._note(family, mode.converged, mode.messages)
-        fitted = attrs.evolve(
-            part, values=part.values + part.root @ mode.values, log_likelihood=-mode.objective
-        )
+        if part.mixed:
+            target, mode, natural = part.mixed.target, part.mixed.mode, part.mixed.likelihood.natural
+            self._note(family, part.mixed.converged, part.mixed.messages())
+            fitted = part
+        else:
+            target, natural = part.target(), lambda values: part.values + values @ part.root.T
+            mode = find_mode(target, progress=self.progress, covariance=self.sampling is not None)
+            self._note(family, mode.converged, mode.messages)
+            fitted = attrs.evolve(part, values=natural(mode.values), log_likelihood=-mode.objective)
         if self.sampling is None:
             return fitted
         posterior = self.sampling.run(target, mode, self.progress, stream=int(family.positive))
         self._note(family, posterior.converged, posterior.messages)
         self.diagnostics.append({"family": family.name, **posterior.diagnostics})
-        return attrs.evolve(fitted, draws=part.values + posterior.draws @ part.root.T)
+        return attrs.evolve(fitted, draws=natural(posterior.draws))
 
     def _note(self, family: Family, converged: bool, messages: Sequence[str]) -> None:
         self.converged &= converged
         self.warnings.extend(f"{family.name.capitalize()} part: {message}" for message in messages)
 
 
-def _compare(fitter: _Fitter, parts: Mapping[str, Part]) -> pd.DataFrame:
-    """Every positive family on the same terms, best first. A hurdle is common to all of them."""
-    own, records = parts["positive"], len(fitter.book.response)
-    hurdle = [parts["presence"]] if "presence" in parts else []
-    shared = [leave_one_out(part, records) for part in hurdle]
-    rows, pointwise = {}, {}
-    for name, family in POSITIVE.items():
+def _rivals(fitter: _Fitter, parts: Mapping[str, Part]) -> Iterator[tuple[str, list[Part]]]:
+    """The models whose likelihoods are of the same thing, on the same terms."""
+    own = next(iter(parts.values()))
+    if own.family.name in COUNTS:
+        families, hurdle = COUNTS, []
+    elif "catch" in parts:
+        yield own.family.name, [own]
+        zeros = (fitter.book.response == 0).any()
+        families, hurdle = POSITIVE, [fitter.fit(BINOMIAL, _without_offsets(own.terms))] if zeros else []
+    else:
+        families, hurdle = POSITIVE, [parts["presence"]] if "presence" in parts else []
+    for name, family in families.items():
         part = own if family == own.family else fitter.fit(family, own.terms)
-        label = HURDLE * len(hurdle) + name
+        yield HURDLE * len(hurdle) + name, [part, *hurdle]
+
+
+def _compare(fitter: _Fitter, parts: Mapping[str, Part]) -> pd.DataFrame:
+    """The rival families, best first."""
+    records, rows, pointwise = len(fitter.book.response), {}, {}
+    left_out = cache(lambda part: leave_one_out(part, records))  # a hurdle is common to several
+    for label, pieces in _rivals(fitter, parts):
         rows[label] = {
-            "parameters": sum(len(piece.values) for piece in (part, *hurdle)),
-            "log_likelihood": sum(piece.log_likelihood for piece in (part, *hurdle)),
-            "aic": sum(piece.aic for piece in (part, *hurdle)),
+            "parameters": sum(piece.parameters for piece in pieces),
+            "log_likelihood": sum(piece.log_likelihood for piece in pieces),
+            "aic": sum(piece.aic for piece in pieces),
         }
-        density, unreliable = np.sum([leave_one_out(part, records), *shared], axis=0)
+        density, unreliable = np.sum([left_out(piece) for piece in pieces], axis=0)
         pointwise[label] = -2 * density
         if unreliable.any():
             fitter.warnings.append(
@@ -161,6 +192,28 @@ def _compare(fitter: _Fitter, parts: Mapping[str, Part]) -> pd.DataFrame:
     for name, terms in (("looic", looic), ("delta_looic", excess)):
         table[name], table[f"{name}_se"] = terms.sum(), terms.std() * np.sqrt(records)
     return table.sort_values("looic")
+
+
+def _without_offsets(terms: Sequence[Term]) -> tuple[Term, ...]:
+    """Catch is proportional to effort, but the odds of a catch need not be."""
+    return tuple(term for term in terms if term.role != "offset")
+
+
+def _area_warnings(book: Logbook, parts: Mapping[str, Part], weighted: bool) -> list[str]:
+    if book.area is None:
+        return []
+    warnings = [] if weighted else ["No area weights were given, so the areas count equally in the whole."]
+    terms = [set(term) for part in parts.values() for term in part.terms]
+    if not any(book.area in term and term & set(book.index_factors) for term in terms):
+        group = ":".join(factor.columns[0] for factor in book.cell_factors)
+        warnings.append(f"No term lets the areas differ in trend. For that, add (1 | {group}).")
+    if not any(term >= set(book.cell_factors) for term in terms):
+        areas, names = book.labels[book.area], level_names(book.index)
+        fished = np.zeros((len(names), len(areas)), dtype=bool)
+        fished[book.level, book.codes(book.area)] = True
+        if empty := [f"{names[level]} {areas[area]}" for level, area in np.argwhere(~fished)]:
+            warnings.append(f"There are no records in {listed(empty)}. The other terms fill each such cell.")
+    return warnings
 
 
 def _check_options(
@@ -192,6 +245,12 @@ def _check_catches(table: Table, book: Logbook, response: str, family: str) -> N
             f"cannot take zeros. Use {HURDLE}{family}, which also models the chance of a catch."
         )
         raise InputError(table.problem(int(zero.argmax()), None, cause))
+    if family in COUNTS:
+        cause = (
+            f"{response} must be a whole number for the {family} family. Give the count itself, with effort "
+            "as in + offset(log(pots)); or use tweedie for weights and rates."
+        )
+        refuse_rows(table, np.abs(book.response - np.round(book.response)) > 1e-8, None, cause)
     if family == BINOMIAL.name and not zero.any():
         cause = (
             f"{response} is never zero, so a binomial model has nothing to explain. Use a positive family."

@@ -9,6 +9,7 @@ from scipy import sparse
 from koura.jobs.progress import Progress
 from koura.preparation.cpue.design import AliasError
 from koura.preparation.cpue.families import Family
+from koura.preparation.cpue.indices import whole
 from koura.preparation.cpue.logbook import Logbook
 from koura.preparation.cpue.part import Part, fit_part
 from koura.preparation.cpue.regression import maximise
@@ -29,24 +30,33 @@ class Step:
 
 
 def walk(
-    book: Logbook, family: Family, terms: Sequence[Term], threshold: float | None, progress: Progress
+    book: Logbook,
+    family: Family,
+    terms: Sequence[Term],
+    threshold: float | None,
+    progress: Progress,
+    fitted: Part | None = None,
 ) -> tuple[list[Step], list[str]]:
-    """The steps, which start from the index alone, and warnings.
+    """The steps, which start from the index and any offset, and warnings. A `fitted` model is not refitted.
 
     With a threshold each step takes the term that explains most, and those from the first that adds less
     than the threshold are not `included`. An interaction waits for its main effects.
     """
-    null = _null_misfit(book, family)
+    offsets = tuple(term for term in terms if term.role == "offset")
+    null, warnings = _null_misfit(book, family, offsets), []
 
     def step_to(chosen: tuple[Term, ...], name: str) -> Step:
-        part = fit_part(book, family, chosen)
-        explained = 1 - _misfit(part) / null if null else 0.0
-        effect = part.log_effect(part.values, len(book.index))
-        return Step(name, chosen, part.width, explained, part.aic, True, effect)
+        known = fitted if fitted and fitted.mixed and set(chosen) == set(fitted.terms) else None
+        part = known or fit_part(book, family, chosen)
+        if part.mixed and not part.mixed.converged:
+            warnings.append(f"The {family.name} model did not converge at the step that adds {name}.")
+        explained = 1 - _misfit(book, part) / null if null else 0.0
+        effect = whole(book, part.log_effect(book))
+        return Step(name, chosen, len(part.design.names), explained, part.aic, True, effect)
 
-    forced = tuple(filter(book.is_index, terms))
+    forced = (*filter(book.is_index, terms), *offsets)
     steps = [step_to(forced, " + ".join(map(term_name, forced)))]
-    waiting, warnings = [term for term in terms if term not in forced], []
+    waiting = [term for term in terms if term not in forced]
     label, total = f"Adding terms ({family.name})", len(waiting)
     while waiting:
         progress(label, total - len(waiting), total)
@@ -70,17 +80,21 @@ def walk(
     return steps, warnings
 
 
-def _misfit(part: Part) -> float:
+def _misfit(book: Logbook, part: Part) -> float:
+    if part.family.part == "catch" and part.family.deviance is None:
+        return float(np.exp(-2 * part.log_likelihood / len(book.response)))  # for Cox and Snell's R-squared
     return _deviance(part.family, part.y, part.eta, part.log_likelihood)
 
 
-def _null_misfit(book: Logbook, family: Family) -> float:
-    caught = book.response > 0
+def _null_misfit(book: Logbook, family: Family, offsets: Sequence[Term]) -> float:
+    if family.part == "catch":
+        return _misfit(book, fit_part(book, family, offsets))
+    caught, offset = book.response > 0, book.offset(offsets)
     if not family.positive and caught.all():
         return 0.0
-    y = np.log(book.response[caught]) if family.positive else caught.astype(float)
-    values, _, log_likelihood = maximise(family, sparse.csr_array(np.ones((len(y), 1))), y)
-    return _deviance(family, y, values[0], log_likelihood)
+    y, offset = (np.log(book.response[caught]), offset[caught]) if family.positive else (1.0 * caught, offset)
+    values, _, log_likelihood = maximise(family, sparse.csr_array(np.ones((len(y), 1))), y, offset)
+    return _deviance(family, y, offset + values[0], log_likelihood)
 
 
 def _deviance(family: Family, y: np.ndarray, eta: np.ndarray, log_likelihood: float) -> float:

@@ -8,8 +8,8 @@ made-up column names and whole numbers, so they hold none of the user's text.
 import ast
 import math
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal
 
 import attrs
 import formulaic
@@ -43,14 +43,18 @@ BASES = {
     "cr": ("df", 2, "cr({}, df={}, constraints='center')"),
 }
 WIDEST_BASIS = 20
+SMOOTH_SIZE, WIDEST_SMOOTH = 10, 50
 LONGEST_FORMULA = 1000
 MOST_TERMS = 500
 _HIGHEST_POWER = 5
 _MOST_PRODUCTS = 20_000  # that a power may be multiplied out to, before like terms are merged
 ALLOWED = (
-    "A formula may hold only column names (in `backticks` if they have spaces, dots or signs), C(column), "
-    f"poly(x, 2), bs(x, df=4), cr(x, df=4), and arithmetic inside {', '.join(f'{f}()' for f in FUNCTIONS)}."
+    "A formula may hold only column names (in `backticks` if they have spaces or signs), C(column) or "
+    "factor(column), (1 | column), s(x), offset(x), poly(x, 2), bs(x, df=4), cr(x, df=4), and arithmetic "
+    f"inside {', '.join(f'{f}()' for f in FUNCTIONS)}."
 )
+_TOKEN = re.compile(r"`[^`]*`|[\w.]*\s*\(|\)")
+_HIDDEN = "_hidden_"
 
 Columns = Mapping[str, np.ndarray]
 Arithmetic = Callable[[Columns], Any]
@@ -61,21 +65,38 @@ class Factor:
     """One variable of a formula, such as `C(vessel)`, `depth` or `poly(log(depth), 2)`."""
 
     name: str
-    kind: str = attrs.field(eq=False)  # "levels", "column" (levels if it is text), "number" or a basis
+    # "levels", "column" (levels if it is text), "number", "smooth", "offset" or a basis
+    kind: str = attrs.field(eq=False)
     columns: tuple[str, ...] = attrs.field(eq=False)
     compute: Arithmetic = attrs.field(eq=False)
     width: int = attrs.field(eq=False, default=1)
+    knots: int = attrs.field(eq=False, default=0)  # a smooth's k
 
     def code(self, key: str) -> str:
         """What formulaic evaluates, given the made-up name of the column that holds the values."""
         return BASES[self.kind][2].format(key, self.width) if self.kind in BASES else key
 
 
-Term = tuple[Factor, ...]
+@attrs.frozen
+class Term:
+    """A factor or an interaction of several."""
+
+    factors: tuple[Factor, ...]
+    role: Literal["fixed", "random", "smooth", "offset"]
+    name: str = attrs.field(eq=False)
+
+    def __iter__(self) -> Iterator[Factor]:
+        return iter(self.factors)
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __getitem__(self, position: int) -> Factor:
+        return self.factors[position]
 
 
 def term_name(term: Term) -> str:
-    return ":".join(factor.name for factor in term)
+    return term.name
 
 
 def parse_formula(text: str) -> tuple[Factor, tuple[Term, ...]]:
@@ -95,13 +116,13 @@ def parse_formula(text: str) -> tuple[Factor, tuple[Term, ...]]:
 
 def parse_terms(text: str) -> tuple[Term, ...]:
     """The terms of a formula's right-hand side."""
-    if "|" in re.sub(r"`[^`]*`", "", text):
-        raise _fault(text, "random effects are not supported; use a fixed effect such as C(vessel)")
+    right, hidden = _hide_from_formulaic(text.strip().removeprefix("~"))
+    if "|" in _unquoted(right):
+        raise _fault(text, "write a random intercept in brackets, as in + (1 | vessel)")
     # Formulaic would spend for ever multiplying out (a + b)**99.
-    powers = re.findall(r"(?:\*\*|\^)[\s(+]*(\d+)", text)
+    powers = re.findall(r"(?:\*\*|\^)[\s(+]*(\d+)", right)
     if any(int(power) > _HIGHEST_POWER for power in powers):
         raise _fault(text, f"a power may be at most {_HIGHEST_POWER}")
-    right = text.strip().removeprefix("~")
     try:
         _count_terms(DefaultFormulaParser().get_ast(right), text)
         parsed = formulaic.Formula(right, _ordering="none")
@@ -110,13 +131,76 @@ def parse_terms(text: str) -> tuple[Term, ...]:
         raise _fault(text, f"it cannot be read ({reason}). {ALLOWED}") from None
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise _fault(text, "it must have only one ~")
-    terms = []
+    terms: list[Term] = []
     for term in parsed:
         if str(term) == "1":
             continue
-        lookups = [factor.eval_method.value == "lookup" for factor in term.factors]
-        terms.append(tuple(map(_read_factor, (factor.expr for factor in term.factors), lookups)))
+        texts = [hidden.get(factor.expr, factor.expr) for factor in term.factors]
+        if any(factor.expr in hidden and hidden[factor.expr].startswith("(") for factor in term.factors):
+            if len(texts) > 1:
+                raise _fault(":".join(texts), "a random term stands alone; write (1 | a:b) to group by both")
+            terms += _read_random(texts[0])
+        else:
+            lookups = [f.eval_method.value == "lookup" and f.expr not in hidden for f in term.factors]
+            terms.append(_term_of(tuple(map(_read_factor, texts, lookups))))
     return tuple(terms)
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r"`[^`]*`", "", text)
+
+
+def _hide_from_formulaic(text: str) -> tuple[str, dict[str, str]]:
+    """The text with made-up names for what only R can read, and what each name stands for.
+
+    Formulaic rewrites a call as Python, where `^` binds so loosely that x^(1/2) would lose its brackets.
+    """
+    opened: list[int] = []
+    spans: list[tuple[int, int]] = []
+    for token in _TOKEN.finditer(text):
+        if token[0].endswith("("):
+            opened.append(token.end() - len(token[0].lstrip()))
+        elif token[0] == ")" and opened:
+            start = opened.pop()
+            inner = [span for span in spans if span[0] > start]
+            piece = _unquoted(text[start : token.end()])
+            bars = piece.count("|") - sum(_unquoted(text[slice(*span)]).count("|") for span in inner)
+            if bars if piece.startswith("(") else re.search(r"[\^|]|\bas\.factor\b", piece):
+                spans[len(spans) - len(inner) :] = [(start, token.end())]
+    names: dict[str, str] = {}
+    for start, end in reversed(spans):
+        name = names.setdefault(" ".join(text[start:end].split()), f"{_HIDDEN}{len(names)}")
+        text = f"{text[:start]} {name} {text[end:]}"
+    return text, {name: piece for piece, name in names.items()}
+
+
+def _term_of(factors: tuple[Factor, ...]) -> Term:
+    name = ":".join(factor.name for factor in factors)
+    match [factor.kind for factor in factors]:
+        case ["smooth"]:
+            return Term(factors, "smooth", name)
+        case ["offset"]:
+            return Term(factors, "offset", name)
+        case kinds if "smooth" in kinds or "offset" in kinds:
+            raise _fault(name, "a smooth or an offset cannot be part of an interaction; add it with +")
+    return Term(factors, "fixed", name)
+
+
+def _read_random(text: str) -> list[Term]:
+    """(1 | a/b) is short for (1 | a) + (1 | a:b)."""
+    left, _, right = text[1:-1].partition("|")
+    if left.strip() != "1" or "|" in _unquoted(right):
+        raise _fault(text, "only random intercepts can be fitted, as in (1 | vessel) or (1 | year:area)")
+    terms = []
+    for group in parse_terms(right):
+        if group.role != "fixed" or any(factor.kind not in ("column", "levels") for factor in group):
+            break
+        factors = tuple(attrs.evolve(f, name=f"C({f.columns[0]})", kind="levels") for f in group)
+        terms.append(Term(factors, "random", f"(1 | {group.name})"))
+    else:
+        if terms:
+            return terms
+    raise _fault(text, "a random term groups by columns, as in (1 | vessel) or (1 | year:area)")
 
 
 def _count_terms(node: object, text: str) -> int:
@@ -154,14 +238,15 @@ def _read_factor(text: str, lookup: bool) -> Factor:
         return key
 
     try:
-        tree = ast.parse(re.sub(r"`([^`]*)`", stand_in, text), mode="eval").body
+        python = re.sub(r"`([^`]*)`", stand_in, text).replace("^", "**")
+        tree = ast.parse(re.sub(r"\bas\.factor\b", "factor", python), mode="eval").body
     except (SyntaxError, ValueError, RecursionError):
         raise _fault(text, f"it cannot be read. {ALLOWED}") from None
     used: list[str] = []
 
     def arithmetic(node: ast.expr) -> Arithmetic:
         match node:
-            case ast.Name(id=name):
+            case ast.Name() | ast.Attribute() if re.fullmatch(r"[\w.]+", name := ast.unparse(node)):
                 used.append(column := quoted.get(name, name))
                 return lambda columns: columns[column]
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
@@ -173,22 +258,36 @@ def _read_factor(text: str, lookup: bool) -> Factor:
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
                 function, arguments = FUNCTIONS[name], [argument]
             case ast.Call(func=ast.Name(id="offset")):
-                raise _fault(text, "offsets are not supported; write the response as catch / effort")
+                raise _fault(text, "an offset is a term of its own, as in + offset(log(pots))")
             case _:
                 raise _fault(text, f"this is not allowed. {ALLOWED}")
         parts = [arithmetic(argument) for argument in arguments]
         return lambda columns: function(*(part(columns) for part in parts))
 
-    kind, width = "column" if isinstance(tree, ast.Name) else "number", 1
+    kind, width, knots = "column" if isinstance(tree, ast.Name) else "number", 1, 0
     match tree:
-        case ast.Call(func=ast.Name(id="C"), args=[ast.Name() as inner], keywords=[]):
-            kind, tree = "levels", inner
+        case ast.Call(
+            func=ast.Name(id="C" | "factor"), args=[ast.Name() | ast.Attribute() as one], keywords=[]
+        ):
+            kind, tree = "levels", one
+        case ast.Call(func=ast.Name(id="offset"), args=[first], keywords=[]):
+            kind, tree = "offset", first
+        case ast.Call(func=ast.Name(id="s"), args=[first, *_]):
+            kind, knots, tree = "smooth", _smooth_size(text, tree), first
         case ast.Call(func=ast.Name(id=name), args=[first, *_]) if name in BASES:
             kind, width, tree = name, _basis_width(text, name, tree), first
     compute = arithmetic(tree)
     if not used:
         raise _fault(text, "it names no column")
-    return Factor(text, kind, tuple(dict.fromkeys(used)), compute, width)
+    return Factor(text, kind, tuple(dict.fromkeys(used)), compute, width, knots)
+
+
+def _smooth_size(text: str, call: ast.Call) -> int:
+    options = {item.arg: getattr(item.value, "value", None) for item in call.keywords}
+    size = options.pop("k", SMOOTH_SIZE)
+    if len(call.args) == 1 and options in ({}, {"bs": "tp"}) and size in range(3, WIDEST_SMOOTH + 1):
+        return int(size or 0)
+    raise _fault(text, f"write s(x) or s(x, k=N), for one variable and with N from 3 to {WIDEST_SMOOTH}")
 
 
 def _basis_width(text: str, name: str, call: ast.Call) -> int:
