@@ -130,8 +130,10 @@ def test_a_seasonal_index_lands_in_its_seasons_and_areas(tmp_path, labels, index
     if "season" in labels:
         records = records.drop(columns=["year", "season"])
     standardise(records, f"cpue ~ {terms} + area", index=index, area="area").save(tmp_path, report=False)
-    model = SIZES.split("[observation")[0].replace("years =", 'areas = ["north", "south"]\nyears =')
-    model = model.replace("R0 = 100", 'R0 = { by = "area", value = 100 }')
+    model = SIZES.split("[observation")[0]
+    if table == "area_index":
+        model = model.replace("years =", 'areas = ["north", "south"]\nyears =')
+        model = model.replace("R0 = 100", 'R0 = { by = "area", value = 100 }')
     (tmp_path / "model.toml").write_text(
         f'{model}[observation.cpue]\ntype = "index"\nmeasure = {{ type = "numbers" }}\ndata = "{table}.csv"\n'
         'column = "value"\nerror_column = "log_sd"\nlikelihood = { type = "lognormal" }\n'
