@@ -46,11 +46,13 @@ def follow(page, folder):
     return printed
 
 
-def test_the_tutorial_leads_to_a_decision_table(tmp_path):
+def test_the_tutorial_leads_to_advice(tmp_path):
     follow(ROOT / "docs/tutorial.md", tmp_path)
     decisions = koura.open_run(tmp_path / "posterior").table("decisions")
     chances = decisions[decisions["name"] == "above_BMSY"]["mean"].tolist()
     assert chances[0] > chances[1] > chances[2]
+    risks = decisions[decisions["name"] == "below_limit"].set_index("projection")["mean"]
+    assert 0.095 < risks["safe"] <= 0.1
     assert (tmp_path / "comparison/report.html").is_file()
 
 

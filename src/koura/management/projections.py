@@ -13,6 +13,7 @@ from koura.errors import InputError, Problem
 from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress, silent
+from koura.management.advice.checking import checked
 from koura.management.advice.ensemble import ensemble_of
 from koura.management.advice.solving import Solution, at_level, solve_all
 from koura.management.advice.status import with_status
@@ -61,7 +62,7 @@ def project_run(
         raise InputError(Problem(str(run.folder or ""), "", cause))
     seed = run.summary["seed"] if seed is None else seed
     drawn = functools.partial(ensemble_of, run, seed=seed, from_mode=from_mode, replicates=replicates)
-    solutions = solve_all(model, drawn, progress)
+    solutions = solve_all(model, lambda count: checked(model, drawn(count)), progress)
     for name, solution in solutions.items():
         model = attrs.evolve(model, system=at_level(model.system, name, np.array(solution.level)))
     solved = attrs.evolve(run, model=model)

@@ -62,7 +62,9 @@ def draw_kobe(run: Run) -> Figure:
         axes.plot(x.iloc[row], y.iloc[row], marker, markersize=8, label=str(path.index[row]), **ends)
     limit = path[_BIOMASS].iloc[-1] / path["biomass_over_limit"].iloc[-1]
     if np.isfinite(limit):
-        axes.axvline(limit, 0.1, 0.88, color=style.VERMILION, linestyle="--", linewidth=1.2, label="Limit")
+        axes.axvline(
+            limit, 0.1, 0.88, color=style.VERMILION, linestyle="--", linewidth=1.2, label="Estimated limit"
+        )
     style.legend(figure)
     return figure
 

@@ -72,6 +72,20 @@ def test_the_report_leads_with_the_sentence_and_the_kobe_plot(run):
     assert len(page.figure("risk").axes[0].texts) == 2 * 3
 
 
+def test_draws_that_leave_the_fit_give_way_to_the_delta_method(run):
+    """Errors three times as large take many draws to a collapse."""
+    table = run.table("parameters")
+    vague = attrs.evolve(run, tables=run.tables | {"parameters": table.assign(se=3 * table["se"])})
+    found = with_status(vague)
+    about = found.summary["status"]
+    assert (run.summary["status"]["from"], about["from"]) == ("covariance", "delta")
+    assert "koura sample" in about["notes"][0] and found.table("risk")["below_limit"].isna().all()
+    steps = np.log(ensemble_of(vague, 1000, run.summary["seed"]).values / run.values)
+    up, down = (np.log(by_hand(run.values * np.exp(h * np.eye(2)))[0, -1]) for h in (1e-6, -1e-6))
+    wanted = by_hand(run.values[None])[0, -1] * np.exp(steps @ (up - down) / 2e-6)
+    assert_allclose(found.table("status_draws")["biomass_over_unfished"], wanted, rtol=0.01)
+
+
 def test_start_values_have_no_status(run):
     summary = {key: value for key, value in run.summary.items() if key != "status"} | {"at_start": True}
     assert "status" not in with_status(attrs.evolve(run, summary=summary)).summary

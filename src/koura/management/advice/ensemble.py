@@ -9,10 +9,12 @@ from koura.runs.posterior import chains_of, has_posterior
 from koura.runs.run import Run
 
 _MOST_TRIES = 30  # for each draw to fall within the bounds
+_NEAR = 1e-3
 WORDS = {
     "posterior": "posterior draws, each with a random future",
     "prior": "draws from the prior, each with a random future",
     "covariance": "draws from the fit's covariance, each with a random future",
+    "delta": "draws from the delta method's lognormal",
     "mode": "random futures from the mode, which leave out the uncertainty of the estimates",
 }
 
@@ -22,9 +24,13 @@ class Ensemble:
     values: np.ndarray  # [draw, parameter]
     source: str  # among WORDS
     seed: int  # of the futures
+    near: np.ndarray | None = None  # of draws from a fit: the mode, and then a small step towards each
+    fault: str | None = None  # why the draws cannot be used
 
     def thinned(self, count: int) -> "Ensemble":
-        rows = np.linspace(0, len(self.values) - 1, min(count, len(self.values))).round().astype(int)
+        if len(self.values) <= count:
+            return self
+        rows = np.linspace(0, len(self.values) - 1, count).round().astype(int)
         return attrs.evolve(self, values=self.values[rows])
 
     @property
@@ -43,7 +49,13 @@ def ensemble_of(
     errors = run.table("parameters")["se"].to_numpy(dtype=float)
     if replicates or not np.any(errors > 0):
         return Ensemble(np.tile(run.values, (replicates or count, 1)), "mode", seed)
-    return Ensemble(_from_covariance(run, count, np.random.default_rng(seed)), "covariance", seed)
+    values, near = _from_covariance(run, count, np.random.default_rng(seed))
+    return Ensemble(values, "covariance", seed, near)
+
+
+def extended(near: np.ndarray) -> np.ndarray:
+    """[draw, ...] by the delta method on the log scale, from a positive result at each of `Ensemble.near`."""
+    return near[:1] * (near[1:] / np.where(near[:1] > 0, near[:1], 1.0)) ** (1 / _NEAR)
 
 
 def correlation_root(run: Run) -> np.ndarray:
@@ -52,7 +64,7 @@ def correlation_root(run: Run) -> np.ndarray:
     return directions * np.sqrt(np.maximum(variances, 0))
 
 
-def _from_covariance(run: Run, count: int, random: np.random.Generator) -> np.ndarray:
+def _from_covariance(run: Run, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Within the bounds. Positive estimates are lognormal, since ridges such as that of r and K are then
     nearly straight. Those without a standard error are held.
     """
@@ -67,4 +79,6 @@ def _from_covariance(run: Run, count: int, random: np.random.Generator) -> np.nd
         factors = np.exp(np.where(logged, steps, 0) / np.where(logged, mode, 1))
         values[outside] = np.where(logged, mode * factors, mode + steps)
         outside = ((se > 0) & ((values < lower) | (values > upper))).any(axis=1)
-    return np.where(se > 0, np.clip(values, lower, upper), mode)
+    values = np.where(se > 0, np.clip(values, lower, upper), mode)
+    factors = (np.where(logged, values, 1) / np.where(logged, mode, 1)) ** _NEAR
+    return values, np.vstack([mode, np.where(logged, mode * factors, mode + _NEAR * (values - mode))])

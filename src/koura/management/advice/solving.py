@@ -54,7 +54,7 @@ def solve_all(
     @functools.cache
     def drawn(count: int) -> tuple[Ensemble, dict[str, Any]]:
         ensemble = ensemble_of(count)
-        return ensemble, settled_of(model, ensemble.values, progress=progress)
+        return ensemble, {} if ensemble.fault else settled_of(model, ensemble.values, progress=progress)
 
     return {name: _solve(model, name, *drawn(one.draws), progress) for name, one in wanted.items()}
 
@@ -80,6 +80,12 @@ def _solve(
 ) -> Solution:
     projection = model.system.projections[name]
     wanted, key = projection.solve, projection.rule.level_key
+    if ensemble.fault:
+        risks = {one: {"most": most, "reached": np.nan} for one, most in wanted.risks.items()}
+        unsolved = {"key": key, "level": np.nan, "set_by": "unsound", **ensemble.described, "risks": risks}
+        return Solution(
+            np.nan, unsolved, [f"Under projection {name}, no {key} is found, since {ensemble.fault}."]
+        )
     index = np.int32(list(model.system.projections).index(name))
 
     @functools.cache

@@ -66,6 +66,14 @@ def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array
     return jax.lax.map(lambda draw: standing(*draw), arrays)
 
 
+def biomass_of_each(system: System, values: Array, numbers: Array) -> dict[str, Array]:
+    """In the last year."""
+    status: Status = system.others["status"]["status"]
+    return {
+        "biomass": jax.vmap(lambda one: _read(status, Evaluation(system, one).history)["biomass"][-1])(values)
+    }
+
+
 def references_of(system: System, status: Status) -> list[str]:
     return [name for name in dict.fromkeys((status.target, status.limit_of)) if name in system.references]
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.components.conditions import Projection
-from koura.framework.components.measure import Measure, Standing
+from koura.framework.components.measure import Measure
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
+from koura.management.advice.checking import checked, status_of
 from koura.management.advice.declared import Status
-from koura.management.advice.ensemble import ensemble_of
+from koura.management.advice.ensemble import ensemble_of, extended
 from koura.management.advice.sentence import compared_with, sentence
 from koura.management.advice.standing import CONSTANT, references_of, standing_of_each
 from koura.management.rules.constant_catch import ConstantCatch
-from koura.reports.series import status_series
 from koura.runs.draws import over_draws
 from koura.runs.run import Run
 from koura.runs.summarising import QUANTILES
@@ -41,13 +41,13 @@ def with_status(
     `solved` is the run's model with the levels that were found for its projections.
     """
     model = solved or run.model
-    status = _status_of(model)
+    status = status_of(model)
     unfitted = run.summary.get("at_start") or run.summary.get("sampler", {}).get("prior_only")
     if status is None or unfitted or "parameters" not in run.tables:
         return run
     assert status.fleets
     count, seed = status.draws_for(model.grid), run.summary["seed"] if seed is None else seed
-    ensemble = ensemble_of(run, count, seed, from_mode=from_mode).thinned(count)
+    ensemble = checked(model, ensemble_of(run, count, seed, from_mode=from_mode).thinned(count))
     declared = [
         name for name, one in model.system.projections.items() if _is_compared(one, solved is not None)
     ]
@@ -69,14 +69,20 @@ def with_status(
         catches = np.array(
             [float(f"{last * share:.{12 if share == 1 or len(units) > 1 else 2}g}") for share in catches]
         )
-    drawn = standing(ensemble.values, catches)
-    past, years = _ratios(drawn, "past"), np.array(model.grid.years)
+    if ensemble.fault and ensemble.near is not None:
+        drawn, ensemble = standing(ensemble.near, catches), attrs.evolve(ensemble, source="delta")
+        past = {name: extended(ratio) for name, ratio in _ratios(drawn, "past").items()}
+        ahead = {name: np.nan * ratio for name, ratio in _ratios(drawn, "ahead").items()}
+    else:
+        drawn = standing(ensemble.values, catches)
+        past, ahead = _ratios(drawn, "past"), _ratios(drawn, "ahead")
+    years = np.array(model.grid.years)
     before, after = years[: model.grid.year_count], years[model.grid.year_count :]
     frames = {
         "status": _status_table(before, _ratios(at_mode, "past"), past),
         "status_probabilities": pd.DataFrame({"year": before, **_probabilities(past)}),
         "status_draws": pd.DataFrame({name: ratio[:_MOST_POINTS, -1] for name, ratio in past.items()}),
-        "risk": _risk_table(after, catches, last, len(units) == 1, declared, _ratios(drawn, "ahead")),
+        "risk": _risk_table(after, catches, last, len(units) == 1, declared, ahead),
     }
     now = frames["status"][frames["status"]["year"] == before[-1]].drop(columns="year")
     entry = {
@@ -89,31 +95,10 @@ def with_status(
         **ensemble.described,
         "ratios": now.set_index("ratio").to_dict("index"),
         "probabilities": frames["status_probabilities"].iloc[-1].drop("year").to_dict(),
-        "notes": list(_notes(model, status, at_mode, past)),
+        "notes": list(_notes(model, status, at_mode, past, ensemble.fault)),
     }
     words = {"sentence": sentence(entry), "compared_with": compared_with(entry)}
     return run.adding({"status": words | entry}, frames)
-
-
-def _status_of(model: Model) -> Status | None:
-    """As declared, with its defaults filled in."""
-    system, status = model.system, model.components.get("status") or Status()
-    assert isinstance(status, Status)
-    if not system.fleets:
-        return None
-    held = getattr(system.references[status.target], "held_fleets", ())
-    status = attrs.evolve(
-        status, fleets=status.fleets or tuple(name for name in system.fleets if name not in held)
-    )
-    if status.biomass:
-        return status
-    spawners = {one for process in system.processes.values() if (one := getattr(process, "spawners", None))}
-    if len(spawners) == 1:
-        return attrs.evolve(status, biomass=spawners.pop())
-    if series := status_series(system):
-        return attrs.evolve(status, biomass=system.measures[series.measure], season=series.season)
-    unnamed = (found for found in model.components.values() if isinstance(found, Standing))
-    return next((attrs.evolve(status, biomass=found) for found in unnamed), None)
 
 
 def _is_compared(projection: Projection, levels_are_known: bool) -> bool:
@@ -212,7 +197,11 @@ def _risk_table(
     return table.drop_duplicates(list(table.columns[:4]), ignore_index=True)
 
 
-def _notes(model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios) -> Iterator[str]:
+def _notes(
+    model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios, fault: str | None
+) -> Iterator[str]:
+    if fault:
+        yield f"The status is by the delta method, and there is no risk matrix, since {fault}."
     for name in references_of(model.system, status):
         findings = jax.tree.map(lambda array: array[0], at_mode["findings"][name])
         for cause in model.system.references[name].explain(findings, model.grid):

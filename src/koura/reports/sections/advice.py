@@ -17,7 +17,7 @@ def sections(run: Run) -> list[Section]:
     if len(table := run.tables.get("advice", ())):
         blocks.append(_catches(run, pd.DataFrame(table)))
     for entry in run.summary.get("projections", {}).values():
-        if (solved := entry.get("solved")) and solved["level"] is not None:
+        if (solved := entry.get("solved")) and pd.notna(solved["level"]):
             risks = "; ".join(
                 f"{name} is {risk['reached']:.3f}, and may be {risk['most']:g}"
                 for name, risk in solved["risks"].items()

@@ -56,6 +56,7 @@ def _kobe_and_risks(run: Run) -> list[Block]:
         caption = {
             "posterior": "posterior medians, and posterior draws",
             "covariance": "estimates at the mode, and draws from the fit's covariance",
+            "delta": "estimates at the mode, and draws from the delta method's lognormal",
             "mode": "estimates at the mode, which have no standard errors",
         }[about["from"]]
         if about["from"] != "mode":
