@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from support.models import tiny_model
 
 import koura
+from koura.management.advice import checking
 from koura.management.advice.ensemble import ensemble_of
 from koura.management.advice.sentence import sentence
 from koura.management.advice.status import with_status
@@ -72,18 +73,24 @@ def test_the_report_leads_with_the_sentence_and_the_kobe_plot(run):
     assert len(page.figure("risk").axes[0].texts) == 2 * 3
 
 
-def test_draws_that_leave_the_fit_give_way_to_the_delta_method(run):
-    """Errors three times as large take many draws to a collapse."""
-    table = run.table("parameters")
-    vague = attrs.evolve(run, tables=run.tables | {"parameters": table.assign(se=3 * table["se"])})
-    found = with_status(vague)
+def test_draws_that_fail_their_check_give_way_to_the_delta_method(run, monkeypatch):
+    monkeypatch.setattr(checking, "_MOST_SHIFT", -1)
+    found = with_status(run)
     about = found.summary["status"]
     assert (run.summary["status"]["from"], about["from"]) == ("covariance", "delta")
     assert "koura sample" in about["notes"][0] and found.table("risk")["below_limit"].isna().all()
-    steps = np.log(ensemble_of(vague, 1000, run.summary["seed"]).values / run.values)
+    steps = np.log(ensemble_of(run, 1000, run.summary["seed"]).values / run.values)
     up, down = (np.log(by_hand(run.values * np.exp(h * np.eye(2)))[0, -1]) for h in (1e-6, -1e-6))
     wanted = by_hand(run.values[None])[0, -1] * np.exp(steps @ (up - down) / 2e-6)
     assert_allclose(found.table("status_draws")["biomass_over_unfished"], wanted, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_heavily_fished_stock_fails_that_check():
+    run = with_status(koura.fit("cra3"))
+    about = run.summary["status"]
+    ratio = about["ratios"]["biomass_over_target"]
+    assert about["from"] == "delta" and ratio["median"] == pytest.approx(ratio["value"], rel=0.03)
 
 
 def test_start_values_have_no_status(run):
