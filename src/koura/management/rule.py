@@ -63,6 +63,12 @@ def recent_mean(values: Array, count: Tuning) -> Array:
     return jnp.sum(jnp.where(np.arange(len(values), 0, -1) <= count, values, 0.0)) / count
 
 
+def status_target(resolver: Resolver) -> str:
+    """The reference whose rates give the overfishing limit beside a rule that has none."""
+    target = resolver.section("status").get("target")
+    return target if isinstance(target, str) and target in resolver.section("reference") else "msy"
+
+
 def as_last_fished(
     evaluation: Evaluation, fleets: tuple[str, ...], output: str
 ) -> tuple[dict[str, Array], Array]:

@@ -85,6 +85,7 @@ def schaefer(folder, **changes):
         "process.fishing.fleets": ["pots", "trawl"],
         "fleet.trawl.harvest_rate": BYCATCH,
         "fleet.pots.catch": {"by": "year", **{str(2001 + at): one for at, one in enumerate(CATCHES)}},
+        "status.target": "B40",
         "measure.left": {"type": "biomass", "after": "fishing"},
         "reference.B40": {"type": "depletion", "ratio": 0.4, "held_fleets": ["trawl"]},
         "rule.tier": STICK | {"of": "left", "zero_at": 0.1, "closed_at": 0.25},
@@ -141,8 +142,7 @@ def test_each_rule_follows_a_calculation_by_hand(model, name):
     assert_allclose(found["pots_advised_catch"], advised, rtol=1e-7)
     assert_allclose(found["trawl_rate"], BYCATCH)
     assert_allclose(found["advised_catch"], found["pots_advised_catch"] + found["trawl_advised_catch"])
-    if name != "steady":
-        assert_allclose(found["pots_overfishing_limit"], limit, rtol=1e-7)
+    assert_allclose(found["pots_overfishing_limit"], limit, rtol=1e-7)
     if name == "closed":
         assert advised[0] == 0 < advised[-1]
 

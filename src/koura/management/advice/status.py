@@ -14,7 +14,7 @@ from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.management.advice.checking import checked, status_of
 from koura.management.advice.declared import Status
-from koura.management.advice.ensemble import ensemble_of, extended
+from koura.management.advice.ensemble import Ensemble, ensemble_of, extended
 from koura.management.advice.sentence import compared_with, sentence
 from koura.management.advice.standing import CONSTANT, references_of, standing_of_each
 from koura.management.rules.constant_catch import ConstantCatch
@@ -95,7 +95,7 @@ def with_status(
         **ensemble.described,
         "ratios": now.set_index("ratio").to_dict("index"),
         "probabilities": frames["status_probabilities"].iloc[-1].drop("year").to_dict(),
-        "notes": list(_notes(model, status, at_mode, past, ensemble.fault)),
+        "notes": list(_notes(model, status, at_mode, past, ensemble)),
     }
     words = {"sentence": sentence(entry), "compared_with": compared_with(entry)}
     return run.adding({"status": words | entry}, frames)
@@ -198,10 +198,18 @@ def _risk_table(
 
 
 def _notes(
-    model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios, fault: str | None
+    model: Model, status: Status, at_mode: dict[str, Any], drawn: Ratios, ensemble: Ensemble
 ) -> Iterator[str]:
-    if fault:
-        yield f"The status is by the delta method, and there is no risk matrix, since {fault}."
+    if ensemble.fault:
+        yield f"The status is by the delta method, and there is no risk matrix, since {ensemble.fault}."
+    low, middle, high = pd.Series(drawn["biomass_over_unfished"][:, -1]).quantile([0.1, 0.5, 0.9])
+    estimate = _ratios(at_mode, "past")["biomass_over_unfished"][0, -1]
+    if ensemble.source == "covariance" and abs(middle - estimate) > max(0.1 * (high - low), 0.02 * estimate):
+        side = "above" if middle > estimate else "below"
+        yield (
+            f"The draws from the fit centre {abs(middle / estimate - 1):.0%} {side} the estimated biomass, "
+            "so their probabilities and any solved catch are rough. Use `koura sample` before giving advice."
+        )
     for name in references_of(model.system, status):
         findings = jax.tree.map(lambda array: array[0], at_mode["findings"][name])
         for cause in model.system.references[name].explain(findings, model.grid):

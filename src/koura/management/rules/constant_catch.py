@@ -1,8 +1,13 @@
+from typing import Self
+
+import attrs
+
 from koura.framework.components.component import component
-from koura.framework.components.keys import NON_NEGATIVE
+from koura.framework.components.keys import NON_NEGATIVE, derived
+from koura.framework.components.resolver import Resolver
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.steering import Bearings, Order, Orders, Year
-from koura.management.rule import Evidence, Rule, Steps, Tuning, as_last_fished, tuning
+from koura.management.rule import Evidence, Rule, Steps, Tuning, as_last_fished, status_target, tuning
 
 
 @component("constant_catch")
@@ -19,6 +24,11 @@ class ConstantCatch(Rule):
         None,
         valid=NON_NEGATIVE,
     )
+
+    reference: str = derived("msy")
+
+    def resolve(self, resolver: Resolver) -> Self:
+        return attrs.evolve(super().resolve(resolver), reference=status_target(resolver))
 
     def years_needed(self) -> Tuning:
         return 0

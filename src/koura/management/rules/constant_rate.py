@@ -1,11 +1,15 @@
+from typing import Self
+
+import attrs
 import jax.numpy as jnp
 
 from koura.framework.components.component import component
-from koura.framework.components.keys import NON_NEGATIVE
+from koura.framework.components.keys import NON_NEGATIVE, derived
+from koura.framework.components.resolver import Resolver
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.steering import Bearings, Orders, Year
 from koura.management.on_stock import OnStock, at_rates
-from koura.management.rule import Tuning, as_last_fished, tuning
+from koura.management.rule import Tuning, as_last_fished, status_target, tuning
 
 
 @component("constant_rate")
@@ -20,6 +24,11 @@ class ConstantRate(OnStock):
         None,
         valid=NON_NEGATIVE,
     )
+
+    reference: str = derived("msy")
+
+    def resolve(self, resolver: Resolver) -> Self:
+        return attrs.evolve(super().resolve(resolver), reference=status_target(resolver))
 
     def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
         rates, fished = as_last_fished(evaluation, fleets, "rate")
