@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from koura.errors import nearest
-from koura.framework.components.component import FAMILIES, TYPES, Component
+from koura.framework.components.component import FAMILIES, HIDDEN, TYPES, Component
+from koura.framework.components.type_names import is_built_in
 
 # Every module of these is imported. The rest of management is slow to import, and declares nothing.
 _DECLARING = (
@@ -43,15 +44,12 @@ def register_built_in() -> None:
             importlib.import_module(module.name)
 
 
-def is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("koura.")
-
-
 def exported_by(home: str) -> dict[str, type[Component]]:
     register_built_in()
     placed = {family for families in _FAMILIES_IN.values() for family in families}
     families = _FAMILIES_IN.get(home) or FAMILIES.keys() - placed
-    kinds = [kind for family in families for kind in TYPES[family].values() if is_built_in(kind)]
+    known = (HIDDEN.get((family, name), kind) for family in families for name, kind in TYPES[family].items())
+    kinds = filter(is_built_in, known)
     return {kind.__name__: kind for kind in sorted(kinds, key=lambda kind: kind.__name__)}
 
 

@@ -4,7 +4,8 @@ import pytest
 from support.models import tiny_model
 
 import koura
-from koura.framework.components.component import TYPES
+from koura.catalogue import exported_by, register_built_in
+from koura.framework.components.component import HIDDEN, TYPES
 
 PLUGIN = """import math
 import jax.numpy as jnp
@@ -23,7 +24,11 @@ SOUND = "return jnp.exp(-jnp.exp(self.midpoint - x))"
 
 @pytest.fixture(autouse=True)
 def forget_plugins(monkeypatch):
-    monkeypatch.setitem(TYPES, "curve", dict(TYPES["curve"]))
+    register_built_in()
+    for family in ("curve", "prior"):
+        monkeypatch.setitem(TYPES, family, dict(TYPES[family]))
+    yield
+    HIDDEN.clear()
 
 
 def with_plugin(folder, body, method="shape"):
@@ -62,3 +67,30 @@ def test_a_saved_run_refuses_a_plugin_that_has_changed(tmp_path):
     with_plugin(tmp_path, "return jnp.exp(-jnp.exp(2 * (self.midpoint - x)))")
     with pytest.raises(koura.InputError, match=r"curve\.own no longer gives the saved results"):
         koura.project(tmp_path / "run")
+
+
+FLAT_PRIOR = """from koura.plugin import Prior, component
+
+@component("{name}")
+class Own(Prior):
+    "A prior."
+    def score(self, x):
+        return 0 * x + 7
+"""
+
+
+def test_a_plugin_keeps_a_name_that_koura_took_later(tmp_path):
+    (path := tmp_path / "own.py").write_text(FLAT_PRIOR.format(name="inverse_gamma"))
+    changes = {
+        "process.production.K": {"start": 1000, "bounds": [10, 9000], "prior": {"type": "inverse_gamma"}}
+    }
+    model = tiny_model(tmp_path, "biomass", changes, plugins=[path])
+    assert koura.objective(model).terms(model.start)["prior.process.production.K"] == 7
+    assert any("not Koura's prior of that name" in str(warning) for warning in model.warnings)
+    assert exported_by("koura.priors")["InverseGamma"].__module__.startswith("koura.")
+
+
+def test_a_name_that_was_never_free_is_refused(tmp_path):
+    (path := tmp_path / "own.py").write_text(FLAT_PRIOR.format(name="gamma"))
+    with pytest.raises(koura.InputError, match="already has a prior called 'gamma'"):
+        tiny_model(tmp_path, "biomass", plugins=[path])

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 import koura
 from koura.cli import app
 from koura.errors import InputError
-from koura.runs import simulation
 from koura.runs.simulated_data import simulate
 from koura.runs.simulation import draw_deviations, predict, simulate_observations
+from koura.runs.states import state_errors
 
 # One table, long and without its zeros, read as sizes within each sex and as a sex ratio.
 COUNTS = "year;sex;size;count\n2003;M;50;300\n2003;F;60;500\n2003;M;60;200\n2005;F;50;400\n2005;M;80;100\n"
@@ -206,7 +206,7 @@ def test_new_deviations_draw_process_errors_too(tmp_path):
     }
     model = tiny_model(tmp_path, "biomass", changes)
     values = simulate(model, new_deviations=True, seed=5).parameters["value"].to_numpy()
-    errors = model.compiled(simulation._process_errors)(values)["error"]
+    errors = model.compiled(state_errors)(values)["error"].reshape(6, 1)
     np.testing.assert_allclose(errors, 0.2 * np.random.default_rng(5).standard_normal((6, 1)), atol=1e-12)
 
 

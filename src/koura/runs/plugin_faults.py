@@ -10,6 +10,7 @@ import jax
 
 from koura.errors import InputError, Problem, listed
 from koura.framework.components.component import TYPES, Component
+from koura.framework.components.type_names import is_built_in
 from koura.framework.language.document import Document
 from koura.framework.language.model import Model
 from koura.runs.outputs import outputs
@@ -55,7 +56,7 @@ def explaining_plugins(document: Document) -> Iterator[None]:
 
 def _plugin_types() -> list[type[Component]]:
     kinds = (kind for types in TYPES.values() for kind in types.values())
-    return [kind for kind in kinds if not kind.__module__.startswith("koura.")]
+    return [kind for kind in kinds if not is_built_in(kind)]
 
 
 def _types_in(table: dict[str, Any]) -> Iterator[str]:

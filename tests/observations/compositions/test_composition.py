@@ -78,6 +78,8 @@ def test_bad_compositions_are_refused(tmp_path, table, keys, expected):
 
 
 def test_an_objective_that_is_not_finite_names_the_observation_and_the_year(tmp_path):
-    model = ages(tmp_path, "year,1,2,3,4,5\n2001,1,1,1,1,1\n2002,1,1,1,1,1\n")  # nothing was caught in 2002
+    none_in_2002 = {"type": "values", "values": {"by": "year", "value": 1, "2002": 0}}
+    table = "year,1,2,3,4,5\n2001,1,1,1,1,1\n2002,1,1,1,1,1\n"
+    model = ages(tmp_path, table, {"fleet.pots.selectivity": none_in_2002})
     with pytest.raises(koura.InputError, match=r"observation\.ages: cannot be scored in 2002"):
         koura.fit(model)

@@ -8,9 +8,11 @@ import attrs
 
 from koura.framework.components.grid import Grid
 from koura.framework.components.resolver import Resolver
+from koura.framework.components.type_names import is_built_in, plugin_may_hold
 
 FAMILIES: dict[str, type["Component"]] = {}
 TYPES: dict[str, dict[str, type["Component"]]] = {}
+HIDDEN: dict[tuple[str, str], type["Component"]] = {}  # built-in types whose names plugins hold
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)  # with slots, subclasses would pickle `address` alone
@@ -77,14 +79,22 @@ def component(type_name: str | None = None, *, family: str | None = None) -> Cal
             TYPES.setdefault(family, {})
         if type_name is not None:
             _require_methods(cls)
-            taken = TYPES[cls.family].get(type_name)
-            if taken and (taken.__module__, taken.__qualname__) != (cls.__module__, cls.__qualname__):
-                raise ValueError(f"{taken.__module__} already has a {cls.family} called {type_name!r}")
             cls.type_name = type_name
-            TYPES[cls.family][type_name] = cls
+            TYPES[cls.family][type_name] = _holder_of_name(cls)
         return cls
 
     return register
+
+
+def _holder_of_name(cls: type[Component]) -> type[Component]:
+    family, name = cls.family, cls.type_name
+    taken = TYPES[family].get(name)
+    if not taken or (taken.__module__, taken.__qualname__) == (cls.__module__, cls.__qualname__):
+        return cls
+    if is_built_in(taken) == is_built_in(cls) or not plugin_may_hold(family, name):
+        raise ValueError(f"{taken.__module__} already has a {family} called {name!r}")
+    plugin, HIDDEN[family, name] = (cls, taken) if is_built_in(taken) else (taken, cls)
+    return plugin
 
 
 def _require_methods(cls: type) -> None:

@@ -70,6 +70,7 @@ def _number() -> Schema:
         },
         "prior": _refer("prior"),
         "phase": {"description": "The phase from which it is estimated; 0 holds it.", "type": "integer"},
+        "integrate": {"description": "Integrate it out, as a random effect.", "type": "boolean"},
         "by": {"description": "The axes, groups or epochs along which it varies.", **_TEXTS},
         "column": {"description": "The table's column of values; a list is summed.", **_TEXTS},
         "deviations": _refer("deviations"),

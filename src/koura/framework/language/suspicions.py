@@ -10,7 +10,7 @@ import numpy as np
 from koura.errors import listed, nearest
 from koura.framework.compiling.settings import compile_function
 from koura.framework.components.arrays import Value
-from koura.framework.components.component import FAMILIES, TYPES
+from koura.framework.components.component import FAMILIES, HIDDEN, TYPES
 from koura.framework.components.curve import Curve
 from koura.framework.components.observation import Observation
 from koura.framework.engine.binder import Binder
@@ -35,6 +35,7 @@ def warn_of_slips(builder: Builder, binder: Binder) -> None:
         _curves_that_select_nothing(builder, binder),
         _nothing_projected(builder, binder),
         _names_in_scenarios(builder),
+        _hidden_types(builder),
     ):
         builder.warn(address, cause)
 
@@ -136,3 +137,10 @@ def _names_in_scenarios(builder: Builder) -> Found:
         for scenario, name, _ in changed:
             if name not in known and (hint := nearest(name, sorted(known))).startswith("Did you mean"):
                 yield f"scenario.{scenario}.{section}.{name}", f"there is no such {section}. {hint}"
+
+
+def _hidden_types(builder: Builder) -> Found:
+    for used in builder.components.values():
+        if HIDDEN.get((used.family, used.type_name), type(used)) is not type(used):
+            cause = f"is a plugin's {used.type_name!r}, and not Koura's {used.family} of that name"
+            yield used.address, f"{cause}. Rename the plugin's type to have both"
