@@ -7,6 +7,7 @@ from koura.estimators.convergence import summarise
 from koura.estimators.gradient import Gradient
 from koura.estimators.mode import find_mode
 from koura.framework.language.model import Model
+from koura.runs.run import Run
 
 EXACT = 1e-8
 ESTIMATES = 1e-3  # in standard errors
@@ -59,6 +60,25 @@ def same_estimates(name: str, summary: dict, peer: dict, names: tuple[str, ...])
         name,
         objective=(peer["objective"] / summary["objective"]["total"] - 1, EXACT),
         estimates=((peer_value - value) / np.where(free, se, np.maximum(np.abs(value), 1e-3)), ESTIMATES),
+        standard_errors=(peer_se[free] / se[free] - 1, ERRORS),
+    )
+
+
+def same_marginal_fit(name: str, run: Run, peer: dict) -> dict:
+    """Every parameter, integrated or not, and each yearly series that the peer reports."""
+    if not (run.converged and peer["converged"]):
+        raise BenchmarkError(f"{'TMB' if run.converged else 'Koura'} did not converge on {name}")
+    series, own = run.table("trajectories").set_index("measure"), [run.parameters]
+    for measure, values in peer["reported"].items():
+        own.append(series.loc[measure][: len(values)] if np.ndim(values) else run.quantities.loc[[measure]])
+    value, se = (np.concatenate([table[key] for table in own]) for key in ("value", "se"))
+    peer_value = np.hstack([peer["values"], *peer["reported"].values()])
+    peer_se = np.hstack([peer["se"], *peer["reported_se"].values()])
+    free = se > 1e-6 * np.abs(value)  # a catch that is given has no error
+    return _within(
+        name,
+        objective=(peer["objective"] / run.summary["objective"]["total"] - 1, EXACT),
+        estimates=((peer_value - value)[free] / se[free], ESTIMATES),
         standard_errors=(peer_se[free] / se[free] - 1, ERRORS),
     )
 

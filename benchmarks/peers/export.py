@@ -12,13 +12,13 @@ from koura.processes.growth import LEAST_GROWTH
 from koura.processes.production import LEAST_KEPT
 
 PRODUCTS = ("internal", "atomic", "scalar")  # the ways in which cra3.cpp can multiply matrices
-_DEVIATIONS = "process.recruitment.strength.deviations"
+DEVIATIONS = "process.recruitment.strength.deviations"
 # In each peer's own order: its parameters, and the address that the estimates of each begin with.
 _PARAMETERS = {
     "scrl": {
         "B0": "process.recruitment.B0",
         "h": "process.recruitment.stock_recruit.steepness",
-        "deviations": _DEVIATIONS,
+        "deviations": DEVIATIONS,
         "a50": "curve.traps.midpoint",
         "to_95": "curve.traps.to_95",
         "M": "process.natural.M",
@@ -31,7 +31,7 @@ _PARAMETERS = {
         "M": "process.natural.M",
         **{key: f"process.growth.increment.{key}" for key in ("first", "drop", "shape")},
         "cv": "process.growth.cv",
-        "deviations": _DEVIATIONS,
+        "deviations": DEVIATIONS,
     },
     "phc": {
         "process_sd": "process.error.sd",
@@ -43,17 +43,22 @@ _PARAMETERS = {
 
 
 def export(name: str, model: Model) -> dict:
+    data = {"scrl": _scrl, "cra3": _cra3, "phc": _phc}[name](Bound(model))
+    return job_of(name, model, _PARAMETERS[name], data)
+
+
+def job_of(name: str, model: Model, parameters: dict[str, str | tuple[str, ...]], data: dict) -> dict:
     """The peer's job. `index` gives, from 1, where each of its parameters lies in Koura's vector."""
     target = model.target()
     index = {
         own: [at + 1 for at, found in enumerate(target.names) if found.startswith(address)]
-        for own, address in _PARAMETERS[name].items()
+        for own, address in parameters.items()
     }
     if sorted(at for places in index.values() for at in places) != list(range(1, len(target.names) + 1)):
         raise RuntimeError(f"the peer of {name} does not have the parameters that the model estimates")
     return {
         "name": name,
-        "data": {"scrl": _scrl, "cra3": _cra3, "phc": _phc}[name](_Bound(model)),
+        "data": data,
         "index": index,
         "start": target.start,
         "lower": np.maximum(target.lower, -1e300),  # JSON has no infinity
@@ -61,7 +66,7 @@ def export(name: str, model: Model) -> dict:
     }
 
 
-class _Bound:
+class Bound:
     """A model's components with their numbers, over its years and those of its first projection."""
 
     def __init__(self, model: Model) -> None:
@@ -104,12 +109,12 @@ class _Bound:
         return {"cap": cap, "band": band, "shortfall_weight": fishing.shortfall_weight.item()}
 
     def deviations(self) -> dict:
-        found = self.bind(self.model.components[_DEVIATIONS])
+        found = self.bind(self.model.components[DEVIATIONS])
         of_year = np.where(found.weights[:, 0] > 0, found.picks[:, 0], -1)
         return {"deviation_of_year": of_year, "deviation_sd": found.sd.item()}
 
 
-def _scrl(bound: _Bound) -> dict:
+def _scrl(bound: Bound) -> dict:
     grid, cpue, ages = bound.grid, bound.observations["cpue"], bound.observations["catch_at_age"]
     midyear = grid.later(bound.fleets["traps"].growth_elapsed)
     steepness = bound.estimate("process.recruitment.stock_recruit.steepness").prior
@@ -129,7 +134,7 @@ def _scrl(bound: _Bound) -> dict:
     }
 
 
-def _phc(bound: _Bound) -> dict:
+def _phc(bound: Bound) -> dict:
     years, cpue = bound.grid.year_count, bound.observations["cpue"]
     catches = bound.catches()[:years]
     limited = {key: bound.estimate(_PARAMETERS["phc"][key]) for key in ("r", "K", "shape", "q")}
@@ -149,11 +154,11 @@ def _phc(bound: _Bound) -> dict:
     }
 
 
-def _cra3(bound: _Bound) -> dict:
+def _cra3(bound: Bound) -> dict:
     grid, processes, indicators = bound.grid, bound.processes, bound.model.system.indicators
     growth, recruitment, deviations = processes["growth"], processes["recruitment"], bound.deviations()
     start = dict(zip(bound.model.target().names, bound.model.start, strict=True))
-    started = np.array([value for name, value in start.items() if name.startswith(_DEVIATIONS)] + [0.0])
+    started = np.array([value for name, value in start.items() if name.startswith(DEVIATIONS)] + [0.0])
     recruits = recruitment.prepare(grid)
     reported = (indicators[name] for name in ("Bcurr", "Bmin", "Bproj", "USL2003", "USL2006"))
     indices, (samples, log_sds) = _indices(bound), _samples(bound)
@@ -187,11 +192,11 @@ def _cra3(bound: _Bound) -> dict:
     }
 
 
-def _column(bound: _Bound, value: object) -> np.ndarray:
+def _column(bound: Bound, value: object) -> np.ndarray:
     return bound.by_period(value)[:, 0]
 
 
-def _regimes(bound: _Bound) -> dict:
+def _regimes(bound: Bound) -> dict:
     fleet = bound.fleets["sl"]
     curve, (legal, kept) = fleet.selectivity, _legal(bound)
     peaks = bound.by_period(curve.peak, (3, 1))[:, :2]
@@ -212,7 +217,7 @@ def _regimes(bound: _Bound) -> dict:
     }
 
 
-def _indices(bound: _Bound) -> dict:
+def _indices(bound: Bound) -> dict:
     columns = []
     for found in bound.observations.values():
         if found.type_name in (kinds := ("cpue", "catch_rate", "pre_recruit")):
@@ -223,7 +228,7 @@ def _indices(bound: _Bound) -> dict:
     return dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True))
 
 
-def _samples(bound: _Bound) -> tuple[dict, float]:
+def _samples(bound: Bound) -> tuple[dict, float]:
     """With the sum of ln sd. Samples with fewer classes than cells are padded with weights of 0."""
     columns, log_sds = [], 0.0
     for found in bound.observations.values():
@@ -241,14 +246,14 @@ def _samples(bound: _Bound) -> tuple[dict, float]:
     return dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)), log_sds
 
 
-def _legal(bound: _Bound) -> tuple[np.ndarray, np.ndarray]:
+def _legal(bound: Bound) -> tuple[np.ndarray, np.ndarray]:
     """[period, cell]: of legal size, and also allowed to be kept."""
     fleet, cells = bound.fleets["sl"], bound.grid.shape[1:]
     legal = bound.by_period(bound.grid.bins >= fleet.size_limit, cells) * 1.0
     return legal, legal * bound.by_period(fleet.may_keep, cells)
 
 
-def _tags(bound: _Bound) -> dict:
+def _tags(bound: Bound) -> dict:
     tags = bound.observations["tags"]
     paths, path = np.unique(
         np.column_stack([tags.places.category > 0, tags.release]), axis=0, return_inverse=True

@@ -6,9 +6,9 @@ own <- unlist(job$index)  # from Koura's order of parameters to the peer's
 in_koura_order <- function(values) values[order(own)]
 now <- function() as.numeric(Sys.time())
 
-objective <- function() {
+objective <- function(...) {
   dyn.load(dynlib(job$name))
-  MakeADFun(job$data, lapply(job$index, function(at) job$start[at]), DLL = job$name, silent = TRUE)
+  MakeADFun(job$data, lapply(job$index, function(at) job$start[at]), DLL = job$name, silent = TRUE, ...)
 }
 
 tasks <- list()
@@ -103,6 +103,32 @@ tasks$fit <- function() {
     se = in_koura_order(unname(sqrt(diag(report$cov.fixed)))),
     quantities = setNames(Map(function(value, se) list(value = value, se = se), report$value, report$sd),
                           names(report$value))
+  )
+}
+
+# As TMB's users fit a model with random effects: nlminb on the marginal objective, then sdreport.
+tasks$laplace <- function() {
+  began <- now()
+  cpu <- sum(proc.time()[1:2])
+  model <- objective(random = job$random)
+  found <- suppressWarnings(nlminb(model$par, model$fn, model$gr, control = list(iter.max = 1000, eval.max = 2000)))
+  report <- sdreport(model, found$par, getReportCovariance = FALSE)
+  seconds <- now() - began
+  values <- se <- model$env$last.par.best
+  random <- model$env$random
+  values[random] <- report$par.random
+  values[-random] <- report$par.fixed
+  se[random] <- sqrt(report$diag.cov.random)
+  se[-random] <- sqrt(diag(report$cov.fixed))
+  list(
+    seconds = seconds,
+    cpu = sum(proc.time()[1:2]) - cpu,
+    converged = found$convergence == 0 && report$pdHess,
+    objective = found$objective + length(random) * log(2 * pi) / 2,
+    values = in_koura_order(unname(values)),
+    se = in_koura_order(unname(se)),
+    reported = split(unname(report$value), names(report$value)),
+    reported_se = split(report$sd, names(report$value))
   )
 }
 
