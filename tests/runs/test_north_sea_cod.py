@@ -42,6 +42,7 @@ def test_the_fit_is_sams(run, data, monkeypatch):
 
 
 def test_the_correlations_of_the_states_give_sams_error_for_fbar(run):
+    assert len(run.table("correlations")) == 34 * 33 / 2 + 34 * 636
     names = [f"fleet.all.vulnerability.deviations.{age}.2015" for age in (2, 3, 4)]
     at, rows = run.parameters.index.get_indexer(names), run.parameters.loc[names]
     slopes = np.exp(rows["value"]) / np.exp(rows["value"]).sum() * rows["se"]

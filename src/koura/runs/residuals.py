@@ -150,6 +150,10 @@ def _series(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         if column in rows and rows[column].nunique() > 1
     ]
     for labels, own in rows.groupby(apart, sort=False) if apart else [((), rows)]:
+        labels = [
+            f"{column} {label:g}" if isinstance(label, float) else label
+            for column, label in zip(apart, labels, strict=True)
+        ]
         seasons = list(own.groupby("season", sort=False)) if "season" in own else []
         if len(seasons) < 2:
             yield ", ".join(map(str, labels)) or "all", own

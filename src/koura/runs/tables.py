@@ -29,13 +29,14 @@ def parameter_table(model: Model, mode: Mode) -> pd.DataFrame:
 
 
 def correlation_table(mode: Mode) -> pd.DataFrame:
-    """Each pair once."""
-    first, second = np.triu_indices(len(mode.names), k=1)
-    names = np.array(mode.names, dtype=object)
+    """Each pair once, but for those of two among many states. `correlation_matrix` gives them all."""
+    names, listed = np.array(mode.names, dtype=object), np.ones(len(mode.names), dtype=bool)
+    if mode.integrated is not None and has_many_states(mode):
+        listed = ~mode.integrated
+    first, second = np.nonzero(np.triu(listed[:, None] | listed, k=1))
     with np.errstate(all="ignore"):
-        table = pd.DataFrame(
-            {"first": names[first], "second": names[second], "correlation": mode.correlation[first, second]}
-        )
+        correlation = mode.covariance[first, second] / (mode.se[first] * mode.se[second])
+    table = pd.DataFrame({"first": names[first], "second": names[second], "correlation": correlation})
     return table.dropna().reset_index(drop=True)
 
 

@@ -25,7 +25,7 @@ def sections(run: Run) -> list[Section]:
     if len(run.tables.get("correlations", ())):
         pairs = run.table("correlations")
         strongest = pairs.loc[pairs["correlation"].abs().nlargest(_MOST_CORRELATIONS).index]
-        caption = "The strongest correlations at the mode. All pairs are in tables/correlations.csv."
+        caption = "The strongest correlations at the mode. The others are in tables/correlations.csv."
         blocks.append(Table(strongest.rename(columns=str.capitalize), caption, digits=3))
     return [Section("Objective and parameters", blocks)]
 
