@@ -2,6 +2,7 @@
 from koura.likelihoods.counts import Binomial as Binomial
 from koura.likelihoods.counts import NegativeBinomial as NegativeBinomial
 from koura.likelihoods.counts import Poisson as Poisson
+from koura.likelihoods.damped_lognormal import DampedLognormal as DampedLognormal
 from koura.likelihoods.dirichlet import Dirichlet as Dirichlet
 from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal as AdjustedLognormal

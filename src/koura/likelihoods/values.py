@@ -22,7 +22,7 @@ from koura.framework.components.sample import Sample
 
 @component()
 class OfValues(Likelihood):
-    """spread = sqrt(sd^2 + process_error^2) x sd_multiplier / sd_divisor"""
+    """spread = sqrt((sd + added_sd)^2 + process_error^2) x sd_multiplier / sd_divisor"""
 
     sd: Value | None = number(
         'The standard deviation, where the data bring none. "closed_form" is the root mean square error.',
@@ -30,6 +30,7 @@ class OfValues(Likelihood):
         valid=POSITIVE,
         closed_form=True,
     )
+    added_sd: Value | None = number("Added to the sd as it stands, before any of the rest.", None)
     process_error: Value = number(
         "Added to the sd in quadrature, so also a floor on it.", 0.0, valid=NON_NEGATIVE
     )
@@ -41,6 +42,8 @@ class OfValues(Likelihood):
 
     def resolve(self, resolver: Resolver) -> Self:
         refuse_scaled_closed_form(resolver, self, "sd_multiplier", "sd_divisor")
+        if self.added_sd is not None and self.sd_in_closed_form:
+            raise resolver.error(f"{self.address}.added_sd", 'cannot add to an sd that is "closed_form"')
         return self
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
@@ -85,6 +88,8 @@ class OfValues(Likelihood):
             squares = jnp.where(sample.used > 0, self.errors(sample), 0.0) ** 2
             sd = jnp.sqrt(squares.sum() / sample.used.sum())
             derived = derived | {"sd": sd}
+        if self.added_sd is not None:
+            sd = sd + pick(self.added_sd)
         spread = (
             jnp.sqrt(sd**2 + pick(self.process_error) ** 2) * pick(self.sd_multiplier) / pick(self.sd_divisor)
         )

@@ -13,3 +13,4 @@ from koura.measures.rates import HarvestRate as HarvestRate
 from koura.measures.rates import Ratio as Ratio
 from koura.measures.shortfall import CatchNotTaken as CatchNotTaken
 from koura.measures.surplus_production import SurplusProduction as SurplusProduction
+from koura.measures.value import KeyValue as KeyValue

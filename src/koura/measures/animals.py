@@ -18,9 +18,18 @@ from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
 
+CATCH_PARTS = (*PARTS, "dead")
+
+
+@component()
+class InFleetWeights(OfAnimals):
+    def counted(self, grid: Grid, fleet: Fleet | None, which: str) -> tuple[Profile, Grid]:
+        profile, grid = super().counted(grid, fleet, which)
+        return profile, grid.weighing(fleet and fleet.weight)
+
 
 @component("biomass")
-class Biomass(Standing):
+class Biomass(Standing, InFleetWeights):
     """The weight of the animals alive at a point of a season: its start, or during a fleet's fishing.
 
     sum of numbers x selectivity x weight, and with a fleet, x the share that it keeps
@@ -41,13 +50,18 @@ class Numbers(Standing):
 
 
 @component("catch")
-class Catch(OfAnimals):
+class Catch(InFleetWeights):
     """What fleets landed, or what they caught or returned."""
 
     flow = True
 
     fleets: tuple[Fleet, ...] | None = part("The fleets. Default: all.", "fleet", None, many=True)
-    part: str = setting("Which of their animals.", str, PARTS[0], choices=PARTS)
+    part: str = setting(
+        'Which of their animals; "dead" is those kept and the dead discards.',
+        str,
+        PARTS[0],
+        choices=CATCH_PARTS,
+    )
     counted_in: str = choice("The unit.", "weight", "numbers")
 
     unfished: Array | None = derived()  # [year, season, area]: where `as_sampled` stands in for a catch
@@ -70,7 +84,13 @@ class Catch(OfAnimals):
             if self.unfished is not None:
                 where = self.unfished[..., None, None] * fleet.active(history.grid)
                 met = jnp.where(where > 0, _exposed(history, fleet), met)
-            yield met, *self.counted(history.grid, fleet, self.part)
+            for profile, grid in self.parts_of(history.grid, fleet):
+                yield met, profile, grid
+
+    def parts_of(self, grid: Grid, fleet: Fleet) -> Iterator[tuple[Profile, Grid]]:
+        """The shares of the animals that a fleet meets which add up to this measure."""
+        dead = ("kept", "dead_discards") if fleet.kills_discards else ("kept",)
+        return (self.counted(grid, fleet, which) for which in (dead if self.part == "dead" else [self.part]))
 
     def as_sampled(self, history: History, yearly: bool, areas: Sequence[str] | None) -> Self:
         """For shares of the catch: where a sample would cover none, what a very small catch would hold.

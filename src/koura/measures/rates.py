@@ -2,6 +2,8 @@
 
 from typing import Self
 
+import jax.numpy as jnp
+
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import component
 from koura.framework.components.fleet import Fleet
@@ -26,6 +28,8 @@ class HarvestRate(Measure):
         fleet = self.fleet
         rate = history.output(fleet.process, "rate")[:, :, fleet.position]
         vulnerable = history.output(fleet.process, "vulnerable")[:, :, fleet.position]
+        if fleet.discards_some:  # it may land nothing, and still have a rate
+            vulnerable = jnp.where(vulnerable.sum(axis=2, keepdims=True) > 0, vulnerable, 1.0)
         vulnerable = vulnerable * history.grid.mask("area", fleet.areas)[..., 0, 0]
         return rate * vulnerable, vulnerable
 

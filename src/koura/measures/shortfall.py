@@ -5,7 +5,7 @@ from koura.framework.components.component import component
 from koura.framework.components.history import History
 from koura.measures.animals import Catch
 
-_TINY = 1e-200  # gives even an empty stock a mean weight
+_TINY = 1e-100  # gives even an empty stock a mean weight; a gradient divides by its square
 
 
 @component("catch_not_taken")
@@ -22,7 +22,7 @@ class CatchNotTaken(Catch):
                 history.output(fleet.process, key)[:, :, fleet.position] for key in ("asked", "taken", "met")
             )
             counted, grid = self.counted(history.grid, fleet, self.part)
-            own = history.grid.later(fleet.growth_elapsed)
+            own = fleet.sizes(history.grid)
             kept = fleet.profile(own, "kept") * (own.weights() if fleet.counted_in == "weight" else 1.0)
             here, as_asked = (
                 jnp.sum((met + _TINY) * each, axis=(3, 4))

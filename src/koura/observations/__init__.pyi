@@ -3,6 +3,7 @@ from koura.framework.components.source import Source as Source
 from koura.likelihoods.counts import Binomial as Binomial
 from koura.likelihoods.counts import NegativeBinomial as NegativeBinomial
 from koura.likelihoods.counts import Poisson as Poisson
+from koura.likelihoods.damped_lognormal import DampedLognormal as DampedLognormal
 from koura.likelihoods.dirichlet import Dirichlet as Dirichlet
 from koura.likelihoods.dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal as AdjustedLognormal
@@ -27,11 +28,15 @@ from koura.measures.rates import HarvestRate as HarvestRate
 from koura.measures.rates import Ratio as Ratio
 from koura.measures.shortfall import CatchNotTaken as CatchNotTaken
 from koura.measures.surplus_production import SurplusProduction as SurplusProduction
+from koura.measures.value import KeyValue as KeyValue
+from koura.observations.catch import ObservedCatch as ObservedCatch
 from koura.observations.compositions.ageing_error import NormalReadings as NormalReadings
 from koura.observations.compositions.ageing_error import OffByOne as OffByOne
 from koura.observations.compositions.ageing_error import Tabulated as Tabulated
+from koura.observations.compositions.ages_at_length import AgesAtLength as AgesAtLength
 from koura.observations.compositions.composition import ProportionsAtAge as ProportionsAtAge
 from koura.observations.compositions.composition import ProportionsAtSize as ProportionsAtSize
+from koura.observations.compositions.readers import ReadingsByAge as ReadingsByAge
 from koura.observations.compositions.sex_ratio import SexRatio as SexRatio
 from koura.observations.discard_fraction import DiscardFraction as DiscardFraction
 from koura.observations.effort_experiment import EffortExperiment as EffortExperiment
@@ -42,6 +47,8 @@ from koura.observations.index import PreRecruit as PreRecruit
 from koura.observations.numbers.at_bins import NumbersAtAge as NumbersAtAge
 from koura.observations.numbers.at_bins import NumbersAtSize as NumbersAtSize
 from koura.observations.proportion import Proportion as Proportion
+from koura.observations.sizes.at_age import MeanSizeAtAge as MeanSizeAtAge
+from koura.observations.sizes.mean_size import MeanSize as MeanSize
 from koura.observations.tags.increments import TagIncrements as TagIncrements
 from koura.observations.tags.recaptures import RecaptureShares as RecaptureShares
 from koura.observations.tags.recaptures import TagRecaptures as TagRecaptures

@@ -63,9 +63,9 @@ class DiscardFraction(Series):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         fleet = self.fleet
-        if fleet.size_limit is None and fleet.may_keep is None:
-            yield "fleet", f"{fleet.name} discards nothing; give it `size_limit` or `may_keep`"
-        elif self.part == "dead_discards" and fleet.discard_mortality is None:
+        if not fleet.discards_some:
+            yield "fleet", f"{fleet.name} discards nothing; give it `size_limit`, `may_keep` or `retention`"
+        elif self.part == "dead_discards" and not fleet.kills_discards:
             yield "part", f"no discard of {fleet.name} dies; give the fleet `discard_mortality`"
 
     def predict(self, history: History) -> Sample:

@@ -79,7 +79,9 @@ class Series(OfMeasure):
         faults = list(super().check(grid))
         yield from faults
         if self.sd is not None and not faults:
-            certain = (self.sd == 0) & (self.places.pick(self.likelihood.process_error) == 0)
+            added = self.likelihood.added_sd
+            sd = self.sd if added is None else self.sd + self.places.pick(added)
+            certain = (sd <= 0) & (self.places.pick(self.likelihood.process_error) == 0)
             if certain.any():
                 yield (
                     "error_column",

@@ -102,14 +102,10 @@ class Fishing(Process):
             return prepared
         landed, dead = [], []
         for fleet in self.fleets:
-            sizes = grid.later(fleet.growth_elapsed)
+            sizes = fleet.sizes(grid)
             kept = fleet.profile(sizes, "kept")
             landed.append((kept * sizes.weights() if fleet.counted_in == "weight" else kept).at_bin(sizes))
-            discards = (
-                0.0
-                if fleet.discard_mortality is None
-                else fleet.profile(sizes, "dead_discards").at_bin(sizes)
-            )
+            discards = fleet.profile(sizes, "dead_discards").at_bin(sizes) if fleet.kills_discards else 0.0
             dead.append(kept.at_bin(sizes) + discards)
         prepared |= {
             "landed": _by_fleet(landed),
@@ -119,7 +115,7 @@ class Fishing(Process):
         if self.cap_on == "fleets":  # a selectivity above 1 must not kill more than there are
             prepared["peak"] = _peak_above_one(prepared["dead"])
         if grid.lengths and self.method == "pope":  # an age's mean can hide a length that is fished out
-            peaks = [_most_killed(fleet, grid.later(fleet.growth_elapsed)) for fleet in self.fleets]
+            peaks = [_most_killed(fleet, fleet.sizes(grid)) for fleet in self.fleets]
             prepared["peak_at_length"] = _by_fleet(peaks)[..., 0, 0]
         return prepared
 
@@ -259,9 +255,12 @@ def _peak_above_one(dead: Array) -> Array:
 def _most_killed(fleet: Fleet, grid: Grid) -> Value:
     """The largest share killed at any age and length, at a rate of 1; 0 if length makes no difference."""
     kept, discards = (fleet.profile(grid, which) for which in ("kept", "dead_discards"))
-    if kept.by_length is None:
+    if discards.by_length is None:
         return 0.0
-    at_length = sum(part.by_bin.max(axis=4, keepdims=True) * part.by_length for part in (kept, discards))
+    at_length = sum(
+        part.by_bin.max(axis=4, keepdims=True) * (1.0 if part.by_length is None else part.by_length)
+        for part in (kept, discards)
+    )
     return jnp.max(at_length, axis=(3, 4), keepdims=True)
 
 

@@ -49,6 +49,14 @@ class Recruitment(Process):
     )
     spawners: Standing | None = part("The measure that drives the curve and defines B0.", "measure", None)
     lag: int = setting("Years from that measure to recruitment.", int, 0, valid=NON_NEGATIVE)
+    added_spawners: Value | None = number(
+        "Added to each area's spawners before the curve is read, except at an equilibrium.",
+        None,
+        valid=NON_NEGATIVE,
+        varies_by=_BY,
+        passing=True,
+        usual=0.0,
+    )
     strength: Value = number(
         "Each year's multiplier; give it `deviations`. Its base is 1 at equilibrium.",
         1.0,
@@ -144,18 +152,28 @@ class Recruitment(Process):
             / sizes.sum(axis=4, keepdims=True),
             "amount": amount[..., 0, 0],
         }
+        if self.added_spawners is not None:
+            prepared["added_spawners"] = self.added_spawners[..., 0, 0]
         return prepared | (self.stock_recruit.prepare() if self.stock_recruit else {})
 
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         amount = prepared["amount"] * prepared.get("scale", 1.0)
         if self.stock_recruit and "spawners" in prepared:
-            unfished = prepared["unfished"]
-            relative = prepared["spawners"] / jnp.where(unfished > 0, unfished, 1.0)
-            amount = amount * self.stock_recruit.at(prepared).recruits(relative)
+            amount = amount * self.stock_recruit.at(prepared).recruits(self.supply(prepared))
         recruits = amount[:, None, None] * prepared["spread"]
         return numbers + recruits, {
             "recruits": jnp.broadcast_to(recruits.sum(axis=(1, 2)), numbers.shape[:1])
         }
+
+    def spawning(self, prepared: Arrays) -> Array:
+        """[area]."""
+        spawners = prepared["spawners"]
+        return spawners if self.added_spawners is None else spawners + prepared["added_spawners"]
+
+    def supply(self, prepared: Arrays) -> Array:
+        """[area]: what the stock-recruit curve is read at."""
+        unfished = prepared["unfished"]
+        return self.spawning(prepared) / jnp.where(unfished > 0, unfished, 1.0)
 
     def apply(
         self, numbers: Any, grid: Grid, *, year: int = 0, season: int = 0, **read: Any

@@ -66,13 +66,10 @@ class Settlement(Recruitment):
     def prepare(self, grid: Grid) -> Arrays:
         return super().prepare(grid) | {"dispersal": self._matrix(grid), "outside": self.outside[..., 0, 0]}
 
-    def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
-        if "spawners" in prepared:
-            larvae = jnp.sum(prepared["spawners"][:, None] * prepared["dispersal"], axis=0)
-            unfished, outside = prepared["unfished"], prepared["outside"]
-            supply = outside + (1 - outside) * larvae / jnp.where(unfished > 0, unfished, 1.0)
-            prepared = prepared | {"spawners": supply, "unfished": jnp.ones_like(supply)}
-        return super().step(numbers, prepared)
+    def supply(self, prepared: Arrays) -> Array:
+        larvae = jnp.sum(self.spawning(prepared)[:, None] * prepared["dispersal"], axis=0)
+        unfished, outside = prepared["unfished"], prepared["outside"]
+        return outside + (1 - outside) * larvae / jnp.where(unfished > 0, unfished, 1.0)
 
     def _matrix(self, grid: Grid) -> Array:
         """[year, season, source, destination]."""

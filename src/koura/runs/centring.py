@@ -35,6 +35,6 @@ def before_centring(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
 
 def _series(model: Model) -> Iterator[np.ndarray]:
     for parameter in model.system.parameters.values():
-        if (deviations := parameter.deviations) and deviations.sum_to_zero and deviations.used.any():
+        if (deviations := parameter.deviations) and deviations.sum_to_zero and deviations.in_sum.any():
             for number in range(len(deviations.cell_of_series)):
-                yield deviations.first + number * len(deviations.rows) + np.flatnonzero(deviations.used)
+                yield deviations.first + number * len(deviations.rows) + np.flatnonzero(deviations.in_sum)

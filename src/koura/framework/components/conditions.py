@@ -106,11 +106,44 @@ class Initial(Conditions):
         "unfished",
     )
 
+    cohorts: str | None = setting(
+        "A recruitment process, whose `strength.deviations` may then begin before the first year. "
+        "Each age is "
+        "multiplied by that of the year in which it recruited.",
+        str,
+        None,
+    )
+
+    recruited: np.ndarray | None = derived()  # [bin]: each age's year, from the model's first
+
     def years_changed(self, resolver: Resolver) -> range:
         return resolver.grid.years[:1]
 
+    @property
+    def strength(self) -> str:
+        return f"process.{self.cohorts}.strength"
+
+    def _years_recruited(self, resolver: Resolver) -> np.ndarray:
+        address, grid = f"{self.address}.cohorts", resolver.grid
+        process = resolver.named("process", str(self.cohorts), address)
+        deviations = getattr(resolver.parameters.get(self.strength), "deviations", None)
+        if deviations is None or not grid.ages or process.sizes:
+            cause = "must name an age model's recruitment to its first age, with `strength.deviations`"
+            raise resolver.error(address, cause)
+        if not np.any(deviations.rows < 0):
+            cause = f"has no effect, since {self.strength}.deviations do not begin before {grid.first_year}"
+            resolver.warn(address, cause)
+        order = [resolver.named("process", name) for steps in grid.steps for name in steps]
+        aged_since = (
+            any(one.type_name == "ageing" for one in order[order.index(process) :]) if process in order else 0
+        )
+        rows = aged_since - 1 - np.arange(len(grid.ages))
+        return np.where(rows < 0, rows, -len(grid.ages) - 1)  # the first year's own recruits are yet to come
+
     def resolve(self, resolver: Resolver) -> Self:
         resolved = super().resolve(resolver)
+        if self.cohorts is not None:
+            resolved = attrs.evolve(resolved, recruited=self._years_recruited(resolver))
         if self.numbers is not None and resolved.changes:
             cause = (
                 f"takes the place of the equilibrium, so {next(iter(resolved.changes))} cannot change that"

@@ -66,9 +66,11 @@ class DeviationSeries(Component):
 
     def resolve(self, resolver: Resolver) -> Self:
         grid = resolver.grid
-        first, last = resolver.years(f"{self.address}.years", self.years or ("first", "last"))
+        first, last = self.span(resolver)
         if outside := [year for year in self.skip if not first < year < last]:
             raise resolver.error(f"{self.address}.skip", f"{outside[0]} is not between {first} and {last}")
+        if self.gaps == "interpolate" and any(year <= grid.first_year for year in self.skip):
+            raise resolver.error(f"{self.address}.skip", f"cannot interpolate until after {grid.first_year}")
         if self.shared_from is not None and "bin" not in self.by:
             raise resolver.error(f"{self.address}.shared_from", 'needs "bin" in the deviations\' `by`')
         years = [year for year in range(first, last + 1) if self.estimated and year not in self.skip]
@@ -104,20 +106,44 @@ class DeviationSeries(Component):
         )
         return laid_out.up_to(grid.last_year, grid)
 
+    def span(self, resolver: Resolver) -> tuple[int, int]:
+        """The first and last year. Those of the cohorts that are alive at the start may come before the
+        model's.
+        """
+        address, grid = f"{self.address}.years", resolver.grid
+        if self.address != f"process.{resolver.section('initial').get('cohorts')}.strength.deviations":
+            return resolver.years(address, self.years or ("first", "last"))
+        first, last = (
+            year for year, _ in resolver.pair(address, self.years or ("first", "last"), resolver.time)
+        )
+        earliest = grid.first_year - len(grid.bin_starts)
+        if first < earliest or last > grid.last_year:
+            raise resolver.error(
+                address, f"must lie from {earliest}, the oldest cohort's year, to {grid.last_year}"
+            )
+        return first, last
+
+    @property
+    def in_sum(self) -> Array:
+        """[estimate]: 1 for those that `sum_to_zero` centres."""
+        return self.used
+
     def up_to(self, last_year: int, grid: Grid) -> Self:
         """The same deviations, with those after a year taking no part."""
         used = self.rows <= last_year - grid.first_year
         rows = self.rows[used]
         picks, weights = np.zeros((len(grid.years), 2), dtype=int), np.zeros((len(grid.years), 3))
-        picks[rows, 0], weights[rows, 0] = np.arange(len(rows)), 1
+        inside = np.flatnonzero(rows >= 0)
+        picks[rows[inside], 0], weights[rows[inside], 0] = inside, 1
         if self.gaps == "interpolate":
             for index, (earlier, later) in enumerate(itertools.pairwise(rows)):
                 share = np.arange(1, later - earlier) / (later - earlier)
                 picks[earlier + 1 : later] = index, index + 1
                 weights[earlier + 1 : later, :2] = np.column_stack([1 - share, share])
         if len(rows) and self.after != "zero":
-            picks[rows[-1] + 1 :, 0] = len(rows) - 1
-            weights[rows[-1] + 1 :, 0 if self.after == "last" else 2] = 1
+            later = max(rows[-1] + 1, 0)
+            picks[later:, 0] = len(rows) - 1
+            weights[later:, 0 if self.after == "last" else 2] = 1
         return attrs.evolve(self, used=used.astype(float), picks=picks, weights=weights)
 
     def _levels(self, resolver: Resolver, name: str) -> dict[str, np.ndarray]:
@@ -141,8 +167,8 @@ class DeviationSeries(Component):
         return values[self.first : self.first + math.prod(shape)].reshape(shape).T
 
     def _mean(self, raw: Array) -> Array:
-        count = self.used.sum()
-        return (raw * self.used[:, None]).sum(axis=0, keepdims=True) / (count + (count == 0))
+        count = self.in_sum.sum()
+        return (raw * self.in_sum[:, None]).sum(axis=0, keepdims=True) / (count + (count == 0))
 
     def _estimates(self, values: Array, xp: Any) -> tuple[Array, Array]:
         """[estimate, series], and their means [1, series]."""

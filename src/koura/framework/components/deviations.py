@@ -63,7 +63,7 @@ class Deviations(DeviationSeries):
         if self.bin_rho is not None and self.sum_to_zero:
             cause = "cannot be combined with `sum_to_zero`; remove that, and fix the key's base if it is free"
             raise resolver.error(f"{self.address}.bin_rho", cause)
-        first, last = resolver.years(f"{self.address}.years", self.years or ("first", "last"))
+        first, last = self.span(resolver)
         self.future.require_sources(resolver, range(first, last + 1 if self.estimated else first))
         return super().resolve(resolver)
 
@@ -112,6 +112,20 @@ class Deviations(DeviationSeries):
             return as_cells(0.0)
         return self.in_years(values, len(self.weights), None, xp)[-1:]
 
+    def in_rows(self, values: Array, rows: np.ndarray) -> Value:
+        """[row, ...]: those of some years, which may come before the model's; zero where there is no
+        estimate.
+        """
+        estimates, _ = self._estimates(values, jnp)
+        if self.bias_correction:
+            estimates = estimates - self.variances(jnp) / 2
+        return self._as_cells(((rows[:, None] == self.rows[None]) * self.used[None]) @ estimates)
+
+    def variances(self, xp: Any) -> Array:
+        """[estimate, series]: twice what `bias_correction` subtracts."""
+        each = np.arange(len(self.rows))
+        return self.moments().between(each, each)
+
     def applied(self, base: Value, deviation: Value, xp: Any) -> Value:
         return base * xp.exp(deviation) if self.scale == "log" else base + deviation
 
@@ -133,7 +147,7 @@ class Deviations(DeviationSeries):
             level = self._mean(self._raw(values)) / (
                 self._each_series(self.sd, jnp) if spread_is_known else 1.0
             )
-            total += 0.5 * self.used.sum() * jnp.sum(level**2)
+            total += 0.5 * self.in_sum.sum() * jnp.sum(level**2)
             if not spread_is_known and self.is_proper:  # divide by the density of a zero sum
                 total -= 0.5 * jnp.sum(jnp.log(self.moments().of_sum))
         return total
@@ -152,7 +166,7 @@ class Deviations(DeviationSeries):
 
     def moments(self) -> Moments:
         since = (self.rows - self.rows[0])[:, None]
-        return Moments(self.covariance, since, self.used, self.sum_to_zero, self.is_proper)
+        return Moments(self.covariance, since, self.in_sum, self.sum_to_zero, self.is_proper)
 
     def redrawn(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """The estimated vector, with these deviations drawn afresh from the density that scores them."""

@@ -33,8 +33,8 @@ class Fleet(Component):
     """A fishery, which a `fishing` process lists.
 
     caught = selectivity x vulnerability
-    kept = caught x (at or above size_limit) x may_keep
-    dead = kept + discard_mortality x (caught - kept)
+    kept = caught x (at or above size_limit) x may_keep x retention
+    dead = kept + discard_mortality x discard_mortality_by_size x (caught - kept)
     """
 
     has_section = True
@@ -72,11 +72,18 @@ class Fleet(Component):
         valid=FRACTION,
         varies_by=NOT_BY_BIN,
     )
+    retention: Curve | None = part("The share that is kept, by age or by length. Default: 1.", "curve", None)
     discard_mortality: Value | None = number(
         "The share of returned animals that die, from handling or discarding. Default: 0.",
         None,
         valid=FRACTION,
         varies_by=NOT_BY_BIN,
+    )
+    discard_mortality_by_size: Curve | None = part(
+        "That share by age or length. It multiplies `discard_mortality`, if both are given.", "curve", None
+    )
+    weight: Curve | None = part(
+        "The weight of one animal in its catch. Default: the population's.", "curve", None
     )
     shortfall_weight: Value | None = number(
         "The weight on catch not taken. Default: its process's.", None, valid=NON_NEGATIVE, varies_by=()
@@ -136,8 +143,32 @@ class Fleet(Component):
             yield "harvest_rate", "is a share, so at most 1: write 10% as 0.1"
         if self.size_limit is not None and not (grid.sizes or grid.lengths):
             yield "size_limit", "needs size bins, or an age model with `population.lengths`"
-        if self.counted_in == "weight" and grid.structure != "biomass" and grid.weight is None:
+        if self.counted_in == "weight" and grid.structure != "biomass" and not (grid.weight or self.weight):
             yield "counted_in", "a catch in weight needs [population.weight]"
+        for key in ("retention", "discard_mortality_by_size"):
+            if (curve := getattr(self, key)) and not any(curve.check(grid)):
+                yield from ((key, cause) for cause in self._faults_of_share(curve, grid))
+
+    def _faults_of_share(self, curve: Curve, grid: Grid) -> Iterator[str]:
+        share = curve.profile(grid.later(self.growth_elapsed))
+        most = np.max(share.by_bin) * (1.0 if share.by_length is None else np.max(share.by_length))
+        if most > 1 + 1e-9:
+            yield f"reaches {most:g}, but is a share of the animals"
+        by_length = share.by_length is not None or (self.size_limit is not None and grid.lengths)
+        if curve is self.retention and by_length and varies(share.by_bin, "bin"):
+            yield "must be over age or over length, and over length beside a `size_limit`"
+
+    @property
+    def discards_some(self) -> bool:
+        return not (self.size_limit is None and self.may_keep is None and self.retention is None)
+
+    @property
+    def kills_discards(self) -> bool:
+        return not (self.discard_mortality is None and self.discard_mortality_by_size is None)
+
+    def sizes(self, grid: Grid) -> Grid:
+        """The grid with the lengths and weights of the animals as it catches them."""
+        return grid.later(self.growth_elapsed).weighing(self.weight)
 
     def active(self, grid: Grid) -> Value:
         return grid.mask("season", self.seasons) * grid.mask("area", self.areas)
@@ -153,12 +184,18 @@ class Fleet(Component):
         if which == "undersized":
             return caught * self._legal(grid, None).complement()
         legal = self._legal(grid, self.may_keep)
+        if self.retention:
+            legal = (legal * grid.profile_of(self.retention)).in_one_part()
         if which == "kept":
             return caught * legal
         discarded = caught * legal.complement()
         if which == "discarded":
             return discarded
-        return discarded * (0.0 if self.discard_mortality is None else self.discard_mortality)
+        if self.discard_mortality_by_size:
+            discarded = discarded * grid.profile_of(self.discard_mortality_by_size)
+        if self.discard_mortality is not None:
+            return discarded * self.discard_mortality
+        return discarded if self.kills_discards else discarded * 0.0
 
     def _legal(self, grid: Grid, may_keep: Value | None) -> Profile:
         share = 1.0 if may_keep is None else may_keep

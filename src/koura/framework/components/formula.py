@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import importlib
 import re
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +37,10 @@ _FUNCTIONS = {
     "abs": ("abs", 1),
     "min": ("minimum", 2),
     "max": ("maximum", 2),
+    "logistic": ("expit", 1),
+    "normal_cdf": ("ndtr", 1),
 }
+_SPECIAL = ("expit", "ndtr")  # SciPy's, and not NumPy's
 _ALLOWED = "Use numbers, names, + - * / ^, comparisons, and, or, and " + ", ".join(_FUNCTIONS) + "."
 
 # A number, a name, or (array function, *operands).
@@ -61,11 +65,16 @@ class Formula:
             if isinstance(node, str):
                 return lookup(node)
             if isinstance(node, tuple):
-                return getattr(xp, node[0])(*map(walk, node[1:])) * 1.0
+                library = _special(xp) if node[0] in _SPECIAL else xp
+                return getattr(library, node[0])(*map(walk, node[1:])) * 1.0
             return node
 
         with np.errstate(all="ignore"):
             return walk(self.tree)
+
+
+def _special(xp: Any) -> Any:
+    return importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
 
 
 def parse_formula(text: str) -> Formula:

@@ -109,6 +109,11 @@ class Grid:
             return self
         return self.once(growth_elapsed, "later", lambda: attrs.evolve(self, growth_elapsed=growth_elapsed))
 
+    def weighing(self, weight: OverBins | None) -> "Grid":
+        if weight is None:
+            return self
+        return self.once(weight, "weighing", lambda: attrs.evolve(self, weight=weight))
+
     def profile_of(self, curve: OverBins) -> Profile:
         return self.once(curve, "profile", lambda: curve.profile(self))
 

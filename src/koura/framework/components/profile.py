@@ -32,6 +32,10 @@ class Profile:
         by_length = lengths[0] * lengths[1] if len(lengths) == 2 else next(iter(lengths), None)
         return Profile(self.by_bin * other.by_bin, by_length)
 
+    def in_one_part(self) -> "Profile":
+        """For a profile whose part by bin is the same in every bin, if it has one by length."""
+        return self if self.by_length is None else Profile(1.0, self.by_bin * self.by_length)
+
     def complement(self) -> "Profile":
         """One minus a profile that has a single part."""
         return Profile(1 - self.by_bin) if self.by_length is None else Profile(1.0, 1 - self.by_length)

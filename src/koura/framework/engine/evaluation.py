@@ -66,6 +66,16 @@ class Evaluation:
     @functools.cached_property
     def initial(self) -> tuple[Engine, State]:
         """The first year's state, and the engine of the conditions that led to it."""
+        (engine, state), start = self._steady_start, self.system.initial
+        if start.recruited is None:
+            return engine, state
+        deviations: Any = self.binder_for("initial").bind(self.system.parameters[start.strength].deviations)
+        by_age = deviations.applied(1.0, deviations.in_rows(self.values, start.recruited), jnp)
+        return engine, engine.scaled(state, jnp.swapaxes(by_age, 0, 4)[0, 0])
+
+    @functools.cached_property
+    def _steady_start(self) -> tuple[Engine, State]:
+        """Before its cohorts are given their strengths."""
         plain = self.binder_for("initial")
         start = plain.bind(self.system.initial)
         state, constants = self.unfished
@@ -159,7 +169,7 @@ class Evaluation:
                 state, constants = self.unfished
                 history = equilibrium.one_year(Engine(self.binder_for("initial"), constants), state)
             elif name == "initial":
-                history = equilibrium.one_year(*self.initial)
+                history = equilibrium.one_year(*self._steady_start)
             else:
                 history = self.reference(name).history
             self._known["equilibrium", name] = self._own(history)

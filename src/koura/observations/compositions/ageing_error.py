@@ -29,6 +29,14 @@ class AgeingError(Component):
         """[true age, age read]. A row sums to less than 1 where some readings fall outside the ages."""
         raise NotImplementedError
 
+    def readers_of(self, samples: Source) -> np.ndarray | None:
+        """[table row]: who read each sample, where there are several readers."""
+        return None
+
+    def read(self, animals: Array, grid: Grid, readers: np.ndarray | None) -> Array:
+        """[sample, any, age read], from their true ages."""
+        return animals @ self.matrix(grid)
+
     def resolve(self, resolver: Resolver) -> Self:
         if not resolver.grid.ages:
             raise resolver.error(self.address, "needs an age model")

@@ -15,12 +15,13 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
 from koura.framework.components.keys import derived, part
 from koura.framework.components.resolver import Resolver
-from koura.framework.components.sample import Sample
+from koura.framework.components.sample import Places, Sample
 from koura.likelihoods.lognormal_proportions import LognormalProportions
 from koura.likelihoods.proportions import floored
 from koura.measures.animals import may_lack_catch
 from koura.observations.compositions.ageing_error import AgeingError
 from koura.observations.compositions.bins import Class, match_bins, pool_classes
+from koura.observations.compositions.compression import destinations, merged, merged_cells, with_added
 from koura.observations.compositions.declared import DeclaredComposition
 from koura.observations.compositions.samples import add_up, read_errors, read_levels, read_sizes, samples_of
 from koura.observations.compositions.table import SUM_ROUNDING, read_entries
@@ -36,6 +37,8 @@ class Composition(DeclaredComposition):
     errors: np.ndarray | None = derived()  # [row, class]
     row_sums: np.ndarray | None = derived()
     at_length: bool = derived(False)
+    into: np.ndarray | None = derived()  # [row, class]: where each is scored, if samples differ in that
+    first_rows: np.ndarray = derived(compiled=False)  # [row]: of the table's
 
     def model_edges(self, resolver: Resolver) -> Sequence[float]:
         raise NotImplementedError
@@ -64,11 +67,17 @@ class Composition(DeclaredComposition):
         totals, cells = add_up(self.data, samples, entries, entry_class, len(classes.listed))
         if not self.rescale:
             self._warn_of_sums(resolver, totals.sum(axis=1), samples.first_rows)
+        observed, into = totals / totals.sum(axis=1, keepdims=True), None
+        if self.tail_threshold is not None or self.categories_pooled_below is not None:
+            into = destinations(totals, classes.listed, self.tail_threshold, self.categories_pooled_below)
+            observed, cells = merged(observed, into), merged_cells(cells, into)
         return attrs.evolve(
             self,
+            into=into,
+            first_rows=samples.first_rows,
             measure=measure,
             may_lack_catch=may_lack_catch(resolver, measure, places, self.areas),
-            observed=totals / totals.sum(axis=1, keepdims=True),
+            observed=with_added(observed, self.added_to_observed, into),
             used=np.ones(len(totals)),
             places=places.take(samples.first_rows),
             cells=cells,
@@ -88,6 +97,9 @@ class Composition(DeclaredComposition):
         yield from self.unplaced(self, names=("process_sample_size",))
         if (needs_errors := self.likelihood.needs_errors) != bool(self.error_column):
             yield "likelihood", "needs `error_column`" if needs_errors else "has no use for `error_column`"
+        if self.into is not None and (not self.likelihood.of_counts or self.expected_floor):
+            key = "categories_pooled_below" if self.tail_threshold is None else "tail_threshold"
+            yield key, "needs a likelihood of counts, such as the multinomial, and no `expected_floor`"
         sized = any(key is not None for key in (self.size, self.sample_size, self.process_sample_size))
         if needs_errors and (sized or self.sample_size_bounds != (0, math.inf)):
             yield "likelihood", "takes a CV for each proportion, and has no use for sample sizes"
@@ -116,8 +128,10 @@ class Composition(DeclaredComposition):
         totals = animals.reshape(len(animals), -1)
         totals = (totals @ self.summing if self.pools else totals) + 1e-200 * (1 - self.used[:, None])
         expected = totals * (1 / totals.sum(axis=1, keepdims=True))
+        if self.into is not None:
+            expected = merged(expected, self.into)
         if self.added_to_expected:
-            expected = (expected + self.added_to_expected) / (1 + self.added_to_expected * expected.shape[1])
+            expected = with_added(expected, self.added_to_expected, self.into)
         if self.expected_floor:
             expected = floored(expected, self.expected_floor)
         return Sample(self.observed, expected, self.used, self.places, self.errors, self._sample_sizes())
@@ -179,9 +193,27 @@ class ProportionsAtAge(Composition):
 
     ageing_error: AgeingError | None = part("How true ages become the ages read.", "ageing_error", None)
 
+    readers: np.ndarray | None = derived()  # [row]
+
+    def resolve(self, resolver: Resolver) -> Self:
+        resolved, readers = super().resolve(resolver), self._readers()
+        return resolved if readers is None else attrs.evolve(resolved, readers=readers[resolved.first_rows])
+
+    def sample_keys(self, places: Places) -> dict[str, np.ndarray]:
+        readers = self._readers()
+        return super().sample_keys(places) | (
+            {} if readers is None else {self.data.column("reader"): readers}
+        )
+
+    def true_ages(self, history: History) -> Array:
+        return super().sampled(history)
+
     def sampled(self, history: History) -> Array:
-        animals = super().sampled(history)
-        return animals @ self.ageing_error.matrix(history.grid) if self.ageing_error else animals
+        animals = self.true_ages(history)
+        return self.ageing_error.read(animals, history.grid, self.readers) if self.ageing_error else animals
+
+    def _readers(self) -> np.ndarray | None:
+        return self.ageing_error.readers_of(self.data) if self.ageing_error else None
 
     def model_edges(self, resolver: Resolver) -> Sequence[float]:
         if not (ages := resolver.grid.ages):

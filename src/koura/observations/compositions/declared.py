@@ -31,6 +31,16 @@ class DeclaredComposition(OfSamples):
         object,
         None,
     )
+    tail_threshold: float | None = setting(
+        "In each sample and category, pool the end bins inwards until they hold more than this share of the "
+        "sample. A category with animals in only one bin is left whole.",
+        float,
+        None,
+        valid=FRACTION,
+    )
+    categories_pooled_below: float | None = setting(
+        "The age or length below which categories are not told apart, and count as the first.", float, None
+    )
     separate: bool = setting(
         "Whether each category's proportions sum to 1, and not all together.", bool, False
     )
@@ -47,6 +57,9 @@ class DeclaredComposition(OfSamples):
     )
     added_to_expected: float = setting(
         "Added to each predicted proportion, before rescaling to sum to 1.", float, 0.0, valid=NON_NEGATIVE
+    )
+    added_to_observed: float = setting(
+        "The same, for each observed proportion.", float, 0.0, valid=NON_NEGATIVE
     )
     expected_floor: float = setting(
         "A smooth floor, f: a predicted proportion p below it becomes f / (2 - p / f).",

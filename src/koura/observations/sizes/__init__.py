@@ -1,0 +1,1 @@
+"""Observations of the mean length or weight of sampled animals."""

@@ -1,0 +1,50 @@
+from collections.abc import Iterator
+from typing import Self
+
+import attrs
+
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import choice, derived, part
+from koura.framework.components.measure import OfAnimals
+from koura.framework.components.resolver import Resolver
+from koura.framework.components.sample import Sample
+from koura.measures.animals import Catch, may_lack_catch
+from koura.observations.series import Series
+from koura.observations.sizes.moments import faults_of_size, moment, require_animals
+
+
+@component("mean_size")
+class MeanSize(Series):
+    """The mean weight or length of the animals in a catch, among its discards or in a survey."""
+
+    measure: OfAnimals = part("The animals that are sampled.", "measure")
+    of: str = choice("What is averaged.", "weight", "length")
+
+    may_lack_catch: bool = derived(False)
+
+    def resolve(self, resolver: Resolver) -> Self:
+        require_animals(resolver, self.address, self.measure)
+        read = self.read(resolver, self.measure)
+        return attrs.evolve(
+            read, may_lack_catch=may_lack_catch(resolver, self.measure, read.places, self.areas)
+        )
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        yield from super().check(grid)
+        yield from faults_of_size(grid, self.of)
+
+    def predict(self, history: History) -> Sample:
+        measure, pooling = self.measure, self.pooling()
+        if self.may_lack_catch and isinstance(measure, Catch):
+            measure = measure.as_sampled(history, **pooling)
+        count, total = (
+            self.at_rows(
+                measure.pooled(
+                    moment(measure, history, self.of, power).sum(axis=(3, 4)), history.grid, **pooling
+                )
+            )
+            for power in (0, 1)
+        )
+        return Sample(self.observed, (total + 1e-100) / (count + 1e-100), self.used, self.places, self.sd)

@@ -1,0 +1,43 @@
+"""Sums of the lengths or weights of the animals that a measure counts."""
+
+from collections.abc import Iterator
+
+from koura.framework.components.arrays import Array, midpoints
+from koura.framework.components.grid import Grid
+from koura.framework.components.history import History
+from koura.framework.components.keys import as_cells
+from koura.framework.components.measure import Measure, OfAnimals
+from koura.framework.components.profile import Profile
+from koura.framework.components.resolver import Resolver
+
+
+def moment(measure: OfAnimals, history: History, of: str, power: int) -> Array:
+    """[year, season, area, category, bin]: the sum of each animal's size to a power."""
+    total: Array = 0.0
+    for numbers, profile, grid in measure.sources(history):
+        for _ in range(power):
+            profile = profile * _size(grid, of)
+        total = total + numbers * profile.at_bin(grid)
+    return total
+
+
+def require_animals(resolver: Resolver, address: str, measure: Measure) -> None:
+    if not isinstance(measure, OfAnimals) or resolver.grid.structure == "biomass":
+        raise resolver.error(
+            f"{address}.measure", "must be a measure of numbers or catch, in an age or size model"
+        )
+
+
+def faults_of_size(grid: Grid, of: str) -> Iterator[tuple[str, str]]:
+    if of == "weight" and grid.weight is None:
+        yield "of", "needs [population.weight]"
+    if of == "length" and grid.structure == "age" and grid.length_at_age is None:
+        yield "of", "needs [population.length_at_age]"
+
+
+def _size(grid: Grid, of: str) -> Profile:
+    if of == "weight":
+        return grid.weights()
+    if grid.lengths:
+        return Profile(1.0, as_cells(midpoints(grid.lengths)))
+    return Profile(grid.length_at_age.mean_in(grid) if grid.length_at_age else grid.bins)

@@ -1,0 +1,105 @@
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import NOT_BY_BIN, Array, Value, varies
+from koura.framework.components.component import component
+from koura.framework.components.grid import Grid
+from koura.framework.components.keys import FRACTION, NON_NEGATIVE, Number, keys_of, number, setting
+from koura.framework.components.resolver import Resolver
+from koura.processes.staged_growth import TwoPoint
+
+_STEEPNESS = 200  # of the switch that stops animals from shrinking
+
+
+@component("by_cohort")
+class ByCohort(TwoPoint):
+    """Like `two_point`, but each cohort grows from the length that it has, by each year's numbers.
+
+    No animal shrinks. Each age keeps the first year's cv or sd. An equilibrium has its year's own curve.
+    Methot & Wetzel (2013).
+    """
+
+    changes_from: int | None = setting("Until this year, lengths stay as in the first.", int, None)
+    carried_from: int | None = setting(
+        "The first age that has its cohort's length; the younger follow each year's curve. "
+        "Default: the first "
+        "age above t1.",
+        int,
+        None,
+        valid=NON_NEGATIVE,
+    )
+    plus_group_renewal: Value | None = number(
+        "The share of next year's plus group that is new to it. Default: it keeps its first length.",
+        None,
+        valid=FRACTION,
+        varies_by=NOT_BY_BIN,
+    )
+
+    def resolve(self, resolver: Resolver) -> Self:
+        if self.carried_from is not None and self.carried_from <= self.t1:
+            raise resolver.error(f"{self.address}.carried_from", "must be above `t1`")
+        return super().resolve(resolver)
+
+    def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        yield from super().check(grid)
+        for key in ("L1", "L2", "k"):
+            if varies(getattr(self, key), "season"):
+                yield key, "may vary by year, but not by season"
+
+    def central(self, grid: Grid) -> Value:
+        if self._years() == 1:
+            return super().central(grid)
+        age, years = grid.bins - self.born_at, self.growth_elapsed + grid.growth_elapsed
+        start = self._starts(grid)
+        gain = self.grown(start, age, years) - start
+        return jnp.where(self._is_carried(grid), start + gain * _if_positive(gain), self.mean(age + years))
+
+    def spread(self, grid: Grid, central: Value) -> Value:
+        first = self._in_year(0)
+        return TwoPoint.spread(first, grid, TwoPoint.central(first, grid))
+
+    def _is_carried(self, grid: Grid) -> np.ndarray:
+        return grid.bins >= self.carried_from if self.carried_from else grid.bins - self.born_at > self.t1
+
+    def _yearly(self) -> dict[str, Value]:
+        values = {
+            name: getattr(self, name) for name, key, _ in keys_of(type(self)) if isinstance(key, Number)
+        }
+        return {name: value for name, value in values.items() if value is not None and varies(value, "year")}
+
+    def _years(self) -> int:
+        return max(map(len, self._yearly().values()), default=1)
+
+    def _in_year(self, row: Any) -> Self:
+        changes: Any = {name: jnp.asarray(value)[row][None] for name, value in self._yearly().items()}
+        return attrs.evolve(self, **changes)
+
+    def _starts(self, grid: Grid) -> Value:
+        """The lengths as each year begins."""
+        age, first = grid.bins - self.born_at, self._in_year(0)
+        is_last = age == age[..., -1:]
+        unchanged = (self.changes_from or grid.first_year) - grid.first_year
+
+        def advance(start: Array, row: Array) -> tuple[Array, Array]:
+            year = self._in_year(row)
+            gain = (year.grown(start, age, 1.0) - start) * _if_positive(year.asymptote() - start)
+            end = jnp.where(self._is_carried(grid), start + gain, year.mean(age + 1))
+            renewal, oldest = year.plus_group_renewal, start[..., -1:]
+            if renewal is not None:
+                oldest = renewal * end[..., -2:-1] + (1 - renewal) * end[..., -1:]
+            older = jnp.concatenate([start[..., :1], end[..., :-2], oldest], axis=-1)
+            return jnp.where(row < unchanged, start, older), start[0]
+
+        start = jnp.where(is_last, first.plus_group(age), first.mean(age))
+        if first.plus_group_renewal is not None:
+            start = start * np.ones(first.plus_group_renewal.shape)
+        return jax.lax.scan(advance, start, np.arange(self._years()))[1]
+
+
+def _if_positive(value: Value) -> Value:
+    return jax.nn.sigmoid(_STEEPNESS * value / (1 + jnp.abs(value)))

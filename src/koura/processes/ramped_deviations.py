@@ -1,0 +1,95 @@
+from typing import Any, Self
+
+import attrs
+import jax.numpy as jnp
+import numpy as np
+
+from koura.framework.components.arrays import Array, Value
+from koura.framework.components.component import component
+from koura.framework.components.deviations import CORRELATION, STEADY
+from koura.framework.components.keys import NON_NEGATIVE, choice, derived, number, setting
+from koura.framework.components.resolver import Resolver
+from koura.processes.deviation_kinds import Autoregressive
+
+
+@component("ramped")
+class Ramped(Autoregressive):
+    """Deviations whose bias correction follows how much the data say of each year.
+
+    value = base exp(e - b sd^2 / 2); the objective gains e^2 / (2 sd^2) + b ln sd
+
+    The share b rises from 0 to `peak` and falls again. It is meant for a mode: at 1 in every year, it suits
+    sampling. Draws for projections are corrected in full. Methot & Taylor (2011).
+    """
+
+    rho: Value = number("The correlation of successive years.", 0.0, valid=CORRELATION, varies_by=STEADY)
+    ramp: tuple[float, ...] = setting(
+        "Four years: the last with no correction, the first and last with the most, and the next with none. "
+        "Default: the most in every year.",
+        float,
+        (),
+        many=True,
+    )
+    peak: float = setting("The most.", float, 1.0, valid=NON_NEGATIVE)
+    summed_years: tuple[int, int] | None = setting(
+        "With `sum_to_zero`: the first and last year that are in the sum. Default: all.", int, None, pair=True
+    )
+    bias_correction: bool = setting("Whether there is any.", bool, True)
+    gaps: str = choice("What skipped years take.", "zero")
+    after: str = choice("What later years take.", "zero")
+
+    shares: np.ndarray = derived()  # [estimate, 1]
+    summed: np.ndarray = derived()  # [estimate]
+
+    def resolve(self, resolver: Resolver) -> Self:
+        if len(self.ramp) not in (0, 4):
+            raise resolver.error(f"{self.address}.ramp", f"needs four years, not {len(self.ramp)}")
+        if self.summed_years and not self.sum_to_zero:
+            raise resolver.error(f"{self.address}.summed_years", "needs `sum_to_zero = true`")
+        if self.integrate:
+            cause = 'random effects need no ramp: use `type = "independent"` or "ar1", with `bias_correction`'
+            raise resolver.error(f"{self.address}.integrate", cause)
+        resolved = super().resolve(resolver)
+        years = resolved.rows + resolver.grid.first_year
+        first, last = self.summed_years or (-np.inf, np.inf)
+        return attrs.evolve(
+            resolved,
+            shares=np.array([self.peak * ramp_at(year, self.ramp) for year in years]).reshape(-1, 1),
+            summed=1.0 * (years >= first) * (years <= last),
+            ramp=(),  # kept out of the structure, so that tuning them compiles nothing
+            peak=1.0,
+        )
+
+    @property
+    def in_sum(self) -> Array:
+        return self.used * self.summed
+
+    def variances(self, xp: Any) -> Array:
+        return self.shares * self._each_series(self.sd, xp) ** 2
+
+    def score(self, values: Array, *, spread_is_known: bool) -> Array:
+        total = super().score(values, spread_is_known=True)
+        if spread_is_known:
+            return total
+        return total + jnp.sum(self.used[:, None] * self.shares * jnp.log(self._each_series(self.sd, jnp)))
+
+    def _estimates(self, values: Array, xp: Any) -> tuple[Array, Array]:
+        estimates, mean = super()._estimates(values, xp)
+        return xp.where(self.summed[:, None] > 0, estimates, self._raw(values)), mean
+
+    def _variance_in_years(self, count: int, xp: Any) -> Array:
+        return self.weights[:count, :1] * xp.asarray(self.variances(xp))[self.picks[:count, 0]]
+
+
+def ramp_at(year: float, ramp: tuple[float, ...]) -> float:
+    """From 0 to 1. Where its years are out of order, the earlier stretch holds."""
+    if not ramp:
+        return 1.0
+    none, full, last_full, none_again = ramp
+    if year <= none:
+        return 0.0
+    if year <= full:
+        return (year - none) / (full - none)
+    if year <= last_full:
+        return 1.0
+    return (none_again - year) / (none_again - last_full) if year <= none_again else 0.0

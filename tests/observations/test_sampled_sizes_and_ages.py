@@ -1,0 +1,158 @@
+"""A stock that can be followed by hand: two seasons, ages 1 to 3, and lengths of 15 or 25 mm.
+
+Each year 800 recruit, half of each sex, and half of all die at the year's end. In spring each sex has 400,
+200 and 200. Half of age 2 is long, and all of age 3. In autumn the fleet catches a tenth of all, and keeps
+the long ones.
+"""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import koura
+from koura.errors import InputError
+from koura.framework.components.sample import Sample
+from koura.framework.engine.evaluation import Evaluation
+from koura.likelihoods.damped_lognormal import DampedLognormal
+
+MODEL = """
+[population]
+structure = "age"
+bins = { from = 1, to = 3 }
+years = [2001, 2002]
+lengths = [10, 20, 30]
+categories = ["f", "m"]
+length_at_age = { type = "given", lengths = { by = "bin", value = [10, 20, 30] }, cv = 0.01 }
+weight = { type = "power", a = 0.1, b = 1 }
+[[season]]
+name = "spring"
+length = 0.5
+steps = ["recruitment"]
+[[season]]
+name = "autumn"
+length = 0.5
+steps = ["fishing", "natural", "ageing"]
+[process]
+recruitment = { type = "recruitment", R0 = 800 }
+fishing = { type = "fishing", fleets = ["net"] }
+natural = { type = "natural_mortality", M = 0.6931471805599453, duration = 1 }
+ageing = { type = "ageing" }
+[fleet.net]
+harvest_rate = { by = "year", 2001 = 0.1, 2002 = 0 }
+size_limit = 20
+[measure.spring]
+type = "numbers"
+after = "recruitment"
+[ageing_error.labs]
+type = "by_age"
+data = "labs.csv"
+
+[observation.discards]
+type = "catch"
+fleet = "net"
+part = "discarded"
+data = "values.csv"
+column = "value"
+likelihood = { type = "lognormal", sd = 0.1, added_sd = 0.2 }
+[observation.mean_landings]
+extends = "discards"
+part = "kept"
+averaged = { by = "year", 2001 = 1, 2002 = 3 }
+[observation.weight]
+type = "mean_size"
+measure = "spring"
+data = "values.csv"
+column = "value"
+likelihood = { type = "normal", sd = 0.1 }
+[observation.at_age]
+type = "mean_size_at_age"
+measure = "spring"
+data = "at_age.csv"
+bins = [1, 2]
+[observation.at_length]
+type = "ages_at_length"
+measure = "spring"
+data = "at_length.csv"
+ageing_error = "labs"
+sample_size = 10
+likelihood = { type = "multinomial" }
+[observation.compressed]
+type = "proportions_at_age"
+measure = "spring"
+data = "ages.csv"
+tail_threshold = 0.05
+categories_pooled_below = 2
+added_to_observed = 0.01
+added_to_expected = 0.01
+sample_size = 10
+likelihood = { type = "multinomial" }
+"""
+TABLES = {
+    "values.csv": "year,value\n2001,2\n",
+    "at_age.csv": "year,category,age,mean,count\n2001,f,2,22,3\n",
+    "labs.csv": "reader,age,mean,sd\n"
+    + "".join(f"exact,{age},{age},0.01\nhigh,{age},{age + 0.5},0.01\n" for age in (1, 2, 3)),
+    "at_length.csv": "year,reader,from_length,to_length,1,2,3\n"
+    "2001,exact,10,20,1,1,1\n2001,high,20,30,1,1,1\n",
+    "ages.csv": "year,category,1,2,3\n2001,f,20,30,4\n2001,m,10,16,20\n",
+}
+
+
+def load(folder, changes=None, **tables):
+    for name, text in (TABLES | {"model.toml": MODEL} | {f"{n}.csv": t for n, t in tables.items()}).items():
+        (folder / name).write_text(text)
+    return koura.load(folder, set=changes or {})
+
+
+@pytest.fixture(scope="module")
+def found(tmp_path_factory):
+    model = load(tmp_path_factory.mktemp("stock"))
+    return Evaluation(model.system, model.start)
+
+
+def test_discards_are_the_short_animals_caught(found):
+    sample = found.sample("discards")
+    assert_allclose([sample.expected[0], sample.spread[0]], [0.1 * 1000 * 1.5, 0.3])
+
+
+def test_a_catch_can_be_a_weighted_mean_of_years(found):
+    assert_allclose(found.sample("mean_landings").expected, 0.1 * 600 * 2.5 / 4)
+
+
+def test_mean_weight(found):
+    assert_allclose(found.sample("weight").expected, (1000 * 1.5 + 600 * 2.5) / 1600)
+
+
+def test_mean_length_at_age_has_the_sd_of_its_animals(found):
+    sample = found.sample("at_age")
+    assert_allclose([sample.expected[0], sample.spread[0]], [22.5, math.sqrt(0.25 * 0.75 * 100 / 3)])
+
+
+def test_ages_at_length_are_read_by_each_samples_reader(found):
+    assert_allclose(found.sample("at_length").expected, [[0.8, 0.2, 0], [0, 1 / 6, 5 / 6]], atol=1e-12)
+
+
+def test_a_samples_sparse_tails_and_young_males_are_pooled(found):
+    sample, scored = found.sample("compressed"), np.array([1, 1, 0, 0, 1, 1])
+    assert_allclose(sample.observed[0], ([0.3, 0.34, 0, 0, 0.16, 0.2] + 0.01 * scored) / 1.04)
+    assert_allclose(sample.expected[0], ([0.5, 0.25, 0, 0, 0.125, 0.125] + 0.01 * scored) / 1.04)
+
+
+def test_a_range_of_lengths_must_be_of_whole_bins(tmp_path):
+    with pytest.raises(InputError, match="is not an edge"):
+        load(tmp_path, at_length="year,reader,from_length,to_length,1,2,3\n2001,exact,10,15,1,1,1\n")
+
+
+def test_a_damped_lognormal_scores_no_catch_and_draws_what_it_scores():
+    likelihood = DampedLognormal(sd=0.2)
+    none = likelihood.settle(Sample(np.array([5.0]), np.array([0.0])))
+    assert_allclose(likelihood.score(none), math.log(0.2) + math.log(11) ** 2 / 0.08)
+    sample = likelihood.settle(Sample(np.ones(20_000), np.full(20_000, 3.0)))
+    residuals = likelihood.residuals(sample.with_observed(likelihood.draw(sample, np.random.default_rng(1))))
+    assert_allclose([residuals.mean(), residuals.std()], [0, 1], atol=0.03)
+    scale = likelihood.best_scale(
+        likelihood.settle(Sample(np.full(2, 6.0), np.full(2, 2.0))), np.ones((1, 2))
+    )
+    assert_allclose(scale, 3)
