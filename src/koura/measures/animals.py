@@ -21,15 +21,8 @@ from koura.framework.components.sample import Places
 CATCH_PARTS = (*PARTS, "dead")
 
 
-@component()
-class InFleetWeights(OfAnimals):
-    def counted(self, grid: Grid, fleet: Fleet | None, which: str) -> tuple[Profile, Grid]:
-        profile, grid = super().counted(grid, fleet, which)
-        return profile, grid.weighing(fleet and fleet.weight)
-
-
 @component("biomass")
-class Biomass(Standing, InFleetWeights):
+class Biomass(Standing):
     """The weight of the animals alive at a point of a season: its start, or during a fleet's fishing.
 
     sum of numbers x selectivity x weight, and with a fleet, x the share that it keeps
@@ -50,7 +43,7 @@ class Numbers(Standing):
 
 
 @component("catch")
-class Catch(InFleetWeights):
+class Catch(OfAnimals):
     """What fleets landed, or what they caught or returned."""
 
     flow = True

@@ -20,6 +20,7 @@ from koura.processes.curves.log_scale import Walk as Walk
 from koura.processes.curves.logistic import Logistic as Logistic
 from koura.processes.curves.logistic_producing import LogisticProducing as LogisticProducing
 from koura.processes.curves.lorenzen import Lorenzen as Lorenzen
+from koura.processes.curves.mean_ahead import MeanAhead as MeanAhead
 from koura.processes.curves.normal import NormalCurve as NormalCurve
 from koura.processes.curves.over_lengths import MeanOverLengths as MeanOverLengths
 from koura.processes.curves.over_lengths import MeanPower as MeanPower

@@ -1,11 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.models import tiny_model
 
 from koura.errors import InputError
 from koura.framework.components.arrays import along
+from koura.framework.engine.binder import Binder
 from koura.processes.curves.flat_top import FlatTop
 from koura.processes.curves.log_scale import Spline, Walk
 from koura.processes.curves.shared_peak import SharedPeak
@@ -68,3 +70,11 @@ def test_a_faulty_formula_is_refused(tmp_path, formula, cause):
     written = {"type": "formula", "formula": formula, "given": {"a": 2}, "over": "age"}
     with pytest.raises(InputError, match=cause):
         tiny_model(tmp_path, "age", {"fleet.pots.selectivity": written})
+
+
+def test_projected_years_take_a_mean_of_the_curve(tmp_path):
+    yearly = {"type": "values", "values": {"by": "year", "value": [1, 2, 3, 4, 5, 6]}}
+    written = {"type": "mean_ahead", "years": [2002, 2005], "of": yearly}
+    model = tiny_model(tmp_path, "size", {"fleet.pots.selectivity": written})
+    curve = Binder(model.system, model.start, np, "ahead").bind(model.system.fleets["pots"]).selectivity
+    assert_allclose(curve([55]).ravel(), [1, 2, 3, 4, 5, 6, 3.5, 3.5, 3.5])

@@ -21,6 +21,7 @@ _CURVES = {
         "fall": 3,
         "span": [1, 5],
     },
+    "later": {"type": "mean_ahead", "years": [2002, 2004], "of": {"type": "exponential", "decline": 0.1}},
     "walk": {"type": "walk", "steps": {"by": "bin", "value": -0.1, "2": {"start": 0.5}}},
     "spline": {"type": "spline", "knots": {"1": -1, "3": {"start": 0.2}, "5": 0}, "relative_to": "mean"},
 }

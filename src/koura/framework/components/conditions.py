@@ -170,7 +170,7 @@ class Projection(Conditions):
     )
     overfishing: Any = part(
         "The rule whose catch is the overfishing limit. Default, with a rule: its reference's rates, or "
-        "else those of `msy`.",
+        "else those of `status.target`.",
         "rule",
         None,
     )

@@ -112,7 +112,7 @@ class OfAnimals(Measure):
         elapsed = (
             self.growth_elapsed if self.growth_elapsed is not None or not fleet else fleet.growth_elapsed
         )
-        grid = grid.later(elapsed)
+        grid = grid.later(elapsed).weighing(fleet and fleet.weight)
         profile = Profile(grid.mask("category", self.categories))
         if self.selectivity:
             profile *= grid.profile_of(self.selectivity)

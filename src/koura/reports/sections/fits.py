@@ -45,6 +45,11 @@ def sections(run: Run) -> list[Section]:
     caption = (
         "Normalised residuals against normal quantiles. They follow the line if the likelihood is right."
     )
+    if model.integrates:
+        caption = (
+            "Normalised residuals against normal quantiles. The states are fitted to them, so they are too "
+            "small: judge the likelihood by the one-step-ahead residuals."
+        )
     for figure, chosen in in_figures("residual_quantiles", [r for r in residuals if len(r[1])], 12):
         blocks.append(Plot(figure, caption, partial(_draw_quantiles, list(chosen))))
     return [Section("Fits to the data", blocks)]
