@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import attrs
+import jax
 import jax.numpy as jnp
 
 from koura.errors import nearest
@@ -64,9 +65,8 @@ class OnStock(Rule):
             buffer = buffer * yearly[year.row if len(yearly) > 1 else 0]
         if self.buffer_on == "catch":
             return share_of_catch(year, orders, bearings, buffer)
-        return orders | {
-            name: Order(harvest_rate=buffer * orders[name].harvest_rate) for name in bearings["rates"]
-        }
+        scaled = {name: orders[name] for name in bearings["rates"]}
+        return orders | jax.tree.map(lambda rate: buffer * rate, scaled)
 
 
 def at_rates(bearings: Bearings, multiple: Array) -> Orders:

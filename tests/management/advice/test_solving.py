@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support.models import tiny_model
 
 import koura
+from koura.management.advice import checking
 from koura.management.advice.solving import Tried, search
 from koura.runs.presenting import for_reading
 
@@ -94,6 +95,24 @@ def test_a_risk_can_read_the_overfishing_limit(tmp_path):
     run = koura.project(koura.fit(tiny_model(tmp_path, "biomass", changes)))
     assert run.table("solved")["level"].item() == pytest.approx(1, abs=1e-3)
     assert run.summary["status"]["draws"] == 20
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", ["even at zero", "do not reproduce the fit"])
+def test_a_level_that_is_not_found_gives_no_number(tmp_path, monkeypatch, cause):
+    if "fit" in cause:
+        monkeypatch.setattr(checking, "_MOST_SHIFT", -1)
+    changes = {
+        "indicator.later": {"measure": "stock", "at": 2009},
+        "indicator.low": "later < 0.99 * B0",
+        "projection.safe": {"rule": {"type": "constant_catch"}, "solve": {"risks": {"low": 0.1}}},
+    }
+    run = koura.project(koura.fit(tiny_model(tmp_path, "biomass", changes)))
+    assert any(cause in message for message in run.summary["messages"])
+    assert run.table("decisions").query("projection == 'safe'")["value"].isna().all()
+    assert "advised_catch" not in for_reading(run, "advice")
+    assert run.table("risk").query("projection == 'safe' and year > 2007")["below_limit"].isna().all()
+    assert "report.html" in koura.report(run).files()
 
 
 @pytest.mark.parametrize(

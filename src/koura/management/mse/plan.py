@@ -1,6 +1,7 @@
 """An evaluation as compiled code sees it. The rules' levels are data, so new levels compile nothing."""
 
 from collections import Counter
+from typing import Any
 
 import attrs
 import numpy as np
@@ -80,18 +81,20 @@ def _rule_name(tac: Tac) -> str:
 
 def _trial(strategy: Strategy) -> Trial:
     grid = strategy.grid()
-    levels = tuple(
+    levels: tuple[dict[str, Any], ...] = tuple(
         {key: found for (at, key), found in grid.items() if at == tac.rule.address} for tac in strategy.tac
     )
     pairs = list(zip(strategy.tac, levels, strict=True))
     return Trial(
         name=strategy.name,
-        tacs=tuple(
-            attrs.evolve(tac, rule=attrs.evolve(tac.rule, **dict.fromkeys(own))) for tac, own in pairs
-        ),
+        tacs=tuple(attrs.evolve(tac, rule=attrs.evolve(tac.rule, **_blank(own))) for tac, own in pairs),
         levels=levels,
         years_read=tuple(
             max(int(np.max(attrs.evolve(tac.rule, **own).years_needed())), 1) for tac, own in pairs
         ),
         longest_lag=tuple(int(own["lag"].max()) for own in levels),
     )
+
+
+def _blank(levels: dict[str, Any]) -> dict[str, Any]:
+    return dict.fromkeys(levels)
