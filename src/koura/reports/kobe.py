@@ -95,7 +95,9 @@ def draw_risks(run: Run) -> Figure:
     years = table["year"].unique()
     rows = table[table["year"] == years[0]]
     labels = [_schedule(run, row) for row in rows.itertuples()]
-    columns = np.unique(np.linspace(0, len(years) - 1, min(len(years), _MOST_YEARS)).round().astype(int))
+    step = -(-len(years) // _MOST_YEARS)
+    columns = np.arange((len(years) - 1) % step, len(years), step)  # evenly, up to the last
+    constants = int(np.sum(~rows["projection"].isin(list(run.model.system.projections))))
     figure, made = style.panels(len(names), "Year", columns=1, height=0.55 + 0.21 * len(labels))
     for axes, name in zip(made, names, strict=True):
         chances = table[name].to_numpy(dtype=float).reshape(len(labels), -1)[:, columns]
@@ -106,6 +108,8 @@ def draw_risks(run: Run) -> Figure:
             axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=colour)
         axes.set_xticks(np.arange(len(columns)) + 0.5, map(str, years[columns]))
         axes.set_yticks(np.arange(len(labels)) + 0.5, labels)
+        if constants < len(labels):
+            axes.axhline(constants, color=style.INK, linewidth=1)
         axes.invert_yaxis()
         axes.grid(visible=False)
         axes.tick_params(length=0)
