@@ -73,6 +73,7 @@ def test_a_tuned_rule_meets_its_criterion_on_fresh_draws(tmp_path):
     (row,) = run.table("mse_tuning").itertuples()
     assert row.tuned and 0.6 <= row.probability < 0.61
     assert run.table("mse_ranking")["above_target"].item() == row.probability
+    assert b"The tuned values" in koura.report(run).files()["report.html"]
     model = tiny_model(tmp_path, "biomass", CHANGES | noisy | {"rule.ramp.buffer": row.value})
     fresh = koura.mse(model, seed=5, workers=1).table("mse_ranking")["above_target"].item()
     assert fresh == pytest.approx(0.6, abs=3 * np.sqrt(2 * 0.6 * 0.4 / 600))

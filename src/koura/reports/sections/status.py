@@ -65,7 +65,7 @@ def _kobe_and_risks(run: Run) -> list[Block]:
     if kobe.risks_shown(run):
         caption = (
             f"Risk by year, over {about['uncertainty']}. The first rows are constant catches by "
-            f"{listed(about['fleets'])}, divided as in the last fished year. Any below the line are projections."
+            f"{listed(about['fleets'])}, divided as in the last fished year; any others are projections."
         )
         caption += " `population.project_to` adds years." * (grid.future_years == 1)
         blocks.append(Plot("risk", caption, lambda: kobe.draw_risks(run)))
