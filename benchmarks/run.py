@@ -26,6 +26,7 @@ CASES = {
     "refits": ("refits", "run", "the diagnostics that fit a model many times"),
     "mse": ("mse", "run", "management strategy evaluation"),
     "standardise": ("standardise", "run", "CPUE standardisation, against statsmodels"),
+    "mixed": ("against_glmmtmb", "run", "a mixed model of pot counts, against glmmTMB"),
 }
 
 
