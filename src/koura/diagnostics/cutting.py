@@ -76,8 +76,9 @@ class _Cutter:
             "years": [self.first, self.end],
             "project_to": self.model.grid.years[-1] - self.peel,
         }
+        ruled = any("rule" in written for written in tree.get("projection", {}).values())
         for family, cls in FAMILIES.items():  # strategy evaluation has no part in a peel
-            if cls.__module__.startswith("koura.management"):
+            if cls.__module__.startswith("koura.management") and not (ruled and family == "rule"):
                 tree.pop(family, None)
         self._epochs()
         for found in self.model.components.values():
