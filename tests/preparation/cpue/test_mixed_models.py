@@ -119,6 +119,12 @@ def test_an_empty_cell_is_named_when_main_effects_fill_it(cells):
     assert "There are no records in 2002 north." in result.messages[-1]
 
 
+def test_a_mistyped_period_is_named(pots):
+    records = pots.replace({"period": {"2002_SS": "202_SS"}})
+    (message,) = standardise(records, "Nlegal ~ period", **COUNTS).messages
+    assert "'202_SS' gives no year and season" in message
+
+
 def test_a_vessel_that_never_catches_is_left_out_of_a_count_model(pots):
     records = pots.assign(Nlegal=pots["Nlegal"] * (pots["vessel"] != "V001"))
     result = standardise(records, "Nlegal ~ period + vessel", index="period", family="poisson")

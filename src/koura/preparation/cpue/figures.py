@@ -172,6 +172,6 @@ def _places(axes: Axes, levels: pd.Index, axis: str = "x") -> np.ndarray:
     if pd.api.types.is_integer_dtype(levels):
         style.year_ticks(axes, axis)
         return levels.to_numpy()
-    places, every = np.arange(len(levels)), len(levels) // (4 if axis == "x" else 20) + 1
+    places, every = np.arange(len(levels)), len(levels) // (3 if axis == "x" else 20) + 1
     getattr(axes, f"set_{axis}ticks")(places[::every], level_names(levels)[::every])
     return places

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from koura.errors import InputError
+from koura.errors import InputError, listed
 from koura.framework.tables import Table, fold
 from koura.framework.tables.cells import is_year, read_year, split_season
 from koura.preparation.records import read_labels
@@ -38,3 +38,12 @@ def time_columns(table: Table, index: pd.Index, level: np.ndarray) -> pd.DataFra
     if "year" not in found or pd.MultiIndex.from_arrays([*found.values(), *rest]).has_duplicates:
         return times[[]]
     return times[[name for name in ("year", "season") if name in found]]
+
+
+def period_warnings(index: pd.Index) -> list[str]:
+    """Of the odd ones out among labels such as 1993_AW, which are probably mistyped."""
+    labels = [str(label) for label in index.unique(0)]
+    odd = [repr(label) for label in labels if not split_season(label)]
+    if not 0 < 2 * len(odd) < len(labels):
+        return []
+    return [f"Unlike the other periods, {listed(odd)} gives no year and season, so a model cannot place it."]

@@ -20,6 +20,7 @@ from koura.preparation.cpue.grouping import settle_factors
 from koura.preparation.cpue.logbook import Logbook, read_logbook
 from koura.preparation.cpue.loo import leave_one_out
 from koura.preparation.cpue.part import Part, fit_part
+from koura.preparation.cpue.periods import period_warnings
 from koura.preparation.cpue.standardised import Standardisation
 from koura.preparation.cpue.stepwise import walk
 from koura.preparation.cpue.terms import Term, parse_formula, parse_terms
@@ -83,6 +84,7 @@ def standardise(
                 f"No core vessel fished in {whole.describe_levels(lost)}, so there is no index there."
             )
     _check_catches(table, book, response.name, family)
+    warnings += period_warnings(book.index)
 
     fitter = _Fitter(book, Sampling(draws, seed) if sample else None, progress, warnings)
     parts, steps = {}, {}
