@@ -25,7 +25,9 @@ class Recruitment(Process):
     recruits in a year = R0 x habitat x strength x stock_recruit(spawners / unfished spawners)
 
     With `mean_one_over`, the strengths of those years are divided by their mean (the Haist
-    parameterisation), so that R0 is their mean recruitment. Priors apply to the strengths as written.
+    parameterisation), so that R0 is their mean recruitment. Priors apply to the strengths as written,
+    which the table of parameters gives beside those that were used. Later years that follow their
+    deviations, by `after` or `future`, follow those that were used.
     """
 
     structures = ("age", "size")
@@ -105,6 +107,9 @@ class Recruitment(Process):
             raise resolver.error(
                 f"{self.address}.mean_skips", "must lie between the years of `mean_one_over`"
             )
+        if self.mean_one_over:
+            years = tuple(year for year in range(first, last + 1) if year not in self.mean_skips)
+            resolver.divide_by_mean(f"{self.address}.strength", years)
         return self
 
     @property
@@ -144,7 +149,7 @@ class Recruitment(Process):
         shares = self._shares(grid)
         first_bin = along("bin", np.arange(grid.shape[2]) == 0) * 1.0
         sizes = self.sizes.profile(grid).at_bin(grid) if self.sizes else first_bin
-        amount = (1.0 if self.R0 is None else self.R0) * self.habitat * self._strengths(grid)
+        amount = (1.0 if self.R0 is None else self.R0) * self.habitat * self.strengths(grid)
         prepared = {
             "spread": shares
             / shares.sum(axis=(1, 3), keepdims=True)
@@ -183,15 +188,17 @@ class Recruitment(Process):
             raise InputError(
                 Problem("", type(self).__name__, "needs `R0`, since only a model can find it from `B0`")
             )
-        if ("spawners" in read) != ("unfished" in read):
-            raise InputError(Problem("", type(self).__name__, "needs both `spawners` and `unfished`"))
+        if ("spawners" in read) != ("unfished" in read) or read.keys() - {"spawners", "unfished", "scale"}:
+            cause = "takes both `spawners` and `unfished`, or neither"
+            raise InputError(Problem("", type(self).__name__, cause))
         read = {name: jnp.atleast_1d(jnp.asarray(value, dtype=float)) for name, value in read.items()}
         return super().apply(numbers, grid, year=year, season=season, **read)
 
     def usual_measures(self) -> dict[str, dict[str, Any]]:
         return {"recruits": {"type": "recruits", "title": "Recruits"}}
 
-    def _strengths(self, grid: Grid) -> Value:
+    def strengths(self, grid: Grid) -> Value:
+        """As they are used."""
         if not self.mean_one_over or not varies(self.strength, "year"):
             return self.strength
         (first, last), years = self.mean_one_over, grid.years[: len(self.strength)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from koura.estimators.mode import Mode
 from koura.framework.language.model import Model
+from koura.processes.recruitment import Recruitment
 
 
 def centred(model: Model, values: np.ndarray) -> np.ndarray:
@@ -31,6 +32,24 @@ def before_centring(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
     return (
         {} if np.allclose(centred(model, values), values, rtol=0, atol=1e-7) else {"before_centring": values}
     )
+
+
+def as_used(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
+    """A further column for the table of parameters, where `mean_one_over` divides them by their mean."""
+    binder, used = model.binder(values), np.full(len(values), np.nan)
+    for process in model.system.processes.values():
+        if not (isinstance(process, Recruitment) and process.mean_one_over):
+            continue
+        parameter = model.system.parameters[f"{process.address}.strength"]
+        if (deviations := parameter.deviations) and deviations.mean_one_in:
+            excess = np.asarray(binder.bind(deviations).excess(values, np)).T.ravel()
+            own = deviations.first + np.arange(len(excess))
+            used[own] = centred(model, values)[own] - excess
+        elif not deviations and isinstance(parameter.index, np.ndarray):
+            strengths = np.asarray(binder.bind(process).strengths(binder.grid))
+            index = parameter.index[: len(strengths)]
+            used[index[index >= 0]] = strengths[index >= 0]
+    return {} if np.isnan(used).all() else {"as_used": used}
 
 
 def _series(model: Model) -> Iterator[np.ndarray]:

@@ -21,7 +21,7 @@ from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress
 from koura.runs import tables
 from koura.runs.cautions import cautions_at
-from koura.runs.centring import before_centring, centred_mode
+from koura.runs.centring import as_used, before_centring, centred_mode
 from koura.runs.closed_forms import without_closed_forms
 from koura.runs.evaluating import evaluate
 from koura.runs.marginal import marginal_entry, volume_term
@@ -125,7 +125,9 @@ def run_at(model: Model, mode: Mode, *, seed: int = 0) -> Run:
     shown = centred_mode(model, mode)
     frames = {
         "quantities": tables.quantity_table(model, value=found["indicators"], se=indicator_se),
-        "parameters": tables.parameter_table(model, shown).assign(**before_centring(model, mode.values)),
+        "parameters": tables.parameter_table(model, shown).assign(
+            **before_centring(model, mode.values), **as_used(model, mode.values)
+        ),
         "correlations": tables.correlation_table(shown),
         "objective": pd.DataFrame({"term": list(terms), "value": list(terms.values())}),
         "trajectories": tables.trajectory_table(model, value=found["series"], se=series_se),

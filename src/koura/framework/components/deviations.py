@@ -19,6 +19,7 @@ from koura.framework.components.keys import (
     Range,
     as_cells,
     choice,
+    derived,
     number,
     part,
     setting,
@@ -50,6 +51,10 @@ class Deviations(DeviationSeries):
         "Subtract half of each year's variance, so that the base is the mean and not the median.", bool, False
     )
     future: Future = part("How stochastic projections draw them.", "future", {"type": "prior"})
+
+    mean_one_in: tuple[int, ...] = derived(
+        ()
+    )  # the rows of the years whose multipliers are made to average 1
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -84,15 +89,15 @@ class Deviations(DeviationSeries):
 
     def in_years(self, values: Array, count: int, key: Array | None, xp: Any) -> Value:
         """The first `count` years' deviations, with a stochastic future if there is a random key."""
-        estimates, mean = self._estimates(values, xp)
-        weights = self.weights[:count]
-        yearly = weights[:, 2:] * mean
-        if len(self.rows):
-            yearly = yearly + weights[:, :1] * estimates[self.picks[:count, 0]]
-            if self.gaps == "interpolate":
-                yearly = yearly + weights[:, 1:2] * estimates[self.picks[:count, 1]]
-            if self.bias_correction:
-                yearly = yearly - self._variance_in_years(count, xp) / 2
+        estimates, yearly = self._estimates(values, xp)[0], self._as_estimated(values, count, xp)
+        if self.mean_one_in:
+            excess = self.excess(values, xp)
+            # Later years follow the estimates as they are used. The others of the span are divided too.
+            follows = self._blended(excess, self._mean(excess), count)
+            later = np.arange(count)[:, None] > (self.rows * self.used).max()
+            inside = np.isin(np.arange(count), self.mean_one_in)[:, None]
+            yearly = yearly - xp.where(inside, self._log_mean(values, xp), later * follows)
+            estimates = estimates - excess
         if (
             key is not None
             and not isinstance(self.future, NotDrawn)
@@ -103,6 +108,10 @@ class Deviations(DeviationSeries):
             )
             yearly = xp.concatenate([yearly[:row], drawn])
         return self._as_cells(yearly)
+
+    def excess(self, values: Array, xp: Any) -> Array:
+        """[estimate, series]: how much less than each estimate the model uses, under `mean_one_in`."""
+        return xp.isin(self.rows, np.array(self.mean_one_in))[:, None] * self._log_mean(values, xp)
 
     def at_reference(self, values: Array, passing: bool, xp: Any) -> Value:
         """As in the years to come. The last value of a passing key, such as one year's recruits, does not
@@ -185,6 +194,29 @@ class Deviations(DeviationSeries):
     def is_proper(self) -> bool:
         """Whether the first value has a distribution too."""
         return True
+
+    def _as_estimated(self, values: Array, count: int, xp: Any) -> Array:
+        """[year, series]."""
+        yearly = self._blended(*self._estimates(values, xp), count)
+        if len(self.rows) and self.bias_correction:
+            return yearly - self._variance_in_years(count, xp) / 2
+        return yearly
+
+    def _blended(self, estimates: Array, mean: Array, count: int) -> Array:
+        """[year, series] from [estimate, series]."""
+        weights = self.weights[:count]
+        yearly = weights[:, 2:] * mean
+        if len(self.rows):
+            yearly = yearly + weights[:, :1] * estimates[self.picks[:count, 0]]
+            if self.gaps == "interpolate":
+                yearly = yearly + weights[:, 1:2] * estimates[self.picks[:count, 1]]
+        return yearly
+
+    def _log_mean(self, values: Array, xp: Any) -> Array:
+        """[1, series]: of the multipliers in `mean_one_in`."""
+        yearly = self._as_estimated(values, len(self.weights), xp)
+        inside = np.isin(np.arange(len(yearly)), self.mean_one_in)[:, None]
+        return xp.log((xp.exp(yearly) * inside).sum(axis=0, keepdims=True) / max(inside.sum(), 1))
 
     def _links(self) -> tuple[Array, Array]:
         """[series]: the series of the bin below, and the correlation with it; 0 in the first bin."""

@@ -83,6 +83,8 @@ class Resolver(Protocol):
 
     def integrate(self, owner: str) -> None: ...
 
+    def divide_by_mean(self, address: str, years: tuple[int, ...]) -> None: ...
+
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
