@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from koura.cli.options import Data, Json, ModelArgument, Plugin, Scenario, Set
-from koura.cli.steps import load_model, print_json
+from koura.cli.steps import load_model, print_json, tell
 
 
 def examples(as_json: Json = False) -> None:
@@ -49,12 +49,16 @@ def check(
     from koura.cli.printing import print_rows, say
     from koura.framework.describing.words import resolved_keys, written
     from koura.framework.language.accounts import accounts
+    from koura.runs.cautions import of_last_bin
     from koura.runs.start_values import check_start
 
     loaded = load_model(model, scenario, set_, data, plugin)
     tables = accounts(loaded.inputs.readings)
     check_asked(loaded)
     check_start(loaded)
+    further = list(of_last_bin(loaded, loaded.start))
+    for warning in further:
+        tell(f"Warning: {warning}")
     keys = resolved_keys(loaded)
     header = ("start", "lower", "upper", "phase", "prior")
     estimates = {
@@ -74,7 +78,7 @@ def check(
                 "format": 1,
                 "title": loaded.title,
                 "notes": loaded.notes,
-                "warnings": [str(warning) for warning in loaded.warnings],
+                "warnings": [str(warning) for warning in (*loaded.warnings, *further)],
                 "scenarios": loaded.declared_scenarios,
                 "components": keys,
                 "parameters": {name: dict(zip(header, row, strict=True)) for name, row in estimates.items()},

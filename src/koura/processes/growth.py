@@ -45,6 +45,7 @@ class Growth(Process):
     """
 
     structures = ("size",)
+    resolves_alone = True
 
     increment: Increment = part("The expected increment at each size.", "increment")
     per: str = setting(
@@ -81,6 +82,11 @@ class Growth(Process):
     normal_cdf: str = cdf_choice()
     moult: Curve | None = part(
         "The probability of moulting at each step, by size, category and season. Default: 1.", "curve", None
+    )
+    last_bin_stops_growing: bool = setting(
+        "Say that animals are meant to stay at the last bin's midpoint, so that it earns no warning.",
+        bool,
+        False,
     )
 
     def resolve(self, resolver: Resolver) -> Self:
@@ -180,6 +186,13 @@ class Growth(Process):
             return _moved(numbers, prepared["transition"]), {}
         moulting = numbers * prepared["moulting"]
         return numbers - moulting + _moved(moulting, prepared["transition"]), {}
+
+    def in_last_bin(self, size: Array, grid: Grid) -> Array:
+        """[year, 1, area, category, 1]: a year's mean growth in the last bin, from this size."""
+        years = self._spans(grid)[1] if self.per == "year" else None
+        mean = jnp.maximum(self.increment.mean(size, self.coefficients(), years), 0.0)
+        chance = 1.0 if (moulting := self.moulting(grid)) is None else moulting[..., -1:]
+        return jnp.sum(mean * chance * grid.mask("season", grid.seasons_of(self.name)), axis=1, keepdims=True)
 
     def _grown_in_a_year(self, grid: Grid) -> Array:
         """[year, area, category, bin]: the mean increments that the matrices give, summed over the steps."""

@@ -35,7 +35,7 @@ def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
     found = {f"reference.{name}": solved.findings for name, solved in evaluation.references_solved.items()}
     if evaluation.system.has_dynamics:
         unfished, later = evaluation.unfished[0].numbers, evaluation.equilibrium("unfished").final.numbers
-        found["population"] = {"drift": jnp.abs(later - unfished).sum() / unfished.sum()}
+        found["population"] = {"drift": jnp.abs(later - unfished).sum() / unfished.sum(), "numbers": unfished}
         found["initial"] = {"share": evaluation.initial[1].numbers.sum() / unfished.sum()}
     return found
 
