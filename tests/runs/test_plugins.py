@@ -94,3 +94,48 @@ def test_a_name_that_was_never_free_is_refused(tmp_path):
     (path := tmp_path / "own.py").write_text(FLAT_PRIOR.format(name="gamma"))
     with pytest.raises(koura.InputError, match="already has a prior called 'gamma'"):
         tiny_model(tmp_path, "biomass", plugins=[path])
+
+
+OWN_NAMES = """import jax.numpy as jnp
+from koura.plugin import Curve, Prior, Process, component, number, setting
+
+@component("leaving")
+class Leaving(Process):
+    "Some leave."
+    moves = number("The share that leaves.")
+    def constants(self):
+        return {"staying": 1 - self.moves}
+    def prepare(self, grid):
+        return self.constants()
+    def step(self, numbers, prepared):
+        return numbers * prepared["staying"], {}
+
+@component("heavy")
+class Heavy(Prior):
+    "A prior."
+    tails = setting("How heavy they are.", float)
+    def score(self, x):
+        return self.tails * jnp.log1p(x**2)
+
+@component("step")
+class Step(Curve):
+    "A curve."
+    on = number("Where it turns on.")
+    def shape(self, x):
+        return 1.0 * (x >= self.on)
+"""
+
+
+def test_a_plugin_may_use_the_names_of_unpublished_methods(tmp_path, monkeypatch):
+    monkeypatch.setitem(TYPES, "process", dict(TYPES["process"]))
+    (path := tmp_path / "own_names.py").write_text(OWN_NAMES)
+    changes = {
+        "process.leaving": {"type": "leaving", "moves": 0.5},
+        "season.year.steps": ["production", "leaving", "fishing"],
+        "process.production.r": {"start": 1.25, "prior": {"type": "heavy", "tails": 2}},
+        "fleet.pots.catch": 0,
+    }
+    run = koura.fit(tiny_model(tmp_path, "biomass", changes, plugins=[path]), at_start=True)
+    # B = (B + r B (1 - B / K)) / 2
+    assert run.quantities["value"]["B0"] == pytest.approx(600 * (1 - 1 / 1.25))
+    assert TYPES["curve"]["step"](on=2)([1, 2]).ravel().tolist() == [0, 1]

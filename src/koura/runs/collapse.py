@@ -11,6 +11,7 @@ from koura.errors import listed
 from koura.estimators.mode import Mode, find_mode
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.observation import Observation
+from koura.framework.components.type_names import is_built_in
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.processes.state_error import StateError
@@ -95,7 +96,7 @@ def _falls(model: Model, mode: Mode, address: str, power: int = 1) -> Iterator[_
             how = f", at the bound of {estimate.name}" if estimate.name != address else ", its bound"
         elif sd[cell] < _VANISHED * sd_with(position, estimate.start)[cell]:
             how = ""
-        elif prior and prior.in_tail(value, _TAIL):
+        elif prior and is_built_in(type(prior)) and prior.in_tail(value, _TAIL):
             middle = sd_with(position, np.clip(prior.centre, estimate.lower, estimate.upper))[cell]
             if not sd[cell] < _BELOW_PRIOR * middle:
                 continue

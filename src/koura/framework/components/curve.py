@@ -100,7 +100,7 @@ class Curve(Component):
 
     def _without_grid(self) -> Self:
         try:
-            return self.on(Grid())
+            return alone(self, Grid())
         except InputError as error:
             advice = (
                 "If it names categories, areas or seasons, call `curve.on(grid)` with a grid that has them."

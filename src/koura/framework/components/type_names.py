@@ -1,8 +1,10 @@
-"""Who holds a type's name when a plugin and Koura both want it.
+"""Who holds a name when a plugin and Koura both want it.
 
 A plugin must keep working when Koura gains a type of the same name, so it holds any name that was free when
 its family was opened to plugins.
 """
+
+from typing import Any
 
 _NEVER_FREE = {
     "curve": (
@@ -21,6 +23,12 @@ _NEVER_FREE = {
 
 def is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("koura.")
+
+
+def unpublished(component: Any, name: str) -> Any:
+    """A method of Koura's own classes that plugins are not told of, and whose name one may use itself."""
+    owner = next(kind for kind in type(component).__mro__ if is_built_in(kind) and name in vars(kind))
+    return vars(owner)[name].__get__(component)
 
 
 def plugin_may_hold(family: str, type_name: str) -> bool:

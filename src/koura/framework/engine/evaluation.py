@@ -17,6 +17,7 @@ from koura.framework.components.indicator import Indicator
 from koura.framework.components.keys import as_cells
 from koura.framework.components.reference_point import Solved
 from koura.framework.components.sample import Sample
+from koura.framework.components.type_names import unpublished
 from koura.framework.engine import equilibrium
 from koura.framework.engine.binder import Binder, Timeline
 from koura.framework.engine.dynamics import Engine
@@ -244,7 +245,7 @@ class Evaluation:
             if deviations.integrate and deviations.phase:
                 found[label] = deviations.constant(self.values, spread_is_known=known)
         for process in self.binder.bind(self.system.processes).values():
-            found |= process.constants(self.history)
+            found |= unpublished(process, "constants")(self.history)
         return found
 
     def _own(self, history: History) -> History:

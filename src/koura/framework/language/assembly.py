@@ -133,7 +133,11 @@ def _add_usual(builder: Builder) -> None:
         builder.table("reference", tree.setdefault("reference", {})).setdefault("msy", {"type": "msy"})
     tree["projection"] = usual_projections(builder.section("projection"))
     for name, written in advice_measures(tree["projection"], builder.section("fleet")).items():
-        builder.table("measure", tree.setdefault("measure", {})).setdefault(name, written)
+        declared = builder.table("measure", tree.setdefault("measure", {})).setdefault(name, written)
+        if not isinstance(declared, dict) or declared.get("type") != written["type"]:
+            raise builder.error(
+                f"measure.{name}", "has the name under which a rule's advice is given; rename it"
+            )
 
 
 def _section_hint(key: str, known: tuple[str, ...]) -> str:

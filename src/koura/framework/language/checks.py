@@ -9,6 +9,7 @@ from koura.framework.components.keys import Slot
 from koura.framework.components.measure import Standing
 from koura.framework.components.process import Process
 from koura.framework.components.stocks import stocks
+from koura.framework.components.type_names import unpublished
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.system import System
 from koura.framework.language.builder import Builder
@@ -134,7 +135,7 @@ def _check_sources(builder: Builder, processes: list[Process]) -> None:
     untagged = stocks(processes, builder.grid, through_tagging=False)
     for process in processes:
         for source, reached in untagged.items():
-            if shared := sorted(reached.intersection(process.marks())):
+            if shared := sorted(reached.intersection(unpublished(process, "marks")())):
                 cause = (
                     f"{shared[0]} must be empty until animals are tagged, but those of {source!r} reach "
                     "it: give that `categories`, and let no untagged animal mature into it"

@@ -15,6 +15,7 @@ from koura.framework.components.keys import Number, Slot, keys_of
 from koura.framework.components.observation import Observation
 from koura.framework.components.parameter import Estimate
 from koura.framework.components.prior import Lognormal
+from koura.framework.components.type_names import is_built_in
 from koura.framework.engine.binder import Binder
 from koura.framework.language.builder import Builder
 from koura.framework.language.suspicions import Found
@@ -121,7 +122,7 @@ def _priors(estimates: list[Estimate]) -> Found:
 
 def _fault_of_prior(estimate: Estimate) -> str | None:
     prior = estimate.prior
-    if prior is None or estimate.phase == 0:
+    if prior is None or estimate.phase == 0 or not is_built_in(type(prior)):
         return None
     low, high = prior.tails(_OUTSIDE)
     lies = f"98% of which lies between {low:.3g} and {high:.3g}"

@@ -22,6 +22,7 @@ from koura.framework.language.keyed_table import KeyedTable, read_keyed
 _TABLE_KEYS = tuple(name for name, _, _ in keys_of(Source))
 _SOURCES = {"start", "value", "table"}
 CELL_KEYS = ("value", *ESTIMATE_KEYS, "column", *_TABLE_KEYS)
+_YIELD_TO_LABELS = ("integrate", "ignore", "sum_over")  # format 1 lets a label have these names
 _SPAN = re.compile(r"(\d+(?:\.\d+)?)(?:(\+)|-(\d+(?:\.\d+)?))")
 
 # Each key that a cell has or inherits: (what was written, where).
@@ -111,8 +112,11 @@ class ParameterReader:
         self, written: Any, inherited: Spec, by: tuple[str, ...], mask: np.ndarray, address: str
     ) -> None:
         own = written if isinstance(written, dict) else {"value": written}
+        levels = self.builder.levels(f"{self.address}.by", by[0]) if by else {}
+        keys = [key for key in CELL_KEYS if not (key in _YIELD_TO_LABELS and key in levels)]
+        listed = {name: value for name, value in own.items() if name not in keys}
+        own = {name: value for name, value in own.items() if name in keys}
         spec = self._inherit(inherited, own, address, isinstance(written, dict))
-        listed = {name: value for name, value in own.items() if name not in CELL_KEYS}
         if not by:
             for name in listed:
                 hint = nearest(
@@ -122,9 +126,8 @@ class ParameterReader:
             if not listed:
                 self._fill(spec, mask, address)
             return
-        levels = self.builder.levels(f"{self.address}.by", by[0])
         self._refuse_shared_amount(by[0], self.by)
-        if clash := set(levels) & {*CELL_KEYS, "by", "deviations"}:
+        if clash := set(levels) & {*keys, "by", "deviations"}:
             raise self.builder.error(
                 f"{self.address}.by", f"rename the {by[0]} {clash.pop()!r}, which is also a key"
             )

@@ -21,6 +21,7 @@ from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.row_cells import BIN_COLUMNS, RowCells, at_times, require_season
 from koura.framework.components.source import Source
+from koura.framework.components.type_names import unpublished
 
 _NONE = 1e-100  # fewer animals than this are none
 Tagged = dict[
@@ -177,7 +178,7 @@ class Tags(Component):
             process = resolver.named("process", name)
             if process.adds_animals:
                 continue
-            if process.marks() or process.reads() or not process.linear:
+            if unpublished(process, "marks")() or process.reads() or not process.linear:
                 cause = f"cannot be followed through process {name!r}, whose effect depends on the population"
                 raise resolver.error(self.address, cause)
             yield process
