@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import koura
 from koura.errors import nearest
 from koura.framework.language.model import Model
@@ -36,6 +38,8 @@ def fit(
     `start_from` is a run, or values by name, that replace the start values of the same names. `at_start`
     gives the results at the start values and estimates nothing, so `converged` is false.
     """
+    if isinstance(start_from, pd.Series):
+        start_from = start_from.to_dict()
     earlier = start_from if start_from is None or isinstance(start_from, Mapping) else as_run(start_from)
     return fit_model(as_model(model), seed=seed, at_start=at_start, start_from=earlier, progress=progress)
 

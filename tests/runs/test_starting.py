@@ -69,3 +69,8 @@ def test_start_values_are_given_by_name(tmp_path):
     assert koura.fit(model, start_from={K: 700}, at_start=True).values.tolist() == [0.3, 700]
     with pytest.raises(koura.InputError, match=r"(?s)no parameter 'K'.*outside its bounds"):
         koura.fit(model, start_from={"K": 700, R: 2})
+
+
+def test_a_column_of_a_runs_parameters_gives_start_values(fitted):
+    run = koura.fit(fitted.model, at_start=True, start_from=fitted.parameters["value"] * 1.1)
+    np.testing.assert_allclose(run.parameters["value"], fitted.parameters["value"] * 1.1)

@@ -60,6 +60,8 @@ class NegativeBinomial(OfCounts):
     ln Gamma(k) - ln Gamma(observed + k) + (k + observed) ln(1 + expected / k) - observed ln(expected / k)
     """
 
+    resolves_alone = True
+
     shape: Value | None = number("k itself.", None, valid=POSITIVE)
     overdispersion: Value | None = number(
         "In place of `shape`: the variance over the mean, so that k = expected / (overdispersion - 1).",

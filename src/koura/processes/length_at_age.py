@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
+from koura.framework.components.alone import alone
 from koura.framework.components.arrays import NOT_BY_BIN, Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.curve import LengthAtAge
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import POSITIVE, choice, number, setting
+from koura.framework.components.keys import POSITIVE, as_cells, choice, number, setting
 from koura.processes.normal_cdf import cdf_choice, normal_cdf
 
 _SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
@@ -42,6 +43,10 @@ class NormalAtAge(LengthAtAge):
     @property
     def lognormal(self) -> bool:
         return self.distribution == "lognormal"
+
+    def __call__(self, age: Value) -> Value:
+        """The mean length at these ages."""
+        return alone(self, Grid()).mean(as_cells(age))
 
     def mean(self, age: Value) -> Value:
         raise NotImplementedError

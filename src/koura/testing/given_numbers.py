@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from koura.errors import InputError, Problem
+from koura.framework.components.alone import require_sound
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component
 from koura.framework.components.fleet import Fleet
@@ -48,6 +49,8 @@ def _each_year(numbers: Any, grid: Grid) -> np.ndarray:
     numbers, shape = np.asarray(numbers, dtype=float), (grid.year_count, *grid.shape)
     if numbers.ndim == 2 and grid.shape[:2] == (1, 1):
         numbers = numbers[:, None, None]
+    elif numbers.ndim == 1 and grid.shape == (1, 1, 1):
+        numbers = numbers[:, None, None, None]
     try:
         return np.broadcast_to(numbers, shape)
     except ValueError:
@@ -56,6 +59,7 @@ def _each_year(numbers: Any, grid: Grid) -> np.ndarray:
 
 
 def _model_around(tried: Component, name: str, grid: Grid, steps: Sequence[Process]) -> Model:
+    require_sound(grid)
     fleets = list(dict.fromkeys(_fleets_in(tried)))
     running = list(steps) or ([Fishing(fleets=tuple(fleets))] if fleets else [])
     # Every model needs these. They end the year, whose last numbers nothing reads.

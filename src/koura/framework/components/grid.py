@@ -36,7 +36,7 @@ class Lengths(Protocol):
 
 
 def _as_tuple(values: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(values)
+    return (values,) if isinstance(values, str) else tuple(values)
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -49,7 +49,10 @@ class Grid:
     categories: Sequence[str] = attrs.field(default=("all",), converter=_as_tuple)
     areas: Sequence[str] = attrs.field(default=("all",), converter=_as_tuple)
     seasons: Sequence[str] = attrs.field(default=("year",), converter=_as_tuple)
-    season_lengths: Sequence[float] = attrs.field(default=(1.0,), converter=_as_tuple)
+    season_lengths: Sequence[float] = attrs.field(
+        default=attrs.Factory(lambda self: [1 / len(self.seasons)] * len(self.seasons), takes_self=True),
+        converter=_as_tuple,
+    )
     steps: tuple[tuple[str, ...], ...] = ()  # the processes of each season, in order
     first_year: int = 1
     last_year: int = 1

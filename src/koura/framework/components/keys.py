@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from koura.errors import InputError, Problem
 from koura.framework.components.arrays import AXES
 
 T = TypeVar("T")
@@ -95,7 +96,7 @@ def number(about: str, default: Any = REQUIRED, **details: Any) -> Any:
     """A key that can be fixed, estimated, shared or varied. `details` are the fields of `Number`."""
     key = Number(about=about, **details)
     return attrs.field(
-        default=default, converter=_each_as_cells if key.named else as_cells, metadata={"key": key}
+        default=default, converter=_each_as_number if key.named else _as_number, metadata={"key": key}
     )
 
 
@@ -158,5 +159,15 @@ def as_cells(value: Any) -> Any:
     return array if array.ndim == len(AXES) else array.reshape((1,) * (len(AXES) - array.ndim) + array.shape)
 
 
-def _each_as_cells(values: Any) -> Any:
-    return None if values is None else {str(name): as_cells(value) for name, value in values.items()}
+def _as_number(value: Any) -> Any:
+    """A pandas series whose index is more than row numbers is a table, since the index places its values."""
+    if hasattr(value, "iloc") and (any(value.index.names) or list(value.index) != list(range(len(value)))):
+        return value
+    if isinstance(value, list | tuple) and any(isinstance(one, dict | str) for one in value):
+        cause = 'a list holds plain numbers; name the levels, as in {"by": "bin", "3": Estimated(0.5)}'
+        raise InputError(Problem("", str(value)[:80], cause))
+    return as_cells(value)
+
+
+def _each_as_number(values: Any) -> Any:
+    return None if values is None else {str(name): _as_number(value) for name, value in values.items()}

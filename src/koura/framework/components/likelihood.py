@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.errors import InputError, Problem
-from koura.framework.components.alone import alone
+from koura.framework.components.alone import alone, known_values
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import Number, keys_of, numbers_of
 from koura.framework.components.sample import Sample
+
+_ROUNDING = 0.05  # how far from 1 rounded proportions may sum
 
 
 class Scored(NamedTuple):
@@ -41,18 +43,15 @@ class Likelihood(Component):
         `sd` stands for a table's errors, and `size` [row] for its sample sizes.
         """
         own, shaped = alone(self, Grid()), jnp.atleast_2d if self.of_proportions else jnp.atleast_1d
-        observed, expected = jnp.broadcast_arrays(
-            *(shaped(jnp.asarray(a, dtype=float)) for a in (observed, expected))
-        )
-        needs_sd = self.needs_errors or not (self.of_proportions or getattr(self, "sd", None) is not None)
+        observed, expected = (shaped(jnp.asarray(given, dtype=float)) for given in (observed, expected))
         faults = [
             *own.check(Grid()),
-            *([("sd", "is needed")] if needs_sd and sd is None else []),
-            *([("size", "is needed")] if self.needs_size and size is None else []),
-            *((key, "must be one number") for key, value in numbers_of(own).items() if value.size > 1),
+            *_faults_of_keys(own, sd, size),
+            *_faults_of_data(own, observed, expected),
         ]
         if faults:
             raise InputError(*(Problem("", f"{own.address}.{key}", cause) for key, cause in faults))
+        observed, expected = jnp.broadcast_arrays(observed, expected)
         sd = None if sd is None else jnp.broadcast_to(jnp.asarray(sd, dtype=float), observed.shape)
         size = jnp.broadcast_to(jnp.asarray(1 if size is None else size, dtype=float), observed.shape[:1])
         return own.scored(own.settle(Sample(observed, expected, sd=sd, size=size)))
@@ -99,3 +98,37 @@ class Likelihood(Component):
     def cell_variance(self, sample: Sample) -> Array:
         """[row, class]: what each proportion adds to the variance of a sample's mean; NaN if not known."""
         return sample.expected / (sample.spread[:, None] if self.needs_size else np.nan)
+
+
+def _faults_of_keys(own: Likelihood, sd: Array, size: Array) -> Iterator[tuple[str, str]]:
+    needs_sd = own.needs_errors or (not own.of_proportions and getattr(own, "sd", 0.0) is None)
+    if needs_sd != (sd is not None):
+        yield (
+            "sd",
+            "is needed" if needs_sd else "would not be used, since the likelihood has a spread of its own",
+        )
+    if own.needs_size and size is None:
+        yield "size", "is needed"
+    for key, given in (("sd", sd), ("size", size)):
+        if given is not None and not np.all(known_values(given) >= 0):
+            yield key, "cannot be negative or missing"
+    yield from ((key, "must be one number") for key, value in numbers_of(own).items() if value.size > 1)
+
+
+def _faults_of_data(own: Likelihood, observed: Array, expected: Array) -> Iterator[tuple[str, str]]:
+    """A table's reader would have refused them, or turned counts into proportions."""
+    axes = ("row", "class") if own.of_proportions else ("row",)
+    for key, given in (("observed", observed), ("expected", expected)):
+        known = known_values(given)
+        if given.ndim != len(axes):
+            yield key, f"must be [{', '.join(axes)}], but has shape {given.shape}"
+        elif not np.isfinite(known).all():
+            yield key, "must be finite; leave out the rows that have no value"
+        elif own.needs_positive and not own.of_proportions and np.any(known <= 0):
+            yield key, "must be above zero"
+        elif own.of_proportions and np.any(
+            abs(known.reshape(-1, given.shape[1]).sum(axis=1) - 1) > _ROUNDING
+        ):
+            yield key, "must be proportions that sum to 1 in each row; give a sample's total as `size`"
+    if any(len({one, other} - {1}) > 1 for one, other in zip(observed.shape, expected.shape, strict=False)):
+        yield "expected", f"has shape {expected.shape}, but `observed` has {observed.shape}"

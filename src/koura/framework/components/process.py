@@ -1,9 +1,12 @@
 """Processes: the steps that move a population."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 
+from koura.errors import InputError, Problem
 from koura.framework.components.alone import alone, grid_alone
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.component import Component, component
@@ -41,9 +44,15 @@ class Process(Component):
     ) -> tuple[Array, Arrays]:
         """`prepare`, then one `step`, with no model around them. `year` and `season` count from 0."""
         process, grid = alone(self, grid), grid_alone(grid)
-        prepared = {name: at_time(array, year, season) for name, array in process.prepare(grid).items()}
+        numbers = jnp.asarray(numbers, dtype=float)
+        _refuse(process, _misfits(process, numbers, grid))
+        arrays = process.prepare(grid)
+        _refuse(process, _out_of_reach(arrays, grid, year, season))
+        if type(process).reads is Process.reads:
+            _refuse(process, (f"reads no {name!r}" for name in read if name not in arrays))
+        prepared = {name: at_time(array, year, season) for name, array in arrays.items()}
         given = {name: jnp.asarray(value, dtype=float) for name, value in read.items()}
-        return process.step(jnp.asarray(numbers, dtype=float).reshape(grid.shape), prepared | given)
+        return process.step(numbers.reshape(grid.shape), prepared | given)
 
     @property
     def links_areas(self) -> bool:
@@ -109,6 +118,27 @@ class Process(Component):
     def usual_measures(self) -> dict[str, dict[str, Any]]:
         """Measures that a model with this process has without declaring them."""
         return {}
+
+
+def _refuse(process: Process, causes: Iterator[str]) -> None:
+    if problems := [Problem("", type(process).__name__, cause) for cause in causes]:
+        raise InputError(*problems)
+
+
+def _misfits(process: Process, numbers: Array, grid: Grid) -> Iterator[str]:
+    if grid.structure not in process.structures:
+        yield f"is for {' or '.join(process.structures)} models, and this grid is of {grid.structure}"
+    long_axes = [[size for size in shape if size > 1] for shape in (numbers.shape, grid.shape)]
+    if long_axes[0] != long_axes[1] and numbers.shape != (math.prod(grid.shape),):
+        yield f"has numbers of shape {numbers.shape}, but the grid's [area, category, bin] is {grid.shape}"
+
+
+def _out_of_reach(arrays: Arrays, grid: Grid, year: int, season: int) -> Iterator[str]:
+    """JAX would take the last row in place of one that is not there."""
+    years = max((len(array) for array in arrays.values()), default=1)
+    for axis, at, count in (("year", year, years), ("season", season, len(grid.seasons))):
+        if (count > 1 or axis == "season") and not -count <= at < count:
+            yield f"has no {axis} {at}: `{axis}` counts from 0 to {count - 1}"
 
 
 def at_time(array: Array, year: Any, season: int) -> Array:

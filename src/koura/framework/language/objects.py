@@ -17,7 +17,7 @@ from koura.framework.components.keys import Number, Part, Slot, keys_of
 from koura.framework.components.parameter import FreeParameter
 from koura.framework.components.resolver import as_list
 from koura.framework.language.document import Whole, nest
-from koura.framework.tables.given import frame_as_file, is_frame
+from koura.framework.tables.given import column_of, frame_as_file, is_frame
 from koura.limits import MAX_NESTING
 
 _ALWAYS_NAMED = ("fleet", "process")  # the others may be written in place
@@ -74,7 +74,9 @@ class Transcriber:
             return [self.written(inner, address, depth + 1) for inner in item]
         if is_frame(item):
             name = self._table_name(item, address)
-            return name if address.endswith((".table", ".data")) else Whole(table=name)
+            if address.endswith((".table", ".data")):
+                return name
+            return Whole(table=name, column=column_of(item)) if item.ndim == 1 else Whole(table=name)
         if isinstance(item, os.PathLike):
             return os.fspath(item).replace(os.sep, "/")
         if hasattr(item, "tolist"):

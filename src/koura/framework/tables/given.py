@@ -60,9 +60,13 @@ def is_frame(item: object) -> bool:
     return isinstance(item, pd.DataFrame | pd.Series)
 
 
+def column_of(series: pd.Series) -> str:
+    return "value" if series.name is None else str(series.name)
+
+
 def frame_as_file(frame: pd.DataFrame | pd.Series, shown: str) -> bytes:
     """CSV with every digit, which a model reads and saves as it would any file."""
-    frame = _with_index(frame.to_frame() if isinstance(frame, pd.Series) else frame, shown)
+    frame = _with_index(frame.to_frame(column_of(frame)) if isinstance(frame, pd.Series) else frame, shown)
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(Problem(shown, "", "has several levels of column names; give each column one name"))
     # Unquoted, such text would start a comment or pass for a separator.
