@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import koura
 from koura.cli import app
 from koura.errors import InputError
+from koura.preparation.result import SIMULATED
 from koura.runs.simulated_data import simulate
 from koura.runs.simulation import draw_deviations, predict, simulate_observations
 from koura.runs.states import state_errors
@@ -224,3 +225,9 @@ def test_noise_free_data_warn_of_a_spread_that_a_fit_would_shrink(tmp_path):
     (message,) = simulate(tiny_model(tmp_path, "biomass", changes), noise_free=True).summary["messages"]
     assert "fix the spread of cpue" in message
     assert not simulate(tiny_model(tmp_path, "biomass"), noise_free=True).summary["messages"]
+
+
+def test_an_index_prepared_from_simulated_records_stays_labelled(tmp_path):
+    table = f"# {SIMULATED}\nyear,cpue,se\n2001,1.0,0.2\n2002,0.9,0.2\n"
+    model = tiny_model(tmp_path, "biomass", tables={"cpue.csv": table})
+    assert "These tables hold simulated data: cpue.csv." in model.notes

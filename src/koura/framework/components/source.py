@@ -20,6 +20,8 @@ from koura.framework.tables.ledger import Ledger
 BIN_KEYS = ("bin", "age", "size", "length")
 _YEAR_KEYS = ("year", "release_year", "recapture_year")  # each has a season key to match
 
+_SAYS_SIMULATED = re.compile(rb"(\xef\xbb\xbf)?#\s*(these records are )?simulated", re.IGNORECASE)
+
 
 @component("", family="data")
 class Source(Component):
@@ -70,7 +72,7 @@ class Source(Component):
             raise resolver.error(self.address, f"no row of {self.table} is left to use")
         for name in (*(self.columns or {}).values(), *map(self._header, self.sum_over)):
             rows.find(name)
-        simulated = bool(re.match(rb"(\xef\xbb\xbf)?#\s*simulated", content[:40], re.IGNORECASE))
+        simulated = bool(_SAYS_SIMULATED.match(content))
         return attrs.evolve(self, rows=rows, whole=whole, file_name=file_name, simulated=simulated)
 
     @property
