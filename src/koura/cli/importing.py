@@ -19,12 +19,16 @@ importing = typer.Typer(name="import", help="Translate another program's model."
 def casal2(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The main file, usually config.csl2.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write model.toml and its tables.")],
+    estimates: Annotated[
+        Path | None,
+        typer.Option("--estimates", "-i", metavar="FILE", help="Values to start from, as for casal2 -i."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Translate an age-based Casal2 model."""
+    """Translate a Casal2 model."""
     from koura.importers.casal2 import import_casal2
 
-    _present(import_casal2(config, folder), as_json)
+    _present(import_casal2(config, folder, estimates=estimates), as_json)
 
 
 def _present(imported: "Imported", as_json: bool) -> None:

@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
+import numpy as np
+
+from koura.framework.components.formula import parse_formula
+from koura.importers.layout import number_text
 
 _MOST_ENTRIES = 16  # a fixed vector with more different stretches is written as a list
 _UNSET = {"prior": {"type": "uniform"}, "phase": 1}
@@ -17,10 +21,21 @@ class Number:
     name: str = ""  # what to call it if several keys share it
     estimate: dict[str, Any] | None = None  # its bounds, prior and phase, as a model file has them
     same_as: "Number | None" = None
+    definition: "Formula | Vector | None" = None  # what it stands for, in place of its value
 
     @property
     def leader(self) -> "Number":
         return self.same_as or self
+
+
+@attrs.frozen(eq=False)
+class Formula:
+    text: str  # with {0}, {1} and so on for its numbers
+    numbers: tuple[Number, ...]
+
+
+def formula(text: str, *numbers: Number, name: str = "") -> Number:
+    return Number(0, name, definition=Formula(text, numbers))
 
 
 @attrs.frozen(eq=False)
@@ -33,22 +48,78 @@ class Vector:
 def settle(tree: dict[str, Any], name_for: Callable[[str], str]) -> tuple[dict[str, Any], set[Number]]:
     """The tree in plain values, and the numbers that it holds.
 
-    An estimate that several keys use moves to [parameter], under a name from `name_for`.
+    An estimate or formula that several keys use moves to [parameter], under a name from `name_for`. So does
+    an estimate that a formula uses, and a number that stands for a vector.
     """
-    uses = Counter(_numbers(tree))
+    _work_out(tree, set())
+    uses: Counter[Number] = Counter()
+    _count(tree, uses)
     shared = {
-        number: name_for(number.name) for number, count in uses.items() if count > 1 and number.estimate
+        number: name_for(number.name)
+        for number, count in uses.items()
+        if isinstance(number.definition, Vector) or (count > 1 and _is_live(number))
     }
     plain = _plain(tree, shared)
-    plain["parameter"] = {name: _plain(number, {}) for number, name in shared.items()}
+    named = {name: _written_out(number, shared) for number, name in shared.items()}
+    plain["parameter"] = plain.get("parameter", {}) | named
     return plain, set(uses)
+
+
+def _is_live(number: Number) -> bool:
+    return bool(number.estimate or number.definition)
+
+
+def _work_out(node: Any, done: set[Number]) -> None:
+    """Replaces each definition that depends on nothing estimated, and does not vary, with its value."""
+    if isinstance(node, Vector | dict):
+        for inner in (node.cells if isinstance(node, Vector) else node).values():
+            _work_out(inner, done)
+    elif isinstance(node, Number) and (number := node.leader) not in done:
+        done.add(number)
+        if isinstance(definition := number.definition, Vector):
+            _work_out(definition, done)
+            if isinstance(only := _entries(definition).get(""), Number):
+                number.definition = definition = Formula("{0}", (only,))
+        if isinstance(definition, Formula):
+            _work_out(dict(enumerate(definition.numbers)), done)
+            if not any(_is_live(one.leader) for one in definition.numbers):
+                value = parse_formula(_text(definition, {})).evaluate(float, np)
+                number.value, number.definition = float(value), None
+
+
+def _count(node: Any, uses: Counter[Number], times: int = 1) -> None:
+    for number in _numbers(node):
+        uses[number] += times
+        if uses[number] > times:
+            continue
+        if isinstance(number.definition, Formula):  # whose numbers need names
+            _count(dict(enumerate(number.definition.numbers)), uses, 2)
+        else:
+            _count(number.definition, uses)
+
+
+def _text(definition: Formula, shared: dict[Number, str]) -> str:
+    def term(number: Number) -> str:
+        if number in shared:
+            return f"parameter.{shared[number]}"
+        return f"({number_text(number.value)})" if number.value < 0 else number_text(number.value)
+
+    return definition.text.format(*(term(one.leader) for one in definition.numbers))
+
+
+def _written_out(number: Number, shared: dict[Number, str]) -> Any:
+    if isinstance(number.definition, Formula):
+        return _text(number.definition, shared)
+    if number.definition:
+        return _vector(number.definition, shared)
+    return {"start": number.value, **number.estimate} if number.estimate else number.value
 
 
 def _identity(cell: Number | Vector) -> Any:
     """Equal for cells that can be written as one."""
     if isinstance(cell, Vector):
         return cell.by, tuple(map(_identity, cell.cells.values()))
-    return cell.leader if cell.leader.estimate else cell.leader.value
+    return cell.leader if _is_live(cell.leader) else cell.leader.value
 
 
 def _entries(vector: Vector) -> dict[str, Number | Vector]:
@@ -77,9 +148,7 @@ def _plain(node: Any, shared: dict[Number, str]) -> Any:
     if not isinstance(node, Number):
         return node
     number = node.leader
-    if number in shared:
-        return f"parameter.{shared[number]}"
-    return {"start": number.value, **number.estimate} if number.estimate else number.value
+    return f"parameter.{shared[number]}" if number in shared else _written_out(number, shared)
 
 
 def _vector(vector: Vector, shared: dict[Number, str]) -> Any:

@@ -37,6 +37,8 @@ from koura.processes.deviation_kinds import Independent as Independent
 from koura.processes.deviation_kinds import RandomWalk as RandomWalk
 from koura.processes.exponential_increment import ExponentialIncrement as ExponentialIncrement
 from koura.processes.fishing import Fishing as Fishing
+from koura.processes.future_values import ResampleValues as ResampleValues
+from koura.processes.future_values import VaryLike as VaryLike
 from koura.processes.given_lengths import GivenLengths as GivenLengths
 from koura.processes.growth import Growth as Growth
 from koura.processes.increments import InverseLogistic as InverseLogistic

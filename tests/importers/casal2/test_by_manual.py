@@ -465,7 +465,8 @@ def test_a_lognormal_index_with_a_prior_on_its_nuisance_q(found, by_hand):
         [np.sum(np.mean(by_hand[1][year][1], axis=0) * counted) for year in (2002, 2004, 2005)]
     )
     observed, cv = np.array([3000, 1500, 1100]), 1.5 * np.hypot([0.2, 0.3, 0.1], 0.15)
-    q = best_q(lambda q: lognormal(observed, q * biomass, cv) + lognormal_prior(q, 0.3, 0.4))
+    # Casal2 solves q before it multiplies the errors.
+    q = best_q(lambda q: lognormal(observed, q * biomass, cv / 1.5) + lognormal_prior(q, 0.3, 0.4))
     close(found["expected"]["survey"], q * biomass)
     close(found["terms"]["survey"], lognormal(observed, q * biomass, cv))
     close(found["terms"]["prior.observation.survey.q"], lognormal_prior(q, 0.3, 0.4))
@@ -542,7 +543,7 @@ def test_priors_and_additional_priors(found):
     close(terms["prior.parameter.both_q"], np.log(0.4) + 0.5 * ((np.log(0.4) + 1) / 0.5) ** 2)
     close(terms["penalty.on_q"], lognormal_prior(0.4, 0.5, 0.3))
     close(terms["penalty.centred"], 5 * (np.log([0.6, 1.9, 0.8, 1.1]).mean() - 0.1) ** 2)
-    close(terms["penalty.smooth"], 3 * np.sum(np.diff(MATURITY[:5], 2) ** 2))
+    close(terms["penalty.smooth"], 3 * np.sum(np.diff(MATURITY[1:6], 2) ** 2))  # by place, not by age
 
 
 def test_a_block_of_two_mortality_processes_without_a_plus_group(tmp_path):

@@ -187,20 +187,20 @@ def test_awkward_labels_and_sums_of_categories(tmp_path):
 
 
 def test_all_that_is_unsupported_is_listed_at_once(tmp_path):
-    text = edited(TINY, "type derived", "type iterative\nyears 50", "ato95 1", "ato95 1\nwobble 3")
+    text = edited(TINY, "type derived", "type cinitial", "ato95 1", "ato95 1\nwobble 3")
     text = edited(text, "recruits deaths", "recruits tags deaths", "cv_first", "colour red\ncv_first")
     text += '!include "more.csl2"\n'
-    more = "@process tags\ntype tag_by_age\n\n@time_varying q\ntype constant\n"
+    more = "@process tags\ntype markovian_movement\n\n@time_varying q\ntype random_walk\n"
     more += "@selectivity odd\ntype compound_left\n"
     more += estimate("process[deaths].method_trawl{2002}", *UNIFORM) + estimate(
         "selectivity[odd].a50", *UNIFORM
     )
     assert [fault.split(": ")[:2] for fault in faults(tmp_path, text, more=more)] == [
-        ["config.csl2", f"line {line_of(text, 'type iterative')}, @initialisation_phase start, type"],
+        ["config.csl2", f"line {line_of(text, 'type cinitial')}, @initialisation_phase start, type"],
         ["config.csl2", f"line {line_of(text, 'wobble')}, @selectivity gear, wobble"],
         ["config.csl2", f"line {line_of(text, 'colour')}, @age_length growth, colour"],
         ["more.csl2", "line 2, @process tags, type"],
-        ["more.csl2", "line 4, @time_varying q"],
+        ["more.csl2", "line 5, @time_varying q, type"],
         ["more.csl2", "line 7, @selectivity odd, type"],
         ["more.csl2", "line 9, @estimate, parameter"],
     ]
@@ -209,7 +209,7 @@ def test_all_that_is_unsupported_is_listed_at_once(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("@model", "@model\ntype length", "length is not supported"),
+        ("@model", "@model\ntype length", "needs length_bins"),
         ("@model", "stray\n@model", "before the first @command"),
         ("@model", '!include "config.csl2"\n@model', "includes itself"),
         ("@model", '!include "absent.csl2"\n@model', "there is no file"),
@@ -224,11 +224,10 @@ def test_all_that_is_unsupported_is_listed_at_once(tmp_path):
         ("1 1 1 1", "1*99999999999", "more than 100,000"),
         ("recruitment_multipliers", "ycs_years 2001:2004\nycs_values", "must be 2000:2003"),
         ("0.5 0.5", "0.5 0.6", "add up to 1.1"),
-        ("ageing\ncategories male female", "ageing\ncategories male", "only some"),
+        ("ageing\ncategories male female", "ageing\ncategories male", "every category must be aged"),
         ("recruits deaths birthday", "recruits deaths", "no step ages"),
         ("2003 60\nend_table", "2003 60\n2003 1\nend_table", "repeats a year"),
         ("year trawl", "year trowl", "Did you mean 'trawl'"),
-        ("none\nend_table", "none", "no end_table"),
         ("female gear 0.8", "female gear 0.7", "may differ only"),
         ("male gear", "male gears", "no @selectivity gears"),
         ("b 3", "b 3\n" + estimate("process[recruits].b0", *UNIFORM), "outside its bounds"),

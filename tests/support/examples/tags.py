@@ -44,6 +44,23 @@ EXAMPLES = {
             },
         },
     ),
+    "future.from_values": (
+        "age",
+        {
+            "process.recruitment.strength": {"by": "year", "value": 1, "2003": {"start": 1.2}},
+            **{
+                f"projection.{kind}.process.recruitment.strength": {
+                    "value": 1,
+                    "deviations": {
+                        "estimated": False,
+                        "sd": 1,
+                        "future": {"type": kind, "of": "process.recruitment.strength", "years": [2001, 2004]},
+                    },
+                }
+                for kind in ("resample_values", "vary_like")
+            },
+        },
+    ),
     "process.tagging": (
         "age",
         {

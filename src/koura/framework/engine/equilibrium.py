@@ -69,9 +69,8 @@ def one_year(engine: Engine, state: State) -> History:
 def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
     """Newton's method. Derivatives come from the implicit function theorem, and are exact to first order."""
     areas, categories, bins = engine.grid.shape
-    # Tagged categories are empty, and would make the cost grow with the cube of their number.
-    tagged = {name for process in engine.processes.values() for name in process.marks()}
-    filled = np.array([at for at, name in enumerate(engine.grid.categories) if name not in tagged])
+    filled = _filled_categories(engine)
+    tagged = len(filled) < categories
     cells = len(filled) * bins
     # Areas that do not affect each other are solved side by side, in time linear in their number.
     blocks = 1 if any(process.links_areas for process in engine.processes.values()) else areas
@@ -136,7 +135,19 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
         empty = tuple(jnp.zeros(shape.shape, shape.dtype) for shape in shapes)
         _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
         point = jnp.where(gap > 1e-6, jnp.nan, point)  # never pass off an unsettled state as an equilibrium
+    if tagged:  # a process may move animals that it has not declared
+        strays = jnp.delete(engine.advance(restore(point), {})[0].numbers, filled, axis=1)
+        point = jnp.where(jax.lax.stop_gradient(strays).any(), jnp.nan, point)
     return restore(_settled(point, live(point), factors))
+
+
+def _filled_categories(engine: Engine) -> np.ndarray:
+    """Tagged categories are empty, and would make the cost grow with the cube of their number."""
+    grid, processes = engine.grid, engine.processes.values()
+    if not any(process.marks() for process in processes):
+        return np.arange(len(grid.categories))
+    reached = set().union(*stocks(processes, grid, through_tagging=False).values())
+    return np.flatnonzero([category in reached for category in grid.categories])
 
 
 @jax.custom_jvp

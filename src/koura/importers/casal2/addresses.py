@@ -9,6 +9,7 @@ import attrs
 from koura.errors import InputError, nearest
 from koura.importers.casal2.blocks import Block, expand
 from koura.importers.casal2.draft import Draft
+from koura.importers.numbers import Number
 
 _ADDRESS = re.compile(r"(\w+)\[([^\]]+)\]\.([\w.+-]+)(?:\{([^}]*)\}|\(([^)]*)\))?")
 T = TypeVar("T")
@@ -21,6 +22,10 @@ class Address:
     block: Block
     key: str
     index: str | None
+
+    def __str__(self) -> str:
+        index = "" if self.index is None else f"{{{self.index}}}"
+        return f"{self.block.command}[{self.block.label}].{self.key}{index}"
 
     def pick(self, draft: Draft, vector: Mapping[str, T]) -> list[T]:
         """The elements that the index names, or all of them."""
@@ -67,14 +72,23 @@ def read_address(draft: Draft, asker: Block, key: str = "parameter") -> Address:
 
 
 def is_addressed(draft: Draft, block: Block, key: str) -> bool:
-    """Whether an estimate may name this subcommand, which must then be written even if it has its default."""
+    """Whether another block may name this subcommand, which is then written even at its default."""
     stem = block.label.partition(".")[0]  # a block declared in line has two spellings of its number
     pattern = re.compile(rf"{block.command}\[{re.escape(stem)}(\.[^\]]*)?\]\.{key}\b", re.I)
     return any(
         pattern.search(" ".join(line.words))
-        for estimate in draft.each("estimate")
-        for line in (estimate.start, *estimate.lines.values())
+        for command in ("estimate", "parameter_transformation", "time_varying", "value")
+        for other in draft.each(command)
+        for line in (*([other.start] if command == "estimate" else []), *other.lines.values())
     )
+
+
+def numbers_at(draft: Draft, address: Address, *, looking: bool = False) -> list[Number]:
+    """With `looking`, also those that Casal2 works out, such as a selectivity's values."""
+    known = address.block.estimable | (address.block.computed if looking else {})
+    if address.key not in known:
+        raise address.unsupported("using" if looking else "estimating", known)
+    return address.pick(draft, known[address.key])
 
 
 def _written(asker: Block, key: str) -> list[str]:

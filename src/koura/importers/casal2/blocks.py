@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
@@ -31,7 +32,7 @@ class Series:
 
     address: str
     along: str
-    labels: dict[str, int]  # Casal2's index, and its year or age
+    labels: dict[str, Any]  # Casal2's index, and its year or age
 
 
 @attrs.define(eq=False)
@@ -47,10 +48,16 @@ class Block:
     refused: list[Problem] = attrs.field(factory=list)
     # What @estimate can name, by subcommand and then index; a single number has the index "".
     estimable: dict[str, dict[str, Number]] = attrs.field(factory=dict)
+    computed: dict[str, dict[str, Number]] = attrs.field(factory=dict)  # likewise, but only to be read
     series: dict[str, Series] = attrs.field(factory=dict)
 
     def __str__(self) -> str:
-        return f"@{self.command} {self.label}".strip()
+        return self.label if self.command == "value" else f"@{self.command} {self.label}".strip()
+
+    @property
+    def kind(self) -> str:
+        """Its type, which is not ticked off."""
+        return self.lines["type"].words[1].lower() if "type" in self.lines else ""
 
     @property
     def place(self) -> Place:

@@ -34,15 +34,23 @@ class Categories:
         return cls(factors, tuple(names))
 
     def groups(
-        self, block: Block, key: str | Line = "categories", words: Sequence[str] = ()
+        self,
+        block: Block,
+        key: str | Line = "categories",
+        words: Sequence[str] = (),
+        *,
+        repeats: bool = False,
     ) -> list[list[str]]:
-        """One list for each category, or for each sum of categories such as male+female."""
+        """One list for each category, or for each sum of categories such as male+female.
+
+        With `repeats`, a category may be in several of them.
+        """
         groups = []
         for word in _tidy(words or block.raw(str(key))):
             chosen = [name for term in word.split("+") if term for name in self._matching(block, key, term)]
             groups += [chosen] if "+" in word else [[name] for name in chosen]
-        listed = list(itertools.chain(*groups))
-        if not all(groups) or len(set(listed)) < len(listed):
+        sets = groups if repeats else [list(itertools.chain(*groups))]
+        if not all(groups) or any(len(set(names)) < len(names) for names in sets):
             raise block.error(key, "must name each of its categories once")
         return groups
 

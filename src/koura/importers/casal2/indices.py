@@ -35,6 +35,7 @@ def read_index(draft: Draft, block: Block) -> None:
     if block.number("delta", DELTA) > max(DELTA, _FAR_BELOW * min(min(row[:-1]) for row in rows)):
         block.refuse("delta", "a floor so near the observed values is not supported for an index")
     q, quantity = draft.made.get(catchability, {}), kind.removeprefix("process_")
+    leader = None
     for at, group in enumerate(groups):
         name = draft.name("observation", "_".join([block.label, *group]) if len(groups) > 1 else block.label)
         values = ([year, row[at], row[-1]] for year, row in zip(years, rows, strict=True))
@@ -49,10 +50,17 @@ def read_index(draft: Draft, block: Block) -> None:
             "measure": {"type": KINDS[quantity], **counted(draft, block, groups, group), **when},
         }
         draft.add("observation", name, block.place, table)
-        if q.get("q") == "closed_form":
-            if draft.nuisance.setdefault(catchability, table) is not table:
-                block.refuse("catchability", "a nuisance q of several series is not supported; make it free")
-            draft.tree["indicator"][draft.name("indicator", catchability.label)] = f"observation.{name}.q"
+        if q.get("q") != "closed_form":
+            continue
+        table["q_weights"] = "unscaled" if likelihood["sd_multiplier"] else None
+        if leader:
+            table |= {"q_from": leader, "q_bounds": None}
+            continue
+        leader = name
+        draft.nuisance.setdefault(catchability, []).append(table)
+        if len(draft.nuisance[catchability]) > 1:
+            draft.note(f"As in Casal2, each observation that names {catchability} has a q of its own.")
+        draft.tree["indicator"][draft.name("indicator", catchability.label)] = f"observation.{name}.q"
 
 
 def _likelihood(draft: Draft, block: Block) -> dict[str, Any]:

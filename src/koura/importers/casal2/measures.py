@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from koura.importers.casal2.age_weights import weight_of
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.draft import Draft
 from koura.importers.casal2.selectivities import listed_selectivities, selectivity_of
@@ -32,24 +33,30 @@ def counted(
     if block.has("selectivities"):
         chosen = listed_selectivities(draft, block, "selectivities", groups)
         keys["selectivity"] = selectivity_of(draft, {name: chosen[name] for name in categories})
+    if block.kind.endswith("biomass") and block.has(key := "age_weight_labels"):
+        listed = [name for group in groups for name in group]
+        labels = dict(zip(listed, block.one_each(key, len(listed)), strict=True))
+        keys["weight"] = weight_of(draft, block, key, {name: labels[name] for name in categories})
     return keys
 
 
-def timing(draft: Draft, block: Block, *, within_process: bool = False) -> dict[str, Any]:
+def timing(
+    draft: Draft, block: Block, *, within_process: bool = False, share: float | None = None
+) -> dict[str, Any]:
     """Part-way through the time step's mortality, or through a process that the block names."""
     step, key = draft.step_of(block), "process_proportion" if within_process else "time_step_proportion"
-    share, span = block.number(key, 0.5), step.mortality
+    share, span = block.number(key, 0.5) if share is None else share, step.mortality
     if not 0 <= share <= 1:
         block.refuse(key, "must be from 0 to 1")
     if within_process:
         span = [draft.find("process", block.word("process"), block, "process")]
         if span[0] not in step.processes:
             raise block.error("process", f"{span[0].label} does not run in this time step")
-    names = [step.steps[process] for process in span if process in step.steps]
+    names = step.names(span)
     keys: dict[str, Any] = {"seasons": [step.name] if len(draft.steps) > 1 else None}
     if not names:  # the end of the time step, or of a process that does nothing
         done = step.processes[: step.processes.index(span[-1])] if span else step.processes
-        names, share = [step.steps[process] for process in done if process in step.steps], 1
+        names, share = step.names(done), 1
     if not names:
         return keys
     if share in (0, 1):
@@ -57,21 +64,26 @@ def timing(draft: Draft, block: Block, *, within_process: bool = False) -> dict[
     return keys | {"during": names[0], "through": names[-1] if len(names) > 1 else None, "share_done": share}
 
 
-def write_indicators(draft: Draft, spawners: str | None) -> None:
+def write_indicators(draft: Draft) -> None:
     """Without a stock-recruit curve, B0 is of the first derived biomass, or else of all animals."""
     measures, last = draft.tree["measure"], draft.years[-1]
-    name = spawners or next((name for name, table in measures.items() if table["type"] == "biomass"), None)
-    if name is None:
-        name = draft.name("measure", "total_biomass")
-        measures[name] = {"type": "biomass", "seasons": [next(iter(draft.steps.values())).name]}
-    draft.tree["indicator"] = {
-        "B0": {"measure": name, "at": "unfished", "title": f"Unfished {name}"},
-        draft.name("indicator", f"B{last}"): {"measure": name, "at": "last", "title": f"{name} in {last}"},
-        "depletion": {
-            "measure": name,
-            "at": "last",
-            "relative_to": "B0",
-            "title": f"{name} in {last} over B0",
-        },
-        **draft.tree["indicator"],
-    }
+    stocks = list(
+        dict.fromkeys(one["spawners"] for one in draft.tree["process"].values() if "spawners" in one)
+    )
+    stocks = stocks or [name for name, table in measures.items() if table["type"] == "biomass"][:1]
+    if not stocks:
+        stocks = [draft.name("measure", "total_biomass")]
+        measures[stocks[0]] = {"type": "biomass", "seasons": [next(iter(draft.steps.values())).name]}
+    now = draft.name("indicator", f"B{last}")
+    own: dict[str, Any] = {}
+    names: list[tuple[str, ...]] = [("B0", now, "depletion")]
+    if len(stocks) > 1:
+        names = [tuple(draft.name("indicator", f"{what}_{stock}") for what in names[0]) for stock in stocks]
+        unfished, latest, _ = (" + ".join(column) for column in zip(*names, strict=True))
+        own = {"B0": unfished, now: latest, "depletion": f"{now} / B0"}
+    for stock, (unfished, latest, depletion) in zip(stocks, names, strict=True):
+        at_last = {"measure": stock, "at": "last"}
+        own[unfished] = {"measure": stock, "at": "unfished", "title": f"Unfished {stock}"}
+        own[latest] = at_last | {"title": f"{stock} in {last}"}
+        own[depletion] = at_last | {"relative_to": unfished, "title": f"{stock} in {last} over {unfished}"}
+    draft.tree["indicator"] = own | draft.tree["indicator"]

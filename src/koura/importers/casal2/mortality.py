@@ -1,19 +1,23 @@
 """The @process blocks of natural and fishing mortality, and the @penalty on catch not taken."""
 
+import itertools
 import math
 from typing import Any
 
 import attrs
 
 from koura.errors import nearest
+from koura.importers.casal2 import initialisation
+from koura.importers.casal2.age_weights import weight_of
 from koura.importers.casal2.blocks import Block, Line
 from koura.importers.casal2.draft import Draft, Fishery, Step
 from koura.importers.casal2.population import GRAMS
 from koura.importers.casal2.selectivities import find_selectivity, listed_selectivities, selectivity_of
 
-EVENTS = {"mortality_event": "numbers", "mortality_event_biomass": "weight"}
+EVENTS = {"mortality_event": "numbers", "mortality_event_biomass": "weight", **initialisation.EVENTS}
 _COLUMNS = ("method", "category", "selectivity", "u_max", "time_step", "penalty")
-_OPTIONAL = ("biomass", "u")
+_OPTIONAL = ("biomass", "u", "age_weight_label")
+_RETENTION = ("retained_selectivity", "discard_mortality_selectivity")
 _SHARP_CAP = 1e-6  # Casal2 stops dead at u_max
 _HIGHEST_CAP = 1 - 1e-6
 
@@ -28,6 +32,8 @@ class Method:
     unit: str
     is_rate: bool = False
     selectivities: dict[str, Block] = attrs.field(factory=dict, eq=False)  # by category
+    retention: dict[str, dict[str, Block]] = attrs.field(factory=dict, eq=False)  # by column and category
+    weights: dict[str, str] = attrs.field(factory=dict, eq=False)  # the label of each category's @age_weight
     amounts: dict[int, float] = attrs.field(factory=dict, eq=False)  # by year
 
 
@@ -38,46 +44,72 @@ def read_penalty(draft: Draft, block: Block) -> None:
 
 def read_constant_rate(draft: Draft, block: Block) -> None:
     name = _add_natural(draft, block, draft.name("process", block.label, block))
-    for step in draft.steps_with(block):
-        step.steps[block] = name
+    draft.runs(block, name)
 
 
 def read_instantaneous(draft: Draft, block: Block) -> None:
-    name = draft.name("process", block.label, block)
     natural = _add_natural(draft, block, draft.name("process", "natural"))
     methods = _methods(draft, block)
     _read_catches(draft, block, methods)
-    _add_fishing(draft, block, name, methods, natural)
+    fleets = _add_fleets(draft, block, methods)
+    sets = {step.name: _overlapping(fleets, step) for step in draft.steps_with(block)}
+    together = {name: fleets[name] for found in sets.values() if len(found) == 1 for name in found[0]}
+    name = (
+        _add_fishing(draft, block, draft.name("process", block.label, block), together, natural)
+        if together
+        else ""
+    )
+    later = _split_natural(draft, block, natural, [step for step, found in sets.items() if len(found) > 1])
     for step in draft.steps_with(block):
-        step.steps[block] = name if any(method.step is step for method in methods.values()) else natural
+        found = sets[step.name]
+        if len(found) < 2:
+            step.steps[block] = [name if found else natural]
+            continue
+        # Each is capped by itself, so each is a process, between the two halves of natural mortality.
+        apart = [
+            _add_fishing(draft, block, draft.name("process", f"{block.label}_{next(iter(own))}"), own, None)
+            for own in found
+        ]
+        step.steps[block] = [natural, *apart, later]
 
 
 def read_event(draft: Draft, block: Block) -> None:
+    """Makes the catch that it takes in an initialisation phase, if it is for those."""
     first, *others = draft.steps_with(block)
     if others:
         block.refuse(None, "an event in more than one time step is not supported")
-    years = block.integers("years")
-    if len(set(years)) < len(years) or not set(years) <= set(draft.years):
-        block.refuse("years", "must be years of the model, each listed once")
+    amounts = {}
+    if block.kind in initialisation.EVENTS:
+        draft.made[block] = block.scalar("catch")
+    else:
+        years = block.integers("years")
+        if len(set(years)) < len(years) or not set(years) <= set(draft.years):
+            block.refuse("years", "must be years of the model, each listed once")
+        amounts = dict(zip(years, block.numbers("catches", len(years)), strict=True))
     method = Method(
         first,
         block.number("u_max", 0.99),
         _penalty(draft, block.word("penalty", "none"), block, "penalty"),
-        EVENTS[block.word("type").lower()],
+        EVENTS[block.kind],
         selectivities=listed_selectivities(draft, block, "selectivities", draft.categories.groups(block)),
-        amounts=dict(zip(years, block.numbers("catches", len(years)), strict=True)),
+        amounts=amounts,
     )
-    first.steps[block] = draft.name("process", block.label, block)
-    _add_fishing(draft, block, first.steps[block], {block.label: method}, None)
+    fleets = _add_fleets(draft, block, {block.label: method})
+    draft.runs(
+        block, name := _add_fishing(draft, block, draft.name("process", block.label, block), fleets, None)
+    )
+    draft.tree["process"][name]["cap_on"] = "fleets"  # an event caps its rate, whatever the selectivities are
 
 
 def _add_natural(draft: Draft, block: Block, name: str) -> str:
     groups, categories = draft.categories.groups(block), draft.categories.listed(block)
-    rates = block.vector("m", categories, block.numbers("m", len(categories)))
+    values = block.numbers("m", len(categories))
+    rates = block.vector("m", categories, values)
+    draft.least_mortality = min(draft.least_mortality, *(value for value in values if value > 0), math.inf)
     table = {"type": "natural_mortality", "M": draft.by_category(dict(zip(categories, rates, strict=True)))}
-    if block.has(key := "relative_m_by_age|selectivities"):
+    if block.has(key := "relative_m_by_age|relative_m_by_length|selectivities"):
         table["relative"] = selectivity_of(draft, listed_selectivities(draft, block, key, groups))
-    shares = _shares_of_year(draft, block)
+    shares = shares_of_year(draft, block)
     draft.season_lengths = draft.season_lengths or (
         shares if math.isclose(sum(shares), 1, abs_tol=1e-7) else None
     )
@@ -86,7 +118,36 @@ def _add_natural(draft: Draft, block: Block, name: str) -> str:
     return draft.add("process", name, block.place, table)
 
 
-def _shares_of_year(draft: Draft, block: Block) -> list[float]:
+def _split_natural(draft: Draft, block: Block, name: str, halved: list[str]) -> str:
+    """Gives a second process half of the natural mortality of some time steps."""
+    if not halved:
+        return ""
+    shares = dict(
+        zip((step.name for step in draft.steps.values()), shares_of_year(draft, block), strict=True)
+    )
+    table = draft.tree["process"][name]
+    table["duration"] = draft.by_season([share / (1 + (step in halved)) for step, share in shares.items()])
+    rest = draft.by_season([share / 2 * (step in halved) for step, share in shares.items()])
+    later = table | {"M": f"process.{name}.M", "duration": rest}
+    return draft.add("process", draft.name("process", f"{name}_after_fishing"), block.place, later)
+
+
+def _overlapping(fleets: dict[str, Method], step: Step) -> list[dict[str, Method]]:
+    """A time step's fleets, in sets that take no category in common."""
+    sets: list[dict[str, Method]] = []
+    for name, method in fleets.items():
+        if method.step is step:
+            met = [
+                own
+                for own in sets
+                if any(method.selectivities.keys() & one.selectivities.keys() for one in own.values())
+            ]
+            sets = [own for own in sets if not any(own is other for other in met)]
+            sets.append({key: one for own in met for key, one in own.items()} | {name: method})
+    return sets
+
+
+def shares_of_year(draft: Draft, block: Block) -> list[float]:
     """For every time step of the model, from one for each of those in which the process runs."""
     key, steps = "time_step_proportions|time_step_ratio", list(draft.steps.values())
     running = [block in step.processes for step in steps]
@@ -108,10 +169,11 @@ def _shares_of_year(draft: Draft, block: Block) -> list[float]:
 def _methods(draft: Draft, block: Block) -> dict[str, Method]:
     header, *rows = block.table("method")
     columns = [word.lower() for word in header.words]
+    retention = _RETENTION if block.kind.endswith("retained") else ()
     for column in columns:
-        if column not in (*_COLUMNS, *_OPTIONAL) or columns.count(column) > 1:
+        if column not in (*_COLUMNS, *retention, *_OPTIONAL) or columns.count(column) > 1:
             block.refuse(header, f"the column {column} is not supported, or is given twice")
-    if missing := [column for column in _COLUMNS if column not in columns]:
+    if missing := [column for column in (*_COLUMNS, *retention) if column not in columns]:
         raise block.error(header, f"the method table needs the column {missing[0]}")
     methods: dict[str, Method] = {}
     defaults = {"biomass": str(block.switch("biomass", True)), "u": "false"}
@@ -130,12 +192,27 @@ def _methods(draft: Draft, block: Block) -> dict[str, Method]:
             block.refuse(row, f"the process does not run in {cells['time_step']}")
         if methods.setdefault(cells["method"], method) != method:
             block.refuse(row, "the rows of one method may differ only in category and selectivity")
-        chosen = methods[cells["method"]].selectivities
-        for category in draft.categories.listed(block, row, [cells["category"]]):
-            if category in chosen or category not in draft.categories.listed(block):
+        method, categories = (
+            methods[cells["method"]],
+            draft.categories.listed(block, row, [cells["category"]]),
+        )
+        for category in categories:
+            if category in method.selectivities or category not in draft.categories.listed(block):
                 block.refuse(row, f"{category} must be among the process's categories, and have one row")
-            chosen[category] = find_selectivity(draft, cells["selectivity"], block, row)
+        method.selectivities |= _by_category(draft, block, row, categories, cells["selectivity"])
+        method.weights |= dict.fromkeys(categories, cells.get("age_weight_label", "none"))
+        for column in retention:
+            method.retention.setdefault(column, {}).update(
+                _by_category(draft, block, row, categories, cells[column])
+            )
     return methods
+
+
+def _by_category(draft: Draft, block: Block, row: Line, categories: list[str], cell: str) -> dict[str, Block]:
+    if len(labels := cell.split(",")) not in (1, len(categories)):
+        raise block.error(row, f"has {len(labels)} selectivities for {len(categories)} categories")
+    pairs = zip(categories, itertools.cycle(labels))
+    return {category: find_selectivity(draft, label, block, row) for category, label in pairs}
 
 
 def _read_catches(draft: Draft, block: Block, methods: dict[str, Method]) -> None:
@@ -155,7 +232,7 @@ def _read_catches(draft: Draft, block: Block, methods: dict[str, Method]) -> Non
         cells = dict(zip(columns, values, strict=True))
         if (year := block.as_integer(row, cells["year"])) in seen or min(values) < 0:
             block.refuse(row, "repeats a year, or has a negative catch")
-        elif year > draft.years[-1]:
+        elif year > draft.years[-1] and not draft.each("project"):
             draft.ignore(block, f"the catch of {year} comes after final_year", row)
         elif year < draft.years[0]:
             block.refuse(row, f"{year} comes before start_year")
@@ -172,9 +249,7 @@ def _penalty(draft: Draft, label: str, block: Block, key: str | Line) -> Block |
     return penalty
 
 
-def _add_fishing(
-    draft: Draft, block: Block, name: str, methods: dict[str, Method], natural: str | None
-) -> None:
+def _add_fleets(draft: Draft, block: Block, methods: dict[str, Method]) -> dict[str, Method]:
     fleets = {draft.name("fleet", label): method for label, method in methods.items()}
     draft.fisheries[block] = {
         label: Fishery(
@@ -183,24 +258,35 @@ def _add_fishing(
         for label, (fleet, one) in zip(methods, fleets.items(), strict=True)
     }
     if not fleets:
-        return
-    rows = ([year, *(method.amounts.get(year, 0) for method in fleets.values())] for year in draft.years)
+        return fleets
+    rows = ([year, *(method.amounts.get(year, 0) for method in fleets.values())] for year in draft.all_years)
     catches = draft.add_table("catch", block.place, ["year", *fleets], rows)
     for fleet, method in fleets.items():
+        key = "harvest_rate" if method.is_rate else "catch"
         table = {
-            "harvest_rate" if method.is_rate else "catch": {"table": catches, "column": fleet},
+            key: {"table": catches, "column": fleet},
             "counted_in": "numbers" if method.unit == "numbers" else None,
             "selectivity": selectivity_of(draft, method.selectivities, exclusive=True),
             "seasons": [method.step.name] if len(draft.steps) > 1 else None,
         }
+        if method.unit == "weight":
+            table["weight"] = weight_of(draft, block, "table method", method.weights)
+        if method.retention:
+            kept, dying = (selectivity_of(draft, method.retention[column]) for column in _RETENTION)
+            table |= {"retention": kept, "discard_mortality": 1, "discard_mortality_by_size": dying}
         draft.add("fleet", fleet, block.place, table)
+        draft.later_catches[fleet] = key, method.amounts
+    return fleets
+
+
+def _add_fishing(
+    draft: Draft, block: Block, name: str, fleets: dict[str, Method], natural: str | None
+) -> str:
     table = {"type": "fishing", "fleets": list(fleets), "natural_mortality": natural}
-    draft.add(
+    draft.comments[f"process.{name}.cap_band"] = "a sharp cap, as in Casal2"
+    return draft.add(
         "process", name, block.place, table | _cap(draft, block, fleets) | _shortfall(draft, block, fleets)
     )
-    if natural is None:  # an event caps its rate, whatever the selectivities are
-        draft.tree["process"][name]["cap_on"] = "fleets"
-    draft.comments[f"process.{name}.cap_band"] = "a sharp cap, as in Casal2"
 
 
 def _cap(draft: Draft, block: Block, fleets: dict[str, Method]) -> dict[str, Any]:
@@ -211,8 +297,8 @@ def _cap(draft: Draft, block: Block, fleets: dict[str, Method]) -> dict[str, Any
         if any(method.cap != caps[-1] for method in together):
             block.refuse("table method", "methods of one time step with different u_max are not supported")
         if len({frozenset(method.selectivities) for method in together}) > 1:
-            draft.notes.append(
-                f"If u_max is reached in {step.name}, Koura scales down all the fisheries of {block.label}; "
+            draft.note(
+                f"If u_max is reached in {step.name}, Koura scales down all the fisheries that overlap; "
                 "Casal2 scales only those that take the category concerned."
             )
     if not all(0 < cap <= 1 for cap in caps):

@@ -6,6 +6,7 @@ from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.draft import Draft
 
 DELTA = 1e-11  # Casal2's default floor on predictions
+_LIKELIHOODS = ("multinomial", "lognormal", "normal", "binomial", "dirichlet", "dirichlet_multinomial")
 
 
 def is_scored(draft: Draft, block: Block) -> bool:
@@ -18,7 +19,9 @@ def is_scored(draft: Draft, block: Block) -> bool:
 
 
 def read_likelihood(draft: Draft, block: Block) -> None:
-    draft.made[block] = block.option("type", ("multinomial", "lognormal", "normal"))
+    draft.made[block] = block.option("type", _LIKELIHOODS)
+    if draft.made[block] == "dirichlet_multinomial":
+        block.scalar("theta")
 
 
 def likelihood_of(draft: Draft, block: Block, supported: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""@model, @categories, @time_step and @initialisation_phase."""
+"""@model, @categories and @time_step."""
 
 import itertools
 
@@ -7,6 +7,7 @@ from koura.errors import InputError, Problem
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.categories import Categories
 from koura.importers.casal2.draft import Draft, Step
+from koura.importers.casal2.time_varying import changes_the_unfished_state
 
 GRAMS = {"tonnes": 1e6, "kgs": 1e3, "kilograms": 1e3, "grams": 1.0}
 _UNIT_LABELS = {1e6: "t", 1e3: "kg", 1.0: "g"}
@@ -24,24 +25,22 @@ def only_block(draft: Draft, command: str, file: str) -> Block:
 
 
 def read_model(draft: Draft, block: Block) -> None:
-    block.option("type", ("age",), "age")
+    by_length = block.option("type", ("age", "length"), "age") == "length"
     draft.years = range(block.integer("start_year"), block.integer("final_year") + 1)
-    draft.ages = range(block.integer("min_age", 0), block.integer("max_age") + 1)
     if not 0 < len(draft.years) < limits.MAX_YEARS:
         raise block.error("final_year", f"must be from start_year to {limits.MAX_YEARS:,} years after it")
-    if not 1 < len(draft.ages) <= limits.MAX_BINS:
-        raise block.error("max_age", f"must be above min_age, by less than {limits.MAX_BINS:,}")
-    draft.plus_group = block.switch("age_plus|age_plus_group", True)
     draft.grams = GRAMS[block.option("base_weight_units", list(GRAMS), "tonnes")]
-    draft.length_bins = block.numbers("length_bins") if block.has("length_bins") else []
+    draft.length_bins = block.numbers("length_bins") if by_length or block.has("length_bins") else []
     draft.length_plus = block.switch("length_plus", True)
-    draft.ignore_keys(block, "it has no bearing on an age model's results", "threads", "length_plus_group")
+    bins = _sizes(draft, block) if by_length else _ages(draft, block)
+    draft.ignore_keys(block, "it has no bearing on the results", "threads")
+    draft.lead = int(any(changes_the_unfished_state(draft, one) for one in draft.each("time_varying")))
     project_to = block.integer("projection_final_year", 0)
     draft.origins["population"] = block.place
     draft.tree["population"] = {
-        "structure": "age",
-        "bins": {"from": draft.ages[0], "to": draft.ages[-1]},
-        "years": [draft.years[0], draft.years[-1]],
+        "structure": "size" if by_length else "age",
+        "bins": bins,
+        "years": None,
         "project_to": project_to if project_to > draft.years[-1] else None,
         "categories": None,
         "weight_unit": _UNIT_LABELS[draft.grams],
@@ -53,29 +52,49 @@ def read_model(draft: Draft, block: Block) -> None:
         draft.used.add(step)
         draft.steps[step] = Step(draft.name("season", step.label), [])
     phases = block.words("initialisation_phases") if block.has("initialisation_phases") else []
-    if len(phases) != 1:
-        block.refuse("initialisation_phases", "Koura can import exactly one phase, of type derived")
+    if len(phases) not in (1, 2):
+        block.refuse("initialisation_phases", "Koura can import an unfished phase, and one more after it")
     for label in phases:
         with draft.problems.catching():
-            draft.used.add(draft.find("initialisation_phase", label, block, "initialisation_phases"))
+            draft.phases.append(draft.find("initialisation_phase", label, block, "initialisation_phases"))
+    draft.used.update(draft.phases)
+
+
+def _ages(draft: Draft, block: Block) -> dict[str, int]:
+    draft.ages = range(block.integer("min_age", 0), block.integer("max_age") + 1)
+    if not 1 < len(draft.ages) <= limits.MAX_BINS:
+        raise block.error("max_age", f"must be above min_age, by less than {limits.MAX_BINS:,}")
+    draft.plus_group = block.switch("age_plus|age_plus_group", True)
+    draft.ignore_keys(block, "it has no bearing on an age model's results", "length_plus_group")
+    return {"from": draft.ages[0], "to": draft.ages[-1]}
+
+
+def _sizes(draft: Draft, block: Block) -> list[float]:
+    """The last bin's animals have the size length_plus_group, which is to be its midpoint."""
+    if not draft.length_plus:
+        raise block.error("length_plus", "false is not supported, as Casal2's growth needs a plus group")
+    draft.sizes = [*draft.length_bins, 2 * block.number("length_plus_group") - draft.length_bins[-1]]
+    if not 2 < len(draft.sizes) <= limits.MAX_BINS or sorted(set(draft.sizes)) != draft.sizes:
+        raise block.error(
+            "length_bins", "needs at least two lengths, in rising order, below length_plus_group"
+        )
+    return draft.sizes
 
 
 def read_categories(draft: Draft, block: Block) -> None:
+    """Makes each category's block of growth."""
     draft.categories = Categories.read(block)
     draft.tree["population"]["categories"] = list(map(draft.category, draft.categories.names))
-    labels = block.one_each("age_lengths", len(draft.categories.names)) if block.has("age_lengths") else []
+    key, command = (
+        ("growth_increment|growth_increments", "growth_increment")
+        if draft.sizes
+        else ("age_lengths", "age_length")
+    )
+    labels = block.one_each(key, len(draft.categories.names)) if block.has(key) else []
     draft.made[block] = []
     with draft.problems.catching():
-        draft.made[block] = [draft.find("age_length", label, block, "age_lengths") for label in labels]
+        draft.made[block] = [draft.find(command, label, block, key) for label in labels]
     draft.used.update(draft.made[block])
-
-
-def read_phase(draft: Draft, block: Block) -> None:
-    if (kind := block.word("type", "iterative").lower()) != "derived":
-        advice = "If it is meant to reach the unfished equilibrium, use type derived."
-        raise block.error("type", f"{kind} is not supported. {advice}")
-    if block.switch("casal_initialisation_switch|casal_intialisation_switch", False):
-        block.refuse("casal_initialisation_switch|casal_intialisation_switch", "true is not supported")
 
 
 def read_time_step(draft: Draft, block: Block) -> None:
@@ -90,23 +109,20 @@ def read_time_step(draft: Draft, block: Block) -> None:
     draft.used.update(processes)
     if len(set(processes)) < len(processes):
         block.refuse("processes", "a process that runs twice in one time step is not supported")
-    runs = [list(run) for kills, run in itertools.groupby(processes, _is_mortality) if kills]
-    if len(runs) > 1:
+    if sum(kills for kills, _ in itertools.groupby(processes, step.mortality.__contains__)) > 1:
         block.refuse("processes", "the mortality processes of a time step must follow one another")
-    step.mortality = runs[0] if runs else []
 
 
 def write_seasons(draft: Draft) -> None:
     lengths = draft.season_lengths or [1 / len(draft.steps)] * len(draft.steps)
+    draft.tree["population"]["years"] = [draft.all_years[0], draft.years[-1]]
+    if draft.lead:
+        draft.comments["population.years"] = "the first is added, unfished, for Casal2's starting biology"
     draft.tree["season"] = [
         {
             "name": step.name,
             "length": length,
-            "steps": [step.steps[process] for process in step.processes if process in step.steps],
+            "steps": step.names(step.processes),
         }
         for step, length in zip(draft.steps.values(), lengths, strict=True)
     ]
-
-
-def _is_mortality(process: Block) -> bool:
-    return process.has("type") and "mortality" in process.raw("type")[0].lower()

@@ -1,69 +1,144 @@
 """The @process blocks of recruitment and ageing."""
 
+import itertools
 import math
 from typing import Any
 
+from koura.importers.casal2.addresses import is_addressed
 from koura.importers.casal2.blocks import Block, Series
 from koura.importers.casal2.draft import Draft
-from koura.importers.numbers import Number, Vector
+from koura.importers.numbers import Number, formula
 
-CURVES = {"recruitment_beverton_holt": "beverton_holt", "recruitment_ricker": "ricker"}
+_DEVIATING = "recruitment_beverton_holt_with_deviations"
+CURVES = {
+    "recruitment_beverton_holt": "beverton_holt",
+    _DEVIATING: "beverton_holt",
+    "recruitment_ricker": "ricker",
+}
 CONSTANT = ("recruitment_constant", "constant_recruitment")
 
 
 def read_ageing(draft: Draft, block: Block) -> None:
-    if draft.only(draft.categories.listed(block)):
-        block.refuse("categories", "ageing only some of the categories is not supported")
+    ageing = [one for step in draft.steps.values() for one in step.processes if one.kind == "ageing"]
+    ageing = list(dict.fromkeys(ageing))
+    aged = sorted(name for one in ageing for name in draft.categories.listed(one))
+    if aged != sorted(draft.categories.names):
+        block.refuse("categories", "every category must be aged, once a year")
+    if block is not ageing[0]:  # the first stands for all
+        between = (step.processes[step.processes.index(ageing[0]) :] for step in draft.steps_with(ageing[0]))
+        if not any(block in itertools.takewhile(ageing.__contains__, later) for later in between):
+            block.refuse(None, f"must come straight after {ageing[0].label}: all categories age together")
+        return
     _add_once_a_year(draft, block, {"type": "ageing", "plus_group": None if draft.plus_group else False})
 
 
 def read_recruitment(draft: Draft, block: Block) -> None:
-    kind, age = block.word("type").lower(), block.integer("age", draft.ages[0])
-    if age not in draft.ages:
-        raise block.error("age", "is not one of the model's ages")
+    """Makes its lag."""
+    kind, categories = block.kind, draft.categories.listed(block)
     table: dict[str, Any] = {"type": "recruitment"}
     if kind in CURVES and block.has("b0") == block.has("r0"):
         raise block.error(None, "needs either b0 or r0")
     amount = "b0" if kind in CURVES and block.has("b0") else "r0"
     table[amount.upper()] = block.scalar(amount)
-    categories = draft.categories.listed(block)
-    shares = [1 / len(categories)] * len(categories)
-    if block.has("proportions"):
-        shares = block.numbers("proportions", len(categories))
-    if not math.isclose(sum(shares), 1, abs_tol=1e-5):
-        block.refuse("proportions", f"add up to {sum(shares):g}, not 1")
-    if len(set(shares)) > 1 or draft.only(categories):
-        table["share"] = draft.by_category(dict(zip(categories, map(Number, shares), strict=True)))
-    if age != draft.ages[0]:
-        at_age = Vector("bin", {str(other): Number(float(other == age)) for other in draft.ages})
-        table["sizes"] = {"type": "values", "values": at_age}
+    table |= _shares(draft, block, categories)
+    age = 0 if draft.sizes else block.integer("age", draft.ages[0])
+    if draft.sizes:
+        table["sizes"] = _sizes(draft, block, categories)
+    elif age not in draft.ages:
+        raise block.error("age", "is not one of the model's ages")
+    elif age != draft.ages[0]:
+        table["sizes"] = {
+            "type": "values",
+            "values": draft.by_bin([Number(float(a == age)) for a in draft.ages]),
+        }
     if kind in CURVES:
         spawners = draft.named_by(block, "ssb", "derived_quantity")
-        lag = (
-            block.integer("ssb_offset")
-            if block.has("ssb_offset")
-            else _usual_lag(draft, block, spawners, age)
+        given = bool(draft.sizes) or block.has("ssb_offset")
+        lag = draft.made[block] = (
+            block.integer("ssb_offset") if given else _usual_lag(draft, block, spawners, age)
         )
         table |= {
             "stock_recruit": {"type": CURVES[kind], "steepness": block.scalar("steepness", 1)},
             "spawners": draft.name("measure", spawners.label, spawners),
             "lag": lag,
-            **_strengths(draft, block, lag),
+            **(_deviations(draft, block) if kind == _DEVIATING else _strengths(draft, block, lag)),
         }
-        if block.has(key := "b0_initialisation_phase|b0_intialisation_phase"):
-            draft.find("initialisation_phase", block.word(key), block, key)
+        key = "b0_initialisation_phase|b0_intialisation_phase"
+        if (
+            block.has(key)
+            and draft.find("initialisation_phase", block.word(key), block, key) not in draft.phases[:1]
+        ):
+            block.refuse(key, "must be the first phase")
     _add_once_a_year(draft, block, table)
 
 
+def _shares(draft: Draft, block: Block, categories: list[str]) -> dict[str, Any]:
+    values = (
+        block.numbers("proportions", len(categories))
+        if block.has("proportions")
+        else [1 / len(categories)] * len(categories)
+    )
+    if not math.isclose(sum(values), 1, abs_tol=1e-5):
+        block.refuse("proportions", f"add up to {sum(values):g}, not 1")
+    shares = dict(zip(categories, block.vector("proportions", categories, values), strict=True))
+    if varied := is_addressed(draft, block, "proportions"):
+        draft.note(f"Koura scales the proportions of {block} to sum to 1, and Casal2 does not.")
+    receiving = [name for name, share in shares.items() if share.value or varied]
+    unequal = varied or len({shares[name].value for name in receiving}) > 1
+    return {"categories": draft.only(receiving), "share": draft.by_category(shares) if unequal else None}
+
+
+def _sizes(draft: Draft, block: Block, categories: list[str]) -> dict[str, Any]:
+    keys = {}
+    for key, own in (
+        ("mean", "initial_mean_length|inital_mean_length"),
+        ("cv", "initial_length_cv|inital_length_cv"),
+    ):
+        values = block.numbers(own)
+        numbers = block.vector(block.spelling(own) or own, range(1, len(values) + 1), values)
+        if len(numbers) not in (1, len(categories)):
+            raise block.error(own, f"has {len(numbers)} values where {len(categories)} are needed")
+        each = dict(zip(categories, itertools.cycle(numbers)))
+        keys[key] = draft.by_category({name: each.get(name, numbers[0]) for name in draft.categories.names})
+    return {"type": "binned_normal", **keys, "tails_at": 5, "normal_cdf": "rational"}
+
+
 def _add_once_a_year(draft: Draft, block: Block, table: dict[str, Any]) -> None:
-    name = draft.add("process", draft.name("process", block.label, block), block.place, table)
-    steps = draft.steps_with(block)
-    for step in steps:
-        step.steps[block] = name
-    if len(steps) > 1:
+    draft.runs(block, draft.add("process", draft.name("process", block.label, block), block.place, table))
+    if len(draft.steps_with(block)) > 1:
         block.refuse(None, f"{table['type']} in more than one time step is not supported")
-    if sum(other["type"] == table["type"] for other in draft.tree["process"].values()) > 1:
-        block.refuse(None, f"more than one {table['type']} process is not supported")
+
+
+def _deviations(draft: Draft, block: Block) -> dict[str, Any]:
+    """exp(deviation - b sigma_r^2 / 2), where b follows a ramp."""
+    keys = (
+        "last_year_with_no_bias",
+        "first_year_with_bias",
+        "last_year_with_bias",
+        "first_recent_year_with_no_bias",
+    )
+    before, _, full_to, after = map(block.integer, keys)
+    if block.has("deviation_years") and block.integers("deviation_years") != list(draft.years):
+        raise block.error("deviation_years", "must be the model's years")
+    # Casal2's arithmetic is in whole numbers, so that its ramp rises in one step, and cannot fall.
+    ramp = {year: float(before < year <= full_to) for year in draft.years}
+    if falling := [year for year in draft.years if full_to < year < after]:
+        ramp |= {year: (after - year) / (after - full_to) for year in falling}
+        draft.note(
+            f"The bias ramp of {block} falls in a line, as Casal2's manual says. Its program may differ."
+        )
+    values = block.vector("deviation_values", draft.years, block.numbers("deviation_values"))
+    deviations, shares = (
+        Number(
+            0,
+            f"{block.label}_{name}",
+            definition=draft.by_year(dict(zip(draft.years, numbers, strict=True)), Number(0)),
+        )
+        for name, numbers in (("deviations", values), ("bias_ramp", map(Number, ramp.values())))
+    )
+    scale = block.scalar("b_max", 0.85), block.scalar("sigma_r")
+    strength = formula("exp({0} - {1} * {2} * {3}^2 / 2)", deviations, shares, *scale)
+    return {"strength": draft.by_year(dict.fromkeys(draft.years, strength), Number(1), keep_axis=True)}
 
 
 def _usual_lag(draft: Draft, block: Block, spawners: Block, age: int) -> int:
@@ -71,8 +146,7 @@ def _usual_lag(draft: Draft, block: Block, spawners: Block, age: int) -> int:
     spawning_step, order = draft.step_of(spawners), ""
     for step in draft.steps.values():
         for process in step.processes:
-            is_ageing = process.has("type") and process.raw("type")[0].lower() == "ageing"
-            order += "R" if process is block else "A" if is_ageing else ""
+            order += "R" if process is block else "A" if process.kind == "ageing" else ""
             if step is spawning_step and process is (step.mortality or step.processes)[-1]:
                 order += "S"
     return max(age + {"RAS": 1, "SAR": -1}.get(order, 0), 0)
@@ -99,4 +173,6 @@ def _strengths(draft: Draft, block: Block, lag: int) -> dict[str, Any]:
             raise block.error(listing, "lists a year that has no recruitment multiplier")
         skipped = sorted(set(range(min(years), max(years))) - years)
         keys = {"mean_one_over": [min(years), max(years)], "mean_skips": skipped or None}
-    return keys | {"strength": Vector("year", dict(zip(map(str, draft.years), numbers, strict=True)), True)}
+    return keys | {
+        "strength": draft.by_year(dict(zip(draft.years, numbers, strict=True)), Number(1), keep_axis=True)
+    }

@@ -24,11 +24,13 @@ _DECLARES = {
     "length_weight": "length_weight",
     "ageing_error": "ageing_error",
     "penalty": "penalty",
+    "tagged_selectivities": "selectivity",
+    "relative_m_by_length": "selectivity",
 }
 
 
 def read_blocks(path: Path, problems: Problems) -> list[Block]:
-    """Faults in the syntax go to `problems`, and reading carries on."""
+    """Faults in the syntax go to `problems`, and reading carries on. A new block also ends a table."""
     blocks: list[Block] = []
     declared: list[Block] = []
     table: str | None = None
@@ -37,8 +39,6 @@ def read_blocks(path: Path, problems: Problems) -> list[Block]:
             raise InputError(line.problem("", f"the files come to more than {_MOST_LINES:,} lines"))
         first, block = line.words[0].lower(), blocks[-1] if blocks else None
         if first.startswith("@"):
-            if block and table:
-                problems.add(block.problem(table, "has no end_table"))
             if len(line.words) > 2:
                 problems.add(line.problem(first, "takes one label, without spaces"))
             blocks.append(Block(first[1:], "".join(line.words[1:2]), line))
@@ -54,8 +54,6 @@ def read_blocks(path: Path, problems: Problems) -> list[Block]:
                 first = table = " ".join(line.words).lower()
                 block.rows[table] = []
             _add(block, first, _declare_in_line(block, line, declared, problems), problems)
-    if table:
-        problems.add(blocks[-1].problem(table, "has no end_table"))
     for block in blocks:
         if not block.label and block.has("label"):
             block.label = "".join(block.raw("label"))
@@ -89,7 +87,7 @@ def _declare_in_line(owner: Block, line: Line, declared: list[Block], problems: 
 
 
 def _lines(path: Path, including: tuple[Path, ...], problems: Problems) -> Iterator[Line]:
-    text = _text(path)
+    text = text_of(path)
 
     def blank(comment: re.Match[str]) -> str:
         if comment[0].startswith("/*") and not comment[0][2:].endswith("*/"):
@@ -130,7 +128,7 @@ def _in_any_case(path: Path) -> Path | None:
         return None
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
     try:
         if not path.is_file():
             raise InputError(Problem(str(path), "", "is not a file; name the main one, usually config.csl2"))

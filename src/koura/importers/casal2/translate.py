@@ -6,16 +6,26 @@ from pathlib import Path
 
 from koura.errors import Problems, nearest
 from koura.importers.casal2 import (
+    additional_priors,
+    age_weights,
     compositions,
     estimates,
+    free_parameters,
     growth,
+    increments,
     indices,
+    initialisation,
     measures,
     mortality,
     observations,
     population,
+    projections,
     recruitment,
     selectivities,
+    shares,
+    tagging,
+    time_varying,
+    transformations,
     transitions,
 )
 from koura.importers.casal2.blocks import Block
@@ -28,15 +38,21 @@ Reader = Callable[[Draft, Block], None]
 _PROCESSES: dict[str, Reader] = {
     "ageing": recruitment.read_ageing,
     **dict.fromkeys((*recruitment.CURVES, *recruitment.CONSTANT), recruitment.read_recruitment),
-    "mortality_instantaneous": mortality.read_instantaneous,
+    **dict.fromkeys(
+        ("mortality_instantaneous", "mortality_instantaneous_retained"), mortality.read_instantaneous
+    ),
     "mortality_constant_rate": mortality.read_constant_rate,
     **dict.fromkeys(mortality.EVENTS, mortality.read_event),
-    "transition_category": transitions.read_transition,
+    **dict.fromkeys(("transition_category", "maturation"), transitions.read_transition),
+    "growth": increments.read_growth,
+    **dict.fromkeys(tagging.RELEASES, tagging.read_release),
+    "tag_loss": tagging.read_loss,
     "null_process": lambda draft, block: None,
 }
 _OBSERVATIONS: dict[str, Reader] = {
     **dict.fromkeys(indices.TYPES, indices.read_index),
     **dict.fromkeys(compositions.TYPES, compositions.read_composition),
+    **dict.fromkeys(shares.TYPES, shares.read_shares),
 }
 _IGNORED = {
     "report": "it only chooses output",
@@ -44,13 +60,12 @@ _IGNORED = {
     "mcmc": "Koura has its own sampler; see koura sample",
     "profile": "it does not change the fit; see koura profile",
     "simulate": "it does not change the fit; see koura simulate",
-    "project": "it does not change the fit; declare a [projection]",
     "assert": "it only checks a result",
 }
 # These do nothing unless another block names them.
 _NAMED = (
     *("initialisation_phase", "time_step", "process", "age_length", "length_weight", "selectivity"),
-    *("penalty", "catchability", "ageing_error", "likelihood"),
+    *("penalty", "catchability", "ageing_error", "likelihood", "growth_increment", "age_weight"),
 )
 
 
@@ -68,10 +83,12 @@ def _read_observation(draft: Draft, block: Block) -> None:
 
 
 _READERS: dict[str, Reader] = {
-    "initialisation_phase": population.read_phase,
     "time_step": population.read_time_step,
+    "initialisation_phase": initialisation.read_phase,
     "length_weight": growth.read_length_weight,
     "age_length": growth.read_age_length,
+    "age_weight": age_weights.read_age_weight,
+    "growth_increment": increments.read_increment,
     "selectivity": selectivities.read_selectivity,
     "penalty": mortality.read_penalty,
     "process": _read_process,
@@ -80,16 +97,21 @@ _READERS: dict[str, Reader] = {
     "ageing_error": compositions.read_ageing_error,
     "likelihood": observations.read_likelihood,
     "observation": _read_observation,
+    "time_varying": time_varying.read_time_varying,
+    "parameter_transformation": transformations.read_transformation,
+    "value": free_parameters.read_value,
     "estimate": estimates.read_estimate,
-    "additional_prior": estimates.read_additional_prior,
+    "additional_prior": additional_priors.read_additional_prior,
 }
 
 
-def translate(config: Path) -> Draft:
+def translate(config: Path, values: Path | None = None) -> Draft:
     """A draft whose tree holds plain values. Raises InputError with everything that stops the import."""
     problems = Problems()
     draft = Draft(blocks=read_blocks(config, problems), problems=problems, source=Place(str(config)))
     _sort_commands(draft)
+    with problems.catching():
+        draft.blocks += free_parameters.read_value_file(draft, values) if values else []
     with problems.catching():
         _read_blocks(draft, str(config))
     draft.raise_refusals()
@@ -98,7 +120,7 @@ def translate(config: Path) -> Draft:
 
 
 def _sort_commands(draft: Draft) -> None:
-    known = ("model", "categories", *_READERS, *_IGNORED)
+    known = ("model", "categories", "project", *(_READERS.keys() - {"value"}), *_IGNORED)
     seen: dict[tuple[str, str], Block] = {}
     for block in draft.blocks:
         if block.command in _IGNORED:
@@ -108,6 +130,8 @@ def _sort_commands(draft: Draft) -> None:
             hint = nearest(block.command, known)
             cause = f"this command is not supported. {hint if hint.startswith('Did') else ''}".strip()
             draft.problems.add(block.problem(None, cause))
+        elif block.command == "estimate":  # nothing names one, so they may share a label
+            continue
         elif block.label and (first := seen.setdefault((block.command, block.label), block)) is not block:
             cause = f"this label is already used at {first.start.file}, line {first.start.number}"
             draft.problems.add(block.problem(None, cause))
@@ -124,20 +148,22 @@ def _read_blocks(draft: Draft, file: str) -> None:
         for block in draft.each(command):
             with draft.reading(block):
                 reader(draft, block)
+        if command == "process":
+            tagging.write_releases(draft)
     growth.write_growth(draft, draft.each("categories")[0])
 
 
 def _finish(draft: Draft, config: Path) -> None:
     population.write_seasons(draft)
     selectivities.write_curves(draft)
+    age_weights.write_age_weights(draft)
     compositions.write_ageing_errors(draft)
     compositions.write_lengths(draft)
-    spawners = (process["spawners"] for process in draft.tree["process"].values() if "spawners" in process)
-    measures.write_indicators(draft, next(spawners, None))
+    measures.write_indicators(draft)
+    initialisation.write_start(draft)
+    projections.write_projection(draft)
     for block in itertools.chain(*map(draft.each, _NAMED)):
         if block not in draft.used:
             draft.ignore(block, "nothing in the model uses it")
-    if draft.each("project"):
-        draft.notes.append("Casal2's @project blocks were not imported, so projections differ from Casal2's.")
     in_model = draft.settle(f"{config.resolve().parent.name or config.stem}, imported from Casal2")
     estimates.check_estimates(draft, in_model)

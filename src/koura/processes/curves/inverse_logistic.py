@@ -1,11 +1,8 @@
-import math
-
-import jax
-
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
 from koura.framework.components.keys import POSITIVE, number
+from koura.processes.curves.logistic import cutoff_key, rising
 
 
 @component("inverse_logistic")
@@ -17,6 +14,7 @@ class InverseLogisticCurve(Curve):
 
     midpoint: Value = number("Where it is 0.5.", unit="age or length")
     to_95: Value = number("How much further on it has fallen by 95%.", unit="age or length", valid=POSITIVE)
+    cutoff: float | None = cutoff_key()
 
     def shape(self, x: Value) -> Value:
-        return jax.nn.sigmoid(math.log(19) * (self.midpoint - x) / self.to_95)
+        return rising((self.midpoint - x) / self.to_95, self.cutoff)

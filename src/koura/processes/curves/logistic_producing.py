@@ -3,7 +3,7 @@ import jax.numpy as jnp
 
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import component
-from koura.framework.components.keys import setting
+from koura.framework.components.keys import derived, setting
 from koura.processes.curves.logistic import Logistic
 
 
@@ -19,6 +19,7 @@ class LogisticProducing(Logistic):
     ages: tuple[int, int] = setting(
         "The first age that matures, and the age by which all do.", int, pair=True
     )
+    cutoff: None = derived()
 
     def shape(self, x: Value) -> Value:
         def log_immature(age: Value) -> Value:
