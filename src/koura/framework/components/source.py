@@ -16,9 +16,12 @@ from koura.framework.components.resolver import Resolver, as_list
 from koura.framework.tables import Table, fold
 from koura.framework.tables.cells import is_year
 from koura.framework.tables.ledger import Ledger
+from koura.framework.tables.table import TOTALS
+from koura.framework.tables.times import parts_of_years
 
 BIN_KEYS = ("bin", "age", "size", "length")
 _YEAR_KEYS = ("year", "release_year", "recapture_year")  # each has a season key to match
+_WHOLES = (*TOTALS, "subtotal", "annual", "combined", "both", "overall")
 
 _SAYS_SIMULATED = re.compile(rb"(\xef\xbb\xbf)?#\s*(these records are )?simulated", re.IGNORECASE)
 
@@ -53,6 +56,7 @@ class Source(Component):
     whole: Table = derived(compiled=False)
     file_name: str = derived("", compiled=False)  # its name among the saved inputs
     simulated: bool = derived(False, compiled=False)
+    times: dict[int, str] = derived(compiled=False)  # by row, where decimal years stand for a season column
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -70,10 +74,14 @@ class Source(Component):
             rows = rows.without(name)
         if not len(rows):
             raise resolver.error(self.address, f"no row of {self.table} is left to use")
-        for name in (*(self.columns or {}).values(), *map(self._header, self.sum_over)):
+        times = self._times(whole.take(np.isin(whole.rows, rows.rows)), resolver.grid)
+        summed = (self._header(key) for key in self.sum_over if not (times and key == "season"))
+        for name in (*(self.columns or {}).values(), *summed):
             rows.find(name)
         simulated = bool(_SAYS_SIMULATED.match(content))
-        return attrs.evolve(self, rows=rows, whole=whole, file_name=file_name, simulated=simulated)
+        return attrs.evolve(
+            self, rows=rows, whole=whole, file_name=file_name, simulated=simulated, times=times
+        )
 
     @property
     def ledger(self) -> Ledger:
@@ -108,11 +116,17 @@ class Source(Component):
     def summed_labels(self) -> dict[str, list[str]]:
         """For a reader that adds rows up: the labels [row] that tell its parts apart, by `sum_over` key."""
         self.ledger.applied.add("sum_over")
-        return {key: self.rows.folded(self.column(key)) for key in self.sum_over}
+        return {
+            key: [self.times[row] for row in self.rows.rows.tolist()]
+            if self.times and key == "season"
+            else self.rows.folded(self.column(key))
+            for key in self.sum_over
+        }
 
     def require_unique(self, keys: dict[str, Any]) -> None:
         """For a reader that can add rows up: refuses rows that share `keys`, and are not to be summed."""
         parts = {self.column(key): labels for key, labels in self.summed_labels().items()}
+        self._refuse_totals(keys, parts)
         keys = keys | {
             name: [f"{at} {label}" for at, label in zip(keys[name], labels, strict=True)]
             if name in keys
@@ -122,9 +136,10 @@ class Source(Component):
         try:
             self.rows.require_unique(keys)
         except InputError:
-            if apart := self._column_that_tells_apart(keys):
+            timed = bool(self.times) and "season" not in self.sum_over
+            if apart := "season" if timed else self._column_that_tells_apart(keys):
                 advice = (
-                    f"Their {apart} differs in the file: to add them up, give the table "
+                    f"Their {'time' if timed else apart} differs in the file: to add them up, give the table "
                     f"`sum_over = {json.dumps([*self.sum_over, apart] if self.sum_over else apart)}`; "
                     "to choose among them, use `where`."
                 )
@@ -171,6 +186,27 @@ class Source(Component):
 
     def _is_summed(self, key: str) -> bool:
         return fold(self._header(key)) in (fold(self._header(name)) for name in self.sum_over)
+
+    def _times(self, rows: Table, grid: Grid) -> dict[int, str]:
+        """`rows` have their years as written."""
+        if not rows.has(year := self._header("year")) or rows.has(self._header("season")):
+            return {}
+        parts = parts_of_years(rows.text(year), len(grid.seasons))
+        return dict(zip(rows.rows.tolist(), parts, strict=False))
+
+    def _refuse_totals(self, keys: dict[str, Any], parts: dict[str, list[str]]) -> None:
+        """A row for the whole, beside those for its parts, would count them twice."""
+        for name, labels in parts.items():
+            others = [*keys.values(), *(own for other, own in parts.items() if other != name)]
+            places = list(zip(*others, [0] * len(labels), strict=True))
+            divided = {place for place, label in zip(places, labels, strict=True) if label not in _WHOLES}
+            for row, (place, label) in enumerate(zip(places, labels, strict=True)):
+                if label in _WHOLES and place in divided:
+                    cause = (
+                        f"{self.rows.text(name)[row]!r} looks like the total of the rows that it would be "
+                        "added to. Keep those with `where`, or if it is not their total, rename it"
+                    )
+                    raise InputError(self.rows.problem(row, name, cause))
 
     def _column_that_tells_apart(self, keys: dict[str, Any]) -> str | None:
         """Such as a season or a gear. It must have few labels, since values also tell rows apart."""

@@ -12,6 +12,7 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
 
 _SUPPLY = "or say what it takes with `value = ...`"
+_ROUNDING = 0.005  # of a total
 
 
 @attrs.frozen(eq=False)
@@ -77,6 +78,9 @@ def read_keyed(
             rows.problem(row, None, f"the sum, {totals[of_row[row]]:g}, must be {valid}, for {address}")
         )
     problems.raise_any()
+    if named := _part_that_is_a_total(source, np.nansum(found, axis=0), of_row):
+        cause = f"the rows of {named} equal the sum of the others in {rows.file}, and are added to them"
+        resolver.warn(address, f"{cause}. If they are totals, leave them out with `where`")
     for number, axis in enumerate(AXES):
         if keys.get(axis) in grid.groups:
             members = np.array([cells.ravel() for cells in levels[axis].values()])
@@ -115,6 +119,22 @@ def _totals(
     for place, _ in gaps:
         totals[place] += filler or 0.0
     return np.where(given, totals, np.nan), dict(gaps) if filler is None else {}
+
+
+def _part_that_is_a_total(source: Source, amounts: np.ndarray, of_row: np.ndarray) -> str | None:
+    """Whatever it is called. Parts that were set as fixed shares, such as a half, tell nothing."""
+    for key, labels in source.summed_labels().items():
+        names, of_label = np.unique(labels, return_inverse=True)
+        sums = np.zeros((of_row.max() + 1, len(names)))
+        np.add.at(sums, (of_row, of_label), amounts)
+        telling = sums[np.count_nonzero(sums, axis=1) > 2]
+        halves = np.isclose(2 * telling, telling.sum(axis=1, keepdims=True), rtol=_ROUNDING).all(axis=0)
+        if (
+            len(np.unique((telling / telling.sum(axis=1, keepdims=True)).round(2), axis=0)) > 1
+            and halves.any()
+        ):
+            return f"{key} {names[halves.argmax()]}"
+    return None
 
 
 def _absent_parts(source: Source, of_row: np.ndarray, in_a_year: int) -> dict[int, set[tuple[str, ...]]]:

@@ -32,7 +32,8 @@ def as_table(source: Source) -> Table:
 def _with_index(frame: pd.DataFrame, shown: str) -> pd.DataFrame:
     """A named index becomes columns."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
+        apart = [level for level, name in enumerate(frame.index.names) if name not in frame.columns]
+        frame = frame.reset_index(apart, allow_duplicates=True)
     if frame.columns.has_duplicates:
         twice = listed(frame.columns[frame.columns.duplicated()])
         raise InputError(Problem(shown, "", f"more than one column is named {twice}."))
@@ -71,6 +72,10 @@ def frame_as_file(frame: pd.DataFrame | pd.Series, shown: str) -> bytes:
         raise InputError(Problem(shown, "", "has several levels of column names; give each column one name"))
     # Unquoted, such text would start a comment or pass for a separator.
     texts = [*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
+    if re.search(r"[\r\n]", "".join(map(str, texts))):  # a cell of several lines could pass for rows
+        frame = frame.astype(object).map(
+            lambda cell: " ".join(cell.split()) if isinstance(cell, str) else cell
+        )
     quoting = csv.QUOTE_NONNUMERIC if re.search(r"[#;|\t]", "".join(map(str, texts))) else csv.QUOTE_MINIMAL
     return FROM_A_FRAME + frame.to_csv(index=False, lineterminator="\n", quoting=quoting).encode()
 

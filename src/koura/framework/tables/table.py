@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_FAULTS = 1000  # listed row by row for one column; the rest are counted
-_TOTALS = ("total", "totals", "grand_total", "sum", "all")
+TOTALS = ("total", "totals", "grand_total", "sum", "all")
 _NEEDS_QUOTES = re.compile(r'[,;|\t"\n]|^#|^$')
 
 
@@ -407,7 +407,7 @@ class Table:
 
     def _ends_in_total(self, values: np.ndarray) -> bool:
         first = self._column(self.columns[0]) if self.columns else self._columns[0]
-        if len(self) < 3 or fold(as_text(first.cells[first.codes[-1]])).rstrip(":") not in _TOTALS:
+        if len(self) < 3 or fold(as_text(first.cells[first.codes[-1]])).rstrip(":") not in TOTALS:
             return False
         return math.isclose(values[-1], np.nansum(values[:-1]), rel_tol=0.01)  # allows for rounding
 

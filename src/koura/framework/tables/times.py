@@ -23,6 +23,22 @@ def split_times(cells: Sequence[Cell], seasons: Sequence[str], lengths: Sequence
     return [numbered.get(cell) or decimal.get(cell) or split_season(cell) or (cell, "") for cell in cells]
 
 
+def parts_of_years(cells: Sequence[Cell], season_count: int) -> list[str]:
+    """What follows the year in each decimal year, to two places; nothing if they are not such years.
+
+    In a model with seasons, .1 to .12 alone are more likely the numbers of quarters or months.
+    """
+    digits = [parts[1] for cell in cells if (parts := split_year_fraction(cell))]
+    numbered = all(0 < len(one) < 3 and 0 < int(one) <= _MONTHS for one in digits)
+    if (
+        len(digits) < len(cells)
+        or not any(one.strip("0") for one in digits)
+        or (numbered and season_count > 1)
+    ):
+        return []
+    return [f"{float(f'0.{one}'):.2f}" for one in digits]
+
+
 def _numbered_seasons(cells: Sequence[Cell], most: int) -> dict[Cell, Split]:
     """2000-01 is a fishing year, unless most of the cells like it, such as 2000-02, cannot be."""
     found = {cell: match for cell in cells if (match := _TWO_DIGITS.fullmatch(as_text(cell)))}
