@@ -150,3 +150,20 @@ def unplaced(data=WARM, **keys):
 def test_a_misuse_is_named_when_the_model_is_loaded(tmp_path, changes, cause):
     with pytest.raises(InputError, match=cause):
         model_with(tmp_path, changes)
+
+
+@component("anomaly")
+class Anomaly(plugin.Observation):
+    """A value that may be below zero."""
+
+    level = number("What is expected.")
+
+    def expected(self, rows):
+        return rows.value(self.level)
+
+
+def test_an_observation_below_zero_is_simulated_as_it_is(tmp_path):
+    table = pd.DataFrame({"year": [2002, 2003], "anomaly": [-1, 1]})
+    own = {"observation.anomaly": Anomaly(data=table, level=-2, likelihood=o.Normal(sd=1))}
+    made = koura.simulate(tiny_model(tmp_path, "biomass", own), noise_free=True)
+    assert_allclose(made.model.system.observations["anomaly"].observed, [-2, -2])

@@ -22,6 +22,7 @@ from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.likelihoods.values import Normal
 from koura.observations.compositions.composition import Composition
+from koura.observations.series import Series
 from koura.runs.fitting import model_mode
 from koura.runs.provenance import provenance
 from koura.runs.run import Run
@@ -88,11 +89,11 @@ def simulate(
     if new_deviations:
         truth = draw_history(model, truth, rng)
     observations = simulate_observations(model, truth, rng, not noise_free, only).system.observations
-    drawn = {name: np.maximum(observations[name].observed, 0.0) for name in names}
+    drawn = {name: _as_a_table_holds(observations[name]) for name in names}
     messages = [
         f"{name}: {count} of the draws fell below zero, which a table cannot hold, and were written as zero."
         for name in names
-        if (count := np.sum(observations[name].observed < 0))
+        if (count := np.sum(observations[name].observed < drawn[name]))
     ]
     how = "without noise" if noise_free and not new_deviations else f"with seed {seed}"
     approximate = {} if noise_free else draw_cautions(model, truth, names)
@@ -110,6 +111,11 @@ def simulate(
         "parameters": {e.name: {"value": value} for e, value in zip(model.estimates, truth, strict=True)},
     }
     return Simulation(_read_back(model, files, drawn, digits), files, plain(summary))
+
+
+def _as_a_table_holds(observation: Observation) -> np.ndarray:
+    signed = isinstance(observation, Series) and observation.least is None
+    return observation.observed if signed else np.maximum(observation.observed, 0.0)
 
 
 def _starting_point(

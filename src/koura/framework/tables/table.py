@@ -138,6 +138,13 @@ class Table:
         keys = self._keys(found)
         return [keys[code] for code in found.codes.tolist()]
 
+    def lacks_label(self, column: str) -> np.ndarray:
+        """[row]: whether a cell is missing, or a spreadsheet's error."""
+        found = self._column(column)
+        return np.array(list(map(self._is_missing, found.cells)), bool)[found.codes] | self._sheet_errors(
+            column
+        )
+
     def relabelled(self, column: str, mapping: Mapping[str, str]) -> "Table":
         """A copy in which a column has the values of `mapping` in place of its keys."""
         found, meant = self._column(column), {fold_label(label): new for label, new in mapping.items()}

@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from koura.errors import ranges
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.fleet import Fleet
@@ -60,7 +61,25 @@ class OfSamples(OfMeasure):
         sized = self.sample_size is not None or self.sample_size_column
         if sized and isinstance(self.likelihood, AdjustedLognormal):
             resolver.warn(f"{self.address}.likelihood", "takes no account of the sample sizes")
+        self._warn_of_unlabelled(resolver)
         return measure
+
+    def _warn_of_unlabelled(self, resolver: Resolver) -> None:
+        """As when a spreadsheet names each sample in its first row alone."""
+        rows = self.data.rows
+        if not (self.sample_column and (lacking := rows.lacks_label(self.sample_column)).any()):
+            return
+        keys = [
+            rows.folded(self.data.column(axis)) for axis in ("year", "season", "area") if self.data.has(axis)
+        ]
+        places = list(zip(*keys, [0] * len(rows), strict=True))
+        labelled = {place for place, lacks in zip(places, lacking, strict=True) if not lacks}
+        if doubtful := [int(rows.rows[at]) for at in np.flatnonzero(lacking) if places[at] in labelled]:
+            cause = (
+                f"has no label in rows {ranges(doubtful)} of {rows.file}, which are then a sample of their "
+                "own beside the labelled ones. Give every row its sample's label"
+            )
+            resolver.warn(f"{self.address}.sample_column", cause)
 
     def sampled_from(self, history: History) -> OfAnimals:
         assert self.measure is not None
