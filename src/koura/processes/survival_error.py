@@ -75,7 +75,7 @@ class SurvivalError(StateError):
         cells, inner, by = self.cells(grid), dict[str, Any](), []
         for axis, others in (("bin", (0, 1)), ("category", (0, 2)), ("area", (1, 2))):
             if len(levels := grid.labels(axis)) > 1:
-                chosen = cells.any(axis=others)
+                chosen = np.asarray(cells.any(axis=others))
                 inner = {level: inner if used else 0.0 for level, used in zip(levels, chosen, strict=True)}
                 by.insert(0, axis)
         by_year = {str(year): inner if year in years else 0.0 for year in grid.years[: grid.year_count]}
