@@ -12,6 +12,7 @@ import koura
 from koura.diagnostics.refits import with_held
 from koura.errors import ranges
 from koura.estimators.mode import find_mode
+from koura.runs.soundness import unsupplied
 
 KILOGRAMS, COLLAPSES = RESULTS / "catch_in_kg", RESULTS / "process_sd_collapses"
 SD = "observation.cpue.likelihood.sd"
@@ -31,6 +32,12 @@ def test_a_stock_that_cannot_supply_its_catch_is_no_answer(tmp_path):
     assert done.status == 1 and not summary["converged"] and summary["quantities"]["K"]["se"] is None
     for words in ("no answer", "2001-2012", "must be in t", "process.production.K"):
         assert words in summary["messages"][0]
+
+
+def test_the_verdict_does_not_rest_on_a_measure_that_the_model_calls_catch():
+    in_grams = {"measure.catch": {"type": "catch", "weight": {"type": "values", "values": 1e6}}}
+    model = koura.load(KILOGRAMS, set=in_grams)
+    assert "no answer" in unsupplied(model, model.start)[0]
 
 
 def test_a_small_shortfall_is_an_answer():

@@ -11,6 +11,8 @@ from koura.framework.components.history import History
 from koura.framework.components.measure import Measure
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
+from koura.measures.animals import Catch
+from koura.measures.shortfall import CatchNotTaken
 
 
 def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:
@@ -37,6 +39,13 @@ def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:
         unfished, later = evaluation.unfished[0].numbers, evaluation.equilibrium("unfished").final.numbers
         found["population"] = {"drift": jnp.abs(later - unfished).sum() / unfished.sum(), "numbers": unfished}
         found["initial"] = {"share": evaluation.initial[1].numbers.sum() / unfished.sum()}
+    if fleets := tuple(evaluation.system.fleets.values()):
+        # Not from the named measures, which a model may declare for some fleets only, or in other units.
+        unit = "weight" if any(fleet.counted_in == "weight" for fleet in fleets) else "numbers"
+        found["fleet"] = {
+            kind.type_name: evaluation.history.series(kind(fleets=fleets, counted_in=unit)).sum(axis=1)
+            for kind in (Catch, CatchNotTaken)
+        }
     return found
 
 

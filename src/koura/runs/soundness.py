@@ -5,12 +5,10 @@ import numpy as np
 
 from koura.errors import listed, ranges
 from koura.estimators.mode import Mode
-from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.runs.collapse import collapsed_sds
 from koura.runs.evaluating import evaluate
-from koura.runs.outputs import series_names
 
 MOST = 0.5  # of an area's recorded catch
 
@@ -38,23 +36,14 @@ def judged(model: Model, mode: Mode, target: Target | None = None, years: int | 
 
 def unsupplied(model: Model, values: np.ndarray, years: int | None = None) -> list[str]:
     """A message if, in any area, the stock supplies less than half of the recorded catch."""
-    grid, names = model.grid, series_names(model.system)
-    if not {"catch", "catch_not_taken"} <= model.system.measures.keys():
+    if not model.system.fleets:
         return []
-    series = evaluate(model, values)["series"][:, : years or grid.year_count]
-
-    def yearly(measure: str, area: str) -> np.ndarray:
-        rows = [
-            row
-            for row, (name, season, where) in enumerate(names)
-            if (name, where) == (measure, area) and (season == WHOLE_YEAR or len(grid.seasons) == 1)
-        ]
-        return series[rows].sum(axis=0)
-
-    for area in [ALL_AREAS] * (len(grid.areas) > 1) + list(grid.areas):
-        taken, missed = yearly("catch", area), yearly("catch_not_taken", area)
+    grid, found = model.grid, evaluate(model, values)["findings"]["fleet"]
+    rows = slice(years or grid.year_count)
+    places = {"": slice(None)} | {f" in {area}": slice(at, at + 1) for at, area in enumerate(grid.areas)}
+    for where, areas in places.items():
+        taken, missed = (found[kind][rows, areas].sum(axis=1) for kind in ("catch", "catch_not_taken"))
         if missed.sum() > MOST * (asked := taken.sum() + missed.sum()):
-            where = f" in {area}" if len(grid.areas) > 1 and area != ALL_AREAS else ""
             short = ranges(np.array(grid.years)[np.flatnonzero(missed > 0)])
             return [
                 f"This fit is no answer: the stock supplies only {100 * taken.sum() / asked:.2g}% of the "
