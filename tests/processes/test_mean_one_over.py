@@ -41,6 +41,11 @@ def test_futures_are_drawn_from_the_strengths_that_were_used(tmp_path):
     assert_allclose(strengths(model, key=jax.random.key(0))[-3:], 1.5, rtol=1e-6)
 
 
+def test_draws_that_replace_estimates_leave_the_earlier_years_alone(tmp_path):
+    model = with_deviations(tmp_path, future={"type": "resample", "years": [2002, 2002], "first_year": 2004})
+    assert_allclose(strengths(model, key=jax.random.key(0)), [1, 0.5, 1, *[0.5] * 6])
+
+
 def test_results_give_the_strengths_that_were_used(tmp_path):
     yearly = {str(year): {"start": start} for year, start in zip((2002, 2003, 2004), WRITTEN, strict=True)}
     for model, expected in (

@@ -103,6 +103,7 @@ from koura.plugin import Curve, Prior, Process, component, number, setting
 class Leaving(Process):
     "Some leave."
     moves = number("The share that leaves.")
+    marks = setting("Not used.", int, 0)
     def constants(self):
         return {"staying": 1 - self.moves}
     def prepare(self, grid):

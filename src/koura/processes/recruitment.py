@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from typing import Any, Self
 
+import attrs
 import jax.numpy as jnp
 import numpy as np
 
@@ -9,7 +10,7 @@ from koura.framework.components.arrays import Array, Arrays, Value, along, varie
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, labels, number, part, setting
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, derived, labels, number, part, setting
 from koura.framework.components.measure import Standing
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
@@ -91,6 +92,9 @@ class Recruitment(Process):
         "Relative numbers by bin, scaled to sum to 1. Default: all in the first.", "curve", None
     )
 
+    # By its deviations, whose divisor is not moved by draws that replace the last estimates.
+    divided: bool = derived(False)
+
     def resolve(self, resolver: Resolver) -> Self:
         if (self.R0 is None) == (self.B0 is None):
             raise resolver.error(self.address, "needs either `R0` or `B0`")
@@ -107,10 +111,10 @@ class Recruitment(Process):
             raise resolver.error(
                 f"{self.address}.mean_skips", "must lie between the years of `mean_one_over`"
             )
-        if self.mean_one_over:
-            years = tuple(year for year in range(first, last + 1) if year not in self.mean_skips)
-            resolver.divide_by_mean(f"{self.address}.strength", years)
-        return self
+        if not self.mean_one_over:
+            return self
+        years = tuple(year for year in range(first, last + 1) if year not in self.mean_skips)
+        return attrs.evolve(self, divided=resolver.divide_by_mean(f"{self.address}.strength", years))
 
     @property
     def sets_scale(self) -> bool:
@@ -199,7 +203,7 @@ class Recruitment(Process):
 
     def strengths(self, grid: Grid) -> Value:
         """As they are used."""
-        if not self.mean_one_over or not varies(self.strength, "year"):
+        if self.divided or not self.mean_one_over or not varies(self.strength, "year"):
             return self.strength
         (first, last), years = self.mean_one_over, grid.years[: len(self.strength)]
         chosen = along("year", [first <= year <= last and year not in self.mean_skips for year in years])

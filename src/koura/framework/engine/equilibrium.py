@@ -9,6 +9,7 @@ from koura.framework.compiling.linear import Factors, factorise, solve
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.history import History, Record, State
 from koura.framework.components.stocks import stocks
+from koura.framework.components.type_names import unpublished
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.dynamics import Engine
 
@@ -144,7 +145,7 @@ def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
 def _filled_categories(engine: Engine) -> np.ndarray:
     """Tagged categories are empty, and would make the cost grow with the cube of their number."""
     grid, processes = engine.grid, engine.processes.values()
-    if not any(process.marks() for process in processes):
+    if not any(unpublished(process, "marks")() for process in processes):
         return np.arange(len(grid.categories))
     reached = set().union(*stocks(processes, grid, through_tagging=False).values())
     return np.flatnonzero([category in reached for category in grid.categories])

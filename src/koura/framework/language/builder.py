@@ -167,13 +167,15 @@ class Builder(ValueReader):
             for estimate in self.estimates
         ]
 
-    def divide_by_mean(self, address: str, years: tuple[int, ...]) -> None:
-        """Tells a key's deviations, if they multiply it, that in these years they are to average 1."""
+    def divide_by_mean(self, address: str, years: tuple[int, ...]) -> bool:
+        """Makes deviations that multiply a key average 1 in these years. True if the key then does."""
         parameter = self.parameters[address]
-        if (deviations := parameter.deviations) and deviations.scale == "log" and len(deviations.rows):
-            rows = tuple(year - self.grid.first_year for year in years)
-            deviations = self.components[deviations.address] = attrs.evolve(deviations, mean_one_in=rows)
-            self.parameters[address] = attrs.evolve(parameter, deviations=deviations)
+        if not ((deviations := parameter.deviations) and deviations.scale == "log" and len(deviations.rows)):
+            return False
+        rows = tuple(year - self.grid.first_year for year in years)
+        deviations = self.components[deviations.address] = attrs.evolve(deviations, mean_one_in=rows)
+        self.parameters[address] = attrs.evolve(parameter, deviations=deviations)
+        return parameter.index is None and not parameter.formulas and bool(np.all(parameter.fixed == 1))
 
     def levels(self, address: str, name: str) -> dict[str, np.ndarray]:
         """For an axis, group or set of epochs, a mask over the five axes for each of its levels."""
