@@ -30,7 +30,9 @@ def check_changes(builder: Builder, plain: Binder, conditions: Conditions, probl
                     problems.add(builder.problem(f"{conditions.address}.{address}", cause))
     _check_reach(builder, plain, changed, conditions, problems)
     _check_formulas_on_changes(builder, plain.system, conditions, changes, problems)
-    if conditions is plain.system.initial:
+    # Under steady recruitment there is always one, and the search comes down to it from the unfished state.
+    steady = plain.system.initial.recruitment == "unfished" and plain.grid.structure != "biomass"
+    if conditions is plain.system.initial and not steady:
         for address, value in changes.items():
             if address.endswith(".catch") and value is not None:
                 cause = (

@@ -62,6 +62,7 @@ def write_start(draft: Draft) -> None:
         draft.problems.found += draft.phases[-1].refused
     if fleets:
         draft.tree["initial"] = {"recruitment": "unfished", "fleet": fleets}
+        draft.note("Koura adds no penalty if the stock cannot supply the catch of an initialisation phase.")
         draft.origins["initial"] = draft.phases[-1].place
 
 

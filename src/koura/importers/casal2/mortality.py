@@ -310,7 +310,10 @@ def _cap(draft: Draft, block: Block, fleets: dict[str, Method]) -> dict[str, Any
 
 
 def _shortfall(draft: Draft, block: Block, fleets: dict[str, Method]) -> dict[str, Any]:
-    penalties = {name: draft.made.get(method.penalty or block, (0, None)) for name, method in fleets.items()}
+    penalties = {
+        name: draft.made.get(method.penalty, (0, None)) if method.penalty else (0, None)
+        for name, method in fleets.items()
+    }
     scales = {scale for weight, scale in penalties.values() if weight}
     if len(scales) > 1:
         block.refuse("table method", "penalties with and without log_scale in one process are not supported")

@@ -30,7 +30,7 @@ _DECLARES = {
 
 
 def read_blocks(path: Path, problems: Problems) -> list[Block]:
-    """Faults in the syntax go to `problems`, and reading carries on. A new block also ends a table."""
+    """Faults in the syntax go to `problems`, and reading carries on. A new block or table also ends one."""
     blocks: list[Block] = []
     declared: list[Block] = []
     table: str | None = None
@@ -47,7 +47,7 @@ def read_blocks(path: Path, problems: Problems) -> list[Block]:
             problems.add(line.problem("", "comes before the first @command"))
         elif table and "_".join(line.words).lower() == "end_table":
             table = None
-        elif table:
+        elif table and first != "table":
             block.rows[table].append(line)
         else:
             if first == "table":
