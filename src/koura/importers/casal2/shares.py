@@ -46,6 +46,7 @@ def read_shares(draft: Draft, block: Block) -> None:
             [np.broadcast_to(row, width) for row in rows_by_year(block, "error_values", years, [1, width])],
             shape,
         )
+    keys: dict[str, Any]
     if kind == "binomial":
         errors, keys = _sample_sizes(block, years, errors), {"likelihood": _binomial(draft, block, years)}
     else:
