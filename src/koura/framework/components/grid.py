@@ -49,10 +49,7 @@ class Grid:
     categories: Sequence[str] = attrs.field(default=("all",), converter=_as_tuple)
     areas: Sequence[str] = attrs.field(default=("all",), converter=_as_tuple)
     seasons: Sequence[str] = attrs.field(default=("year",), converter=_as_tuple)
-    season_lengths: Sequence[float] = attrs.field(
-        default=attrs.Factory(lambda self: [1 / len(self.seasons)] * len(self.seasons), takes_self=True),
-        converter=_as_tuple,
-    )
+    season_lengths: Sequence[float] = attrs.field(default=(1.0,), converter=_as_tuple)
     steps: tuple[tuple[str, ...], ...] = ()  # the processes of each season, in order
     first_year: int = 1
     last_year: int = 1
@@ -62,6 +59,10 @@ class Grid:
     length_at_age: Lengths | None = None
     growth_elapsed: Value = 0.0  # years added to each age, for lengths and weights later in the year
     _known: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False, metadata={"compiled": False})
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.seasons) > 1 and self.season_lengths == (1.0,):  # seasons with no lengths share the year
+            object.__setattr__(self, "season_lengths", (1 / len(self.seasons),) * len(self.seasons))
 
     @property
     def structure(self) -> str:
