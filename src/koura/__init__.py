@@ -23,6 +23,7 @@ _PUBLIC = {
     "koura.diagnostics.cross_validation": ("loo",),
     "koura.runs.simulated_data": ("simulate",),
     "koura.importers.casal2": ("import_casal2",),
+    "koura.importers.ss3": ("import_ss3",),
     "koura.preparation": (
         "standardise",
         "CoreFleet",

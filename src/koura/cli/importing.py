@@ -31,6 +31,22 @@ def casal2(
     _present(import_casal2(config, folder, estimates=estimates), as_json)
 
 
+@importing.command()
+def ss3(
+    source: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds starter.ss.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write model.toml and its tables.")],
+    control_values: Annotated[
+        bool,
+        typer.Option("--control-values", help="Start from the control file, and not from the .par file."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Translate a Stock Synthesis 3.30 model."""
+    from koura.importers.ss3 import import_ss3
+
+    _present(import_ss3(source, folder, control_values=control_values), as_json)
+
+
 def _present(imported: "Imported", as_json: bool) -> None:
     for block in imported.ignored:
         tell(f"Ignored: {block}")

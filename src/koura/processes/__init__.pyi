@@ -51,6 +51,7 @@ from koura.processes.migration import Migration as Migration
 from koura.processes.natural_mortality import NaturalMortality as NaturalMortality
 from koura.processes.process_error import ProcessError as ProcessError
 from koura.processes.production import Production as Production
+from koura.processes.pup_survival import PupSurvival as PupSurvival
 from koura.processes.ramped_deviations import Ramped as Ramped
 from koura.processes.recruitment import Recruitment as Recruitment
 from koura.processes.removal import Removal as Removal

@@ -187,9 +187,7 @@ class Cessation(Staged):
     """
 
     rate: Value = number("That of the young.", unit="length a year", valid=POSITIVE, varies_by=NOT_BY_BIN)
-    sharpness: Value = number(
-        "How suddenly it ceases.", unit="per year", valid=POSITIVE, varies_by=NOT_BY_BIN
-    )
+    sharpness: Value = number("How suddenly it ceases.", valid=POSITIVE, varies_by=NOT_BY_BIN)
     within_year: str = choice(
         "Whether lengths follow the curve within a year, or gain a share of the year's growth to come.",
         "curve",

@@ -41,6 +41,17 @@ EXAMPLES = {
             },
         },
     ),
+    "process.pup_survival": (
+        "age",
+        {
+            "process.recruitment": {
+                "type": "pup_survival",
+                "spawners": {"type": "numbers"},
+                "z_fraction": {"start": 0.4},
+                "shape": 1.5,
+            }
+        },
+    ),
     "length_at_age.by_cohort": (
         "age",
         {

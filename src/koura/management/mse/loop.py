@@ -72,7 +72,7 @@ class Loop:
         }
         # What one animal counts for, [year, season, area, category, bin], under this strategy.
         self.each = {address: measure.each_animal(self.grid) for address, measure in self.measures.items()}
-        sizes = self.grid.later(self.fleet.growth_elapsed)
+        sizes = self.fleet.sizes(self.grid)
         kept = self.fleet.profile(sizes, "kept")
         self.each["vulnerable"] = (
             kept * sizes.weights() if self.fleet.counted_in == "weight" else kept

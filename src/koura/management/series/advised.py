@@ -22,7 +22,8 @@ class Steered(Catch):
         known = any(self.output in found for found in history.record.outputs.values())
         for fleet in self.fleets or ():
             met = history.output(fleet.process, self.output if known else "met")[:, :, fleet.position]
-            yield met if known else met * jnp.nan, *self.counted(history.grid, fleet, self.part)
+            for profile, grid in self.parts_of(history.grid, fleet):
+                yield met if known else met * jnp.nan, profile, grid
 
 
 @component("overfishing_limit")

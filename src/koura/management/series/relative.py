@@ -16,6 +16,7 @@ class Relative(Compared):
     """A measure over its value at a reference point, as B / BMSY and F / FMSY are."""
 
     to: str = setting('"unfished", "initial", "msy" or the name of another reference point.', str)
+    to_all_areas: bool = setting("Divide each area's value by that of all the areas together.", bool, False)
 
     def resolve(self, resolver: Resolver) -> Self:
         if self.to not in (known := [*EQUILIBRIA, *resolver.section("reference")]):
@@ -25,6 +26,7 @@ class Relative(Compared):
         return super().resolve(resolver)
 
     def series(self, history: History, *, yearly: bool = False, areas: Sequence[str] | None = None) -> Array:
-        return self.read(history, yearly, areas) / self.read(
-            history.results.equilibrium(self.to), yearly, areas
+        level = self.read(
+            history.results.equilibrium(self.to), yearly, history.grid.areas if self.to_all_areas else areas
         )
+        return self.read(history, yearly, areas) / level

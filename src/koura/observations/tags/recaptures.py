@@ -13,7 +13,7 @@ from koura.framework.components.component import component
 from koura.framework.components.fleet import PARTS, Fleet
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History, Record
-from koura.framework.components.keys import FRACTION, derived, number, part, setting
+from koura.framework.components.keys import FRACTION, NON_NEGATIVE, derived, number, part, setting
 from koura.framework.components.likelihood import Likelihood
 from koura.framework.components.measure import Standing
 from koura.framework.components.observation import Observation, refuse_rows
@@ -34,6 +34,9 @@ class OfTags(Observation):
         "The fleets that return tags. Default: all.", "fleet", None, many=True
     )
     part: str = setting("Which of a fleet's animals are looked at.", str, PARTS[0], choices=PARTS)
+    added_to_expected: float = setting(
+        "Added to each expected number, so that no recapture is impossible.", float, 0.0, valid=NON_NEGATIVE
+    )
 
     covered: RowCells = derived()
     group: np.ndarray = derived()  # [row]
@@ -167,7 +170,7 @@ class TagRecaptures(OfTags):
             expected = jnp.zeros(len(self.observed))
             for fleet, rows in zip(self.fleets or (), self.rows_of, strict=True):
                 expected = expected.at[rows].add(self.reported(history, fleet, rows))
-        expected = expected * self.places.pick(self.detection)
+        expected = expected * self.places.pick(self.detection) + self.added_to_expected
         return Sample(self.observed, expected, self.used, self.places, size=self.scanned)
 
     def with_observed(self, observed: np.ndarray) -> Self:
@@ -276,8 +279,8 @@ class RecaptureShares(OfTags):
 
     def predict(self, history: History) -> Sample:
         rows = np.arange(len(self.observed))
-        found = (
-            jnp.stack([self.reported(history, fleet, rows) for fleet in self.fleets or ()], axis=1) + 1e-100
+        found = jnp.stack([self.reported(history, fleet, rows) for fleet in self.fleets or ()], axis=1) + (
+            self.added_to_expected or 1e-100
         )
         return Sample(
             self.observed, found / found.sum(axis=1, keepdims=True), self.used, self.places, size=self.totals

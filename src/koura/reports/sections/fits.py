@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from koura.observations.compositions.ages_at_length import AgesAtLength
 from koura.observations.compositions.composition import Composition
 from koura.observations.numbers.at_bins import NumbersAtBins
+from koura.observations.sizes.at_age import MeanSizeAtAge
 from koura.reports import style
+from koura.reports.age_and_size_fits import ages_at_length_plots, size_at_age_plots
 from koura.reports.cautions import of_data_set, simulated_tables
 from koura.reports.cells import format_value
 from koura.reports.composition_fits import composition_plots
@@ -34,7 +37,11 @@ def sections(run: Run) -> list[Section]:
     blocks: list[Block] = [_summary(run, list(fits))]
     for name, fit in fits.items():
         observation = model.system.observations[name]
-        if isinstance(observation, Composition):
+        if isinstance(observation, AgesAtLength) and len(set(observation.ranges)) > 1:
+            plots = ages_at_length_plots(model, name, observation, fit)
+        elif isinstance(observation, MeanSizeAtAge):
+            plots = size_at_age_plots(model, name, observation, fit)
+        elif isinstance(observation, Composition):
             plots = composition_plots(model, name, observation, fit)
         elif isinstance(observation, NumbersAtBins):
             plots = number_plots(model, name, observation, fit)

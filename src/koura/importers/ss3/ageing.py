@@ -1,0 +1,108 @@
+"""Ageing error, and mean size at age."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from koura.importers.ss3.draft import SEXES, SIZE_AT_AGE, SynthesisDraft
+from koura.importers.ss3.files.stream import Row
+from koura.importers.ss3.samples import Group, groups_of, label_of, observe, part_of, sampled, time_of
+
+
+def age_edges(draft: SynthesisDraft) -> list[float]:
+    data = draft.data
+    if any(age != int(age) or age > data.last_age for age in data.age_bins):
+        what = "an age bin that is not whole, or lies beyond the last age"
+        draft.once("age bins", lambda: draft.unsupported(data.places["age_bins"], what))
+    return list(data.age_bins)
+
+
+def ageing_error(draft: SynthesisDraft, group: Group) -> tuple[str, dict[str, Callable[[Row], Any]]]:
+    """Its name, and the column that an observation needs where its samples differ in it."""
+    count = len(draft.data.ageing_errors)
+    readers = sorted({abs(row.whole(5, "the ageing error", -count, count)) for row in group.rows})
+    if not readers[0]:
+        raise group.place.error("every sample needs the number of an ageing error")
+
+    def add() -> str:
+        name = draft.name(
+            "ageing_error", f"reader{readers[0]}" if len(readers) == 1 else f"{group.fleet.name}_readers"
+        )
+        rows = [
+            [f"reader{at}", *cells][len(readers) == 1 :] for at in readers for cells in _readings(draft, at)
+        ]
+        place, header = draft.data.ageing_errors[readers[0] - 1][0].place, ["reader", "age", "mean", "sd"]
+        table = draft.add_table(f"ageing_{name}", place, header[len(readers) == 1 :], rows)
+        return draft.add("ageing_error", name, place, {"type": "by_age", "data": table})
+
+    column = {"reader": lambda row: f"reader{abs(int(row[5]))}"} if len(readers) > 1 else {}
+    return draft.once(("readers", *readers), add), column
+
+
+def _readings(draft: SynthesisDraft, number: int) -> list[list[float]]:
+    """Stock Synthesis rounds a reading down, and Koura to the nearest year."""
+    means, sds = draft.data.ageing_errors[number - 1]
+    if sds[0] < 0:
+        draft.once(
+            "estimated ageing",
+            lambda: draft.unsupported(sds.place, "ageing error from parameters", "list its values"),
+        )
+    return [
+        [age, age if mean <= -1 else round(mean - 0.5, 12), max(sd, 1e-9)]
+        for age, (mean, sd) in enumerate(zip(means.values, sds.values, strict=True))
+    ]
+
+
+def add_sizes_at_age(draft: SynthesisDraft) -> None:
+    data, biology = draft.data, draft.control.biology
+    for group in groups_of(
+        draft, data.sizes_at_age, SIZE_AT_AGE, lambda row: (part_of(draft, row, 4), row[5] < 0)
+    ):
+        part, of = group.kind[0], "weight" if group.kind[1] else "length"
+        draft.needs_lengths = True
+        if not draft.control.counts_log_sd:
+            draft.unsupported(
+                draft.control.sd_place, "an sd offset of 0 with mean size at age", "set it to 1"
+            )
+        if of == "weight" and (biology.empirical_weights or biology.patterns > 1):
+            draft.unsupported(group.place, "mean weight at age with wtatage.ss or growth patterns")
+        (error, columns), bins, multiplier = (
+            ageing_error(draft, group),
+            age_edges(draft),
+            draft.adjustment(6, group.fleet),
+        )
+        rows, seen = [], Counter[Any]()
+        for row in group.rows:
+            means, counts = np.reshape(row.values[7:], (2, data.sexes, -1))
+            heading = (*time_of(draft, row), *(value_of(row) for value_of in columns.values()))
+            seen[heading] += 1
+            rows += [
+                [
+                    *heading,
+                    seen[heading],
+                    *SEXES[sex : sex + data.sexes - 1],
+                    bins[at],
+                    means[sex, at],
+                    counts[sex, at] * multiplier,
+                ]
+                for sex, at in np.argwhere((means > 0) & (counts > 0))
+            ]
+        if not rows:
+            continue
+        header = [*columns, "sample", *[draft.sex_axis] * (data.sexes - 1), "age", "mean", "count"]
+        if not (repeated := max(seen.values()) > 1):
+            at = header.index("sample")
+            header, rows = header[:at] + header[at + 1 :], [row[: at + 2] + row[at + 3 :] for row in rows]
+        label = label_of(draft, group, f"{of}_at_age", part)
+        written = {
+            "type": "mean_size_at_age",
+            "of": None if of == "length" else of,
+            "measure": sampled(draft, group, part),
+            "data": draft.timed_table(label, group.place, header, rows),
+            "ageing_error": error,
+            "bins": None if len(bins) > data.last_age else bins,
+            "sample_column": "sample" if repeated else None,
+        }
+        observe(draft, group, label, written)

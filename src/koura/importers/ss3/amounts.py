@@ -1,0 +1,134 @@
+"""Discards and mean body size."""
+
+from collections import defaultdict
+from typing import Any
+
+from koura.importers.ss3.draft import DISCARD, MEAN_SIZE, SynthesisDraft
+from koura.importers.ss3.estimates import in_runs
+from koura.importers.ss3.files.data import Fleet
+from koura.importers.ss3.files.stream import Row
+from koura.importers.ss3.samples import (
+    Group,
+    Timing,
+    fitted,
+    fleet_of,
+    groups_of,
+    label_of,
+    observe,
+    part_of,
+    sampled,
+    time_of,
+    without_repeats,
+)
+
+_AS_CATCH, _FRACTION, _NUMBERS = 1, 2, 3
+_NORMAL_WITH_SD, _LOGNORMAL = -1, -2
+_LEAST_SD = 0.001
+
+
+def add_discards(draft: SynthesisDraft) -> None:
+    data, by_fleet = draft.data, defaultdict(list)
+    for row in fitted(draft, data.discards, DISCARD):
+        if row[3] >= 0:
+            by_fleet[fleet_of(draft, row)].append(row)
+    for fleet, rows in by_fleet.items():
+        if fleet.number not in data.discard_kinds or fleet not in data.catching:
+            draft.refuse(rows[0].place, f"{fleet.name} is not a fishery with a row of discard units")
+            continue
+        catches = data.catch_rows(fleet)
+        for period in _periods(draft, fleet):
+            own = [row for row in period if row in rows]
+            rows = [row for row in rows if row not in own]
+            if len(own) != 1 or len(draft.seasons) > 1 or data.discard_kinds[fleet.number][1] == _FRACTION:
+                draft.unsupported(
+                    period[0].place, "a super-period of fractions or seasons, or without one fitted row"
+                )
+                continue
+            weights = {int(row[0]): 1.0 if row is own[0] else max(row[4], _LEAST_SD) for row in period}
+            _add_discards(
+                draft, fleet, own, in_runs("year", {year: weights.get(year, 0.0) for year in data.years})
+            )
+        for row in rows:
+            year, season = time_of(draft, row)
+            if catches.get((year, season + 1), (0,))[0] <= 0:
+                draft.refuse(
+                    row.place, "has discards in a season with no catch; make its fleet's number negative"
+                )
+        if rows:
+            _add_discards(draft, fleet, rows, None)
+
+
+def _periods(draft: SynthesisDraft, fleet: Fleet) -> list[list[Row]]:
+    """A negative month opens a super-period, and the next closes it."""
+    own = [
+        row
+        for row in draft.data.discards
+        if fleet_of(draft, row) is fleet and row[0] >= draft.data.first_year
+    ]
+    ends = [at for at, row in enumerate(own) if row[1] < 0]
+    if len(ends) % 2:
+        draft.refuse(own[ends[-1]].place, "opens a super-period that no negative month closes")
+    return [own[first : last + 1] for first, last in zip(ends[::2], ends[1::2], strict=False)]
+
+
+def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], averaged: Any) -> None:
+    kinds = draft.data.discard_kinds[fleet.number]
+    unit, errors = (
+        kinds.option(1, "the unit", (_AS_CATCH, _FRACTION, _NUMBERS)),
+        kinds.whole(2, "the error type", -3),
+    )
+    if errors < _LOGNORMAL:
+        draft.unsupported(kinds.place, "a truncated normal error")
+    likelihood = (
+        {"type": "student_t", "df": errors}
+        if errors > 0
+        else {"type": "lognormal" if errors == _LOGNORMAL else "normal"}
+    )
+
+    def sd(row: Row) -> float:
+        given = (row[4] if row[4] > 0 else _LEAST_SD) * (row[3] if errors > _NORMAL_WITH_SD else 1)
+        return max(given + draft.adjustment(2, fleet), _LEAST_SD)
+
+    group = Group(fleet, Timing(0, None), None, rows, draft.weight(DISCARD, fleet.number)[0])
+    label = draft.name("observation", f"{draft.fleet_name(fleet)}_discards")
+    listed = [[*time_of(draft, row), row[3], sd(row)] for row in rows]
+    written = {
+        "type": "discard_fraction" if unit == _FRACTION else "catch",
+        "fleet": draft.fleet_name(fleet),
+        "part": None if unit == _FRACTION else "discarded",
+        "counted_in": "numbers" if unit == _NUMBERS or fleet.in_numbers else None,
+        "averaged": averaged,
+        "data": draft.timed_table(label, group.place, ["discards", "sd"], listed),
+        "column": "discards",
+        "error_column": "sd",
+        "likelihood": likelihood,
+    }
+    observe(draft, group, label, written)
+
+
+def add_mean_sizes(draft: SynthesisDraft) -> None:
+    data = draft.data
+    for whole in groups_of(
+        draft, data.mean_sizes, MEAN_SIZE, lambda row: (part_of(draft, row, 3), row[4] == 2)
+    ):
+        part, of = whole.kind[0], "weight" if whole.kind[1] else "length"
+        draft.needs_lengths = True
+        if of == "weight" and (draft.control.biology.empirical_weights or draft.control.biology.patterns > 1):
+            draft.unsupported(whole.place, "mean body weight with wtatage.ss or growth patterns")
+        for group in without_repeats(draft, whole):
+            label, added = label_of(draft, group, f"mean_{of}", part), draft.adjustment(3, group.fleet)
+            rows = [
+                [*time_of(draft, row), row[5], row[6] + added if row[6] + added > 0 else _LEAST_SD]
+                for row in group.rows
+            ]
+            written = {
+                "type": "mean_size",
+                "of": of,
+                "measure": sampled(draft, group, part),
+                "data": draft.timed_table(label, group.place, ["mean", "cv"], rows),
+                "column": "mean",
+                "error_column": "cv",
+                "error_is": "cv",
+                "likelihood": {"type": "student_t", "df": data.mean_size_df},
+            }
+            observe(draft, group, label, written)

@@ -1,0 +1,234 @@
+"""Compositions by length and by age."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from koura.importers.layout import number_text
+from koura.importers.ss3.ageing import age_edges, ageing_error
+from koura.importers.ss3.draft import AGES, LENGTHS, SEXES, SIZES, SynthesisDraft
+from koura.importers.ss3.files.data import Compression, SizeMethod
+from koura.importers.ss3.files.stream import Row
+from koura.importers.ss3.population import edges
+from koura.importers.ss3.samples import (
+    KEPT,
+    WHOLE,
+    Group,
+    groups_of,
+    label_of,
+    observe,
+    part_of,
+    sampled,
+    time_of,
+)
+from koura.importers.ss3.selectivity import patterns_of
+from koura.importers.ss3.terms import exp
+
+_UNSEXED, _SEPARATE, _JOINT = "unsexed", "each_sex", "sexed"
+_NO_LIMIT = 1e9  # on a sample's size
+_CENTIMETRES = 3
+
+Columns = dict[str, Callable[[Row], Any]]
+
+
+def _sexes(draft: SynthesisDraft, row: Row) -> str:
+    code = row.option(3, "the sex", range(4))
+    return (_UNSEXED, _SEPARATE, _SEPARATE, _JOINT)[code * (draft.data.sexes > 1)]
+
+
+def add_lengths(draft: SynthesisDraft) -> None:
+    data = draft.data
+
+    def kind(row: Row) -> tuple[int, str, Compression]:
+        part = part_of(draft, row, 4)
+        discards = any(one.discarding for one in patterns_of(draft, data.fleets[int(row[2]) - 1]))
+        return part, _sexes(draft, row), data.length_rules[int(row[2]), part if discards else WHOLE]
+
+    groups = groups_of(draft, data.length_samples, LENGTHS, kind)
+    for group in groups:
+        rule = group.kind[2]
+        least = 0.0 if rule.likelihood else data.length_rules[group.fleet.number, WHOLE].least_size
+        written = {"type": "proportions_at_size", **_length_bins(draft, data.length_bins, group, "pool")}
+        _add(
+            draft, group, _label(draft, group, groups, "lengths"), written, data.length_bins, 5, {}, 4, least
+        )
+    for number, method in enumerate(data.size_methods, start=1):
+        _add_sizes(draft, number, method)
+
+
+def _add_sizes(draft: SynthesisDraft, number: int, method: SizeMethod) -> None:
+    rule = Compression(-1, method.added, 0, 0, method.likelihood, method.dispersion, 0, method.bins.place)
+    groups = groups_of(
+        draft, method.rows, SIZES, lambda row: (part_of(draft, row, 4), _sexes(draft, row), rule), number
+    )
+    if groups and (method.in_weight or method.scale != _CENTIMETRES):
+        draft.unsupported(method.bins.place, "a size composition other than of numbers by centimetres")
+    bins = [abs(method.bins[0]), *method.bins.values[1:]]
+    for group in groups:
+        below = "pool" if method.bins[0] < 0 else "drop"
+        written = {"type": "proportions_at_size", **_length_bins(draft, bins, group, below)}
+        _add(draft, group, _label(draft, group, groups, f"sizes{number}"), written, bins, 5, {}, 7, 0.0)
+
+
+def _length_bins(draft: SynthesisDraft, bins: Sequence[float], group: Group, below: str) -> dict[str, Any]:
+    draft.needs_lengths, own = True, draft.data.lengths
+    if not set(bins) <= set(own):
+        draft.once(
+            ("bins", *bins),
+            lambda: draft.unsupported(group.place, "a length bin that splits one of the population's"),
+        )
+        return {}
+    first, last = own.index(bins[0]), own.index(bins[-1])
+    coarser = [*(edge or draft.edges[0] for edge in bins), draft.edges[last + 1]]
+    return {
+        "bins": edges(coarser) if len(bins) <= last - first else None,
+        "below": below if first else None,
+        "above": "pool" if last < len(own) - 1 else None,
+    }
+
+
+def add_ages(draft: SynthesisDraft) -> None:
+    data = draft.data
+    whole = (draft.edges[0], draft.edges[-1])
+
+    def kind(row: Row) -> tuple[int, str, Compression, bool]:
+        return (
+            part_of(draft, row, 4),
+            _sexes(draft, row),
+            data.age_rules[int(row[2])],
+            _lengths(draft, row) != whole,
+        )
+
+    groups = groups_of(draft, data.age_samples, AGES, kind)
+    for group in groups:
+        rule, at_length = group.kind[2:]
+        error, columns = ageing_error(draft, group)
+        if at_length:
+            draft.needs_lengths = True
+            columns |= {
+                "from_length": lambda row: _lengths(draft, row)[0],
+                "to_length": lambda row: _lengths(draft, row)[1],
+            }
+        bins = age_edges(draft)
+        written = {
+            "type": "ages_at_length" if at_length else "proportions_at_age",
+            "ageing_error": error,
+            "bins": [*bins, bins[-1] + 1] if bins[-1] - bins[0] >= len(bins) else None,
+            "below": "pool" if bins[0] else None,
+            "above": "pool" if bins[-1] < data.last_age else None,
+        }
+        label = _label(draft, group, groups, "ages_at_length" if at_length else "ages")
+        _add(draft, group, label, written, bins, 8, columns, 5, rule.least_size)
+
+
+def _lengths(draft: SynthesisDraft, row: Row) -> tuple[float, float]:
+    """The edges of the range of lengths that a sample of ages covers."""
+    data, (low, high) = draft.data, row.values[6:8]
+    listed = data.length_bins if data.length_range_is == 2 else data.lengths
+    if data.length_range_is == 3:
+        ends = low if low > 0 else listed[0], high if 0 < high <= listed[-1] else listed[-1]
+    elif listed and low <= len(listed):
+        ends = listed[max(int(low), 1) - 1], listed[int(high) - 1 if 1 <= high <= len(listed) else -1]
+    else:
+        raise row.place.error(f"there is no length bin {low:g}")
+    if ends[0] > ends[1] or not set(ends) <= set(data.lengths):
+        raise row.place.error(
+            f"its lengths, {ends[0]:g} to {ends[1]:g}, must be lower edges of the population's bins"
+        )
+    return draft.edges[data.lengths.index(ends[0])], draft.edges[data.lengths.index(ends[1]) + 1]
+
+
+def _label(draft: SynthesisDraft, group: Group, groups: list[Group], what: str) -> str:
+    alike = {one.kind[1] for one in groups if one.fleet is group.fleet and one.kind[::3] == group.kind[::3]}
+    return label_of(draft, group, what, group.kind[0], group.kind[1] * (len(alike) > 1))
+
+
+def _add(
+    draft: SynthesisDraft,
+    group: Group,
+    label: str,
+    written: dict[str, Any],
+    bins: Sequence[float],
+    size_at: int,
+    columns: Columns,
+    adjustment: int,
+    least: float,
+) -> None:
+    """`size_at` is where a row has its sample size, which its counts follow."""
+    part, sexes, rule = group.kind[:3]
+    bins = [edge or draft.edges[0] for edge in bins] if adjustment != 5 else bins
+    table, repeated = _table(draft, group, label, bins, size_at, columns)
+    measure, multiplier = sampled(draft, group, part), draft.adjustment(adjustment, group.fleet)
+    landed = isinstance(measure, dict) and part == KEPT
+    binds = min(row[size_at] for row in group.rows) * multiplier < least
+    pooled = min(rule.sexes_pooled, len(bins)) if sexes == _JOINT else 0
+    written = {
+        "type": written["type"],
+        **({"fleet": draft.fleet_name(group.fleet)} if landed else {"measure": measure}),
+        "data": table,
+        **written,
+        "separate": sexes == _SEPARATE or None,
+        "tails": [bins[0], bins[max(len(bins) - 1 - rule.last_pooled, 0)]] if rule.last_pooled else None,
+        "tail_threshold": rule.tail if rule.tail >= 0 else None,
+        "categories_pooled_below": [*bins, bins[-1] + 1][pooled] if pooled else None,
+        "added_to_observed": rule.added or None,
+        "added_to_expected": rule.added or None,
+        "sample_column": "sample" if repeated else None,
+        "sample_size_column": "samples",
+        "sample_size": None if multiplier == 1 else multiplier,
+        "sample_size_bounds": [least, _NO_LIMIT] if binds else None,
+        "likelihood": _likelihood(draft, rule),
+    }
+    observe(draft, group, label, written)
+
+
+def _table(
+    draft: SynthesisDraft, group: Group, label: str, bins: Sequence[float], size_at: int, columns: Columns
+) -> tuple[str, bool]:
+    """Its name, and whether it has several samples of one time."""
+    sexes, rule = group.kind[1:3]
+    rows, seen = [], Counter[Any]()
+    for row in group.rows:
+        counts = np.reshape(row.values[size_at + 1 :], (-1, len(bins)))
+        own = [0, 1] if sexes == _JOINT else [int(sexes == _SEPARATE and row[3] == 2)]
+        if counts.min() < 0 or counts[own].sum() <= 0 or row[size_at] <= 0:
+            draft.refuse(
+                row.place, "a sample needs a size above zero, some fish of its sex, and no negative value"
+            )
+        if rule.last_pooled and any(np.count_nonzero(counts[sex]) < 2 for sex in own):
+            draft.unsupported(
+                row.place, "compression of the last bins, in a sample with one bin or none of a sex"
+            )
+        heading = (*time_of(draft, row), *(value_of(row) for value_of in columns.values()))
+        seen[heading, own[0]] += 1
+        for sex in own:
+            rows.append([*heading, seen[heading, own[0]], SEXES[sex], row[size_at], *counts[sex]])
+    header = [*columns, "sample", draft.sex_axis, "samples", *map(number_text, bins)]
+    repeated, at = max(seen.values()) > 1, len(columns)
+    kept = [
+        column
+        for column in range(len(header))
+        if (column != at or repeated) and (column != at + 1 or sexes != _UNSEXED)
+    ]
+    listed = ([*row[:2], *(row[2 + column] for column in kept)] for row in rows)
+    return draft.timed_table(label, group.place, [header[column] for column in kept], listed), repeated
+
+
+def _likelihood(draft: SynthesisDraft, rule: Compression) -> dict[str, Any]:
+    lines = draft.control.selectivities.dispersions
+    if not rule.likelihood:
+        return {"type": "multinomial"}
+    if rule.likelihood != 1:
+        draft.once(
+            rule, lambda: draft.unsupported(rule.place, "this likelihood", "use the multinomial or option 1")
+        )
+    elif not 1 <= rule.dispersion <= len(lines):
+        draft.once(
+            rule,
+            lambda: draft.refuse(rule.place, "its Dirichlet-multinomial parameters must be numbered from 1"),
+        )
+    else:
+        return {"type": "dirichlet_multinomial", "theta": exp(draft.values.base(lines[rule.dispersion - 1]))}
+    return {}

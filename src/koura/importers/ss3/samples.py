@@ -1,0 +1,210 @@
+"""When each row of data was sampled, and the measure of the animals that it saw."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from koura.importers.draft import Place
+from koura.importers.ss3.draft import SynthesisDraft
+from koura.importers.ss3.files.data import Fleet
+from koura.importers.ss3.files.stream import Row
+from koura.importers.ss3.fleets import POPE
+from koura.importers.ss3.selectivity import patterns_of, selectivity
+from koura.importers.ss3.spawning import empirical
+from koura.importers.ss3.terms import Term, tidy
+
+WHOLE, DISCARDED, KEPT = range(3)
+_PARTS = ("caught", "discarded", "kept")
+
+
+@attrs.frozen
+class Timing:
+    subseason: int
+    share: float | None  # of the season; None for the whole of it
+
+
+@attrs.frozen
+class Group:
+    """The rows that make one observation."""
+
+    fleet: Fleet
+    timing: Timing
+    kind: Any
+    rows: list[Row]
+    weight: float
+
+    @property
+    def place(self) -> Place:
+        return self.rows[0].place
+
+
+def fleet_of(draft: SynthesisDraft, row: Row) -> Fleet:
+    return draft.data.fleets[abs(int(row[2])) - 1]
+
+
+def time_of(draft: SynthesisDraft, row: Row) -> tuple[int, int]:
+    """The year, and the season from 0."""
+    return int(row[0]), _own_timing(draft, row)[0]
+
+
+def _own_timing(draft: SynthesisDraft, row: Row) -> tuple[int, Timing]:
+    fleet, month = fleet_of(draft, row), abs(row[1])
+    whole = fleet.whole_season and fleet in draft.data.catching and month <= 999
+    month -= 1000 * (month > 999)
+    if month >= 13:
+        raise row.place.error(f"the month must be below 13, or that plus 1000, not {row[1]:g}")
+    season, subseason, share = draft.moment(max(month, 1.00012))
+    return season, Timing(draft.data.subseasons // 2, None) if whole else Timing(subseason, tidy(share))
+
+
+def _timings(draft: SynthesisDraft) -> dict[Any, Timing]:
+    """All of a fleet's data in one subseason take the time of the first that Stock Synthesis reads."""
+    data, found = draft.data, {}
+    sections = (
+        data.indices,
+        data.discards,
+        data.mean_sizes,
+        data.length_samples,
+        data.age_samples,
+        data.sizes_at_age,
+    )
+    for rows in (*sections, *(method.rows for method in data.size_methods)):
+        for row in rows:
+            if row[0] >= data.first_year:
+                season, timing = _own_timing(draft, row)
+                found.setdefault((row[0], season, timing.subseason, abs(row[2])), timing)
+    return found
+
+
+def fitted(draft: SynthesisDraft, rows: Sequence[Row], part: int, method: int | None = None) -> Iterator[Row]:
+    """Those that count in the objective. The rest are listed as left out."""
+    data, left = draft.data, defaultdict(list)
+    for row in rows:
+        fleet = fleet_of(draft, row)
+        if row[2] < 0 or row[0] < data.first_year:
+            left[fleet, "that are turned off, or come before the first year"].append(row)
+        elif not draft.weight(part, fleet.number, method)[0]:
+            left[fleet, "whose lambda is 0"].append(row)
+        elif row[0] > data.last_year:
+            draft.unsupported(
+                row.place, "fitted data after the last year", "make the fleet's number negative"
+            )
+        else:
+            yield row
+    for (fleet, why), own in left.items():
+        draft.leave_out(own[0].place, f"the rows of {fleet.name} {why}: {len(own)}")
+
+
+def groups_of(
+    draft: SynthesisDraft,
+    rows: Sequence[Row],
+    part: int,
+    kind_of: Callable[[Row], Hashable] = lambda row: None,
+    method: int | None = None,
+) -> list[Group]:
+    timings, found = draft.once("timings", lambda: _timings(draft)), defaultdict(list)
+    used = list(fitted(draft, rows, part, method))
+    for fleet in dict.fromkeys(fleet_of(draft, row) for row in used):
+        if spanning := [
+            row
+            for row in rows
+            if row[1] < 0 and fleet_of(draft, row) is fleet and row[0] >= draft.data.first_year
+        ]:
+            draft.unsupported(spanning[0].place, "a super-period of anything but discards")
+    for row in used:
+        season, timing = _own_timing(draft, row)
+        found[fleet_of(draft, row), timings[row[0], season, timing.subseason, row[2]], kind_of(row)].append(
+            row
+        )
+    return [Group(*key, own, draft.weight(part, key[0].number, method)[0]) for key, own in found.items()]
+
+
+def part_of(draft: SynthesisDraft, row: Row, at: int) -> int:
+    """A fleet that discards nothing has only one."""
+    part = row.option(at, "the partition", range(3))
+    if any(one.discarding for one in patterns_of(draft, fleet_of(draft, row))):
+        return part
+    if part == DISCARDED:
+        raise row.place.error("is a sample of discards, but its fleet has no retention")
+    return KEPT
+
+
+def label_of(draft: SynthesisDraft, group: Group, what: str, part: int = KEPT, more: str = "") -> str:
+    discards = any(one.discarding for one in patterns_of(draft, group.fleet))
+    words = draft.fleet_name(group.fleet), _PARTS[part] * discards, what, more
+    return draft.name("observation", "_".join(filter(None, words)))
+
+
+def observe(draft: SynthesisDraft, group: Group, label: str, written: dict[str, Any]) -> None:
+    written = {
+        "areas": draft.areas_of(group.fleet),
+        "weight": None if group.weight == 1 else group.weight,
+    } | written
+    order = [*(key for key in written if key not in ("areas", "weight")), "areas", "weight"]
+    draft.add("observation", label, group.place, {key: written[key] for key in order})
+
+
+def sampled(draft: SynthesisDraft, group: Group, part: int) -> Any:
+    """The measure of the animals from which proportions or means are drawn."""
+    if group.timing.share is None:
+        fleets = [draft.fleet_name(group.fleet)]
+        return {
+            "type": "catch",
+            "fleets": fleets,
+            "part": None if part == KEPT else _PARTS[part],
+            "counted_in": "numbers",
+        }
+    return draft.known.get((group.fleet, group.timing, part, "biomass")) or standing(
+        draft, group, part, "numbers"
+    )
+
+
+def standing(draft: SynthesisDraft, group: Group, part: int, kind: str) -> str:
+    """The name of a measure of the animals that a fleet would take at a rate of 1."""
+    fleet, timing, name = group.fleet, group.timing, draft.fleet_name(group.fleet)
+
+    def add() -> str:
+        written: dict[str, Any] = {"type": kind}
+        if fleet in draft.data.catching:
+            written |= {"fleet": name, "part": None if part == KEPT else _PARTS[part]}
+        else:
+            written["selectivity"] = selectivity(draft, fleet)
+            if any(one.discarding for one in patterns_of(draft, fleet)):
+                draft.unsupported(fleet.place, "retention in a survey")
+            if kind == "biomass" and draft.control.biology.empirical_weights:
+                written["weight"] = empirical(draft, fleet.number, f"{name}_weight")
+        if timing.share is not None:
+            written |= {"during": "fishing", "share_done": timing.share, "interpolation": "exponential"}
+            written["growth_elapsed"] = draft.elapsed(timing.subseason) or (0 if "fleet" in written else None)
+        elif draft.control.fishing.method == POPE:
+            written |= {"before": "fishing", "selectivity": _half_survival(draft, group)}
+        return draft.add("measure", draft.name("measure", name), group.place, written)
+
+    return draft.once((fleet, timing, part, kind), add)
+
+
+def _half_survival(draft: SynthesisDraft, group: Group) -> dict[str, Any]:
+    """Under Pope's method, a fishery sees the stock after half the natural deaths and none of the catch."""
+    if draft.tree["process"].get("natural", {}).get("relative"):
+        draft.unsupported(
+            group.place, "a fishery's index under Pope's method, with this form of natural mortality"
+        )
+    return {
+        "type": "values",
+        "values": draft.by_season(
+            Term(f"exp(-process.natural.M * {one / 2:.12g})") for one in draft.durations
+        ),
+    }
+
+
+def without_repeats(draft: SynthesisDraft, group: Group) -> list[Group]:
+    """Rows of one time go to further groups, since a series has one value for each."""
+    layers: list[dict[Any, Row]] = []
+    for row in group.rows:
+        time = time_of(draft, row)
+        if not (layer := next((own for own in layers if time not in own), None)):
+            layers.append(layer := {})
+        layer[time] = row
+    return [attrs.evolve(group, rows=list(layer.values())) for layer in layers]

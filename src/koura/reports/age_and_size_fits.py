@@ -1,0 +1,90 @@
+"""Figures of the fit to ages at length, and to mean sizes at age."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from koura.framework.language.model import Model
+from koura.observations.compositions.ages_at_length import AgesAtLength
+from koura.observations.sizes.at_age import MeanSizeAtAge
+from koura.reports import style
+from koura.reports.composition_fits import Parts, sample_means
+from koura.reports.drawing import in_figures, observation_title, size_label, split
+from koura.reports.intervals import Z90
+from koura.reports.page import Plot
+
+_PANELS = 12
+
+
+def ages_at_length_plots(model: Model, name: str, observation: AgesAtLength, fit: pd.DataFrame) -> list[Plot]:
+    title, length = observation_title(model, name), size_label(model, "size")
+    middles = np.array([one.middle for one in observation.classes])
+    fit = fit.assign(middle=middles[fit.groupby("row").cumcount()], time=fit["year"])
+    samples = fit.drop_duplicates("row").set_index("row")
+    means = sample_means(fit).assign(
+        x=(samples["from_length"] + samples["to_length"]) / 2,
+        size=samples["spread"],
+        year=samples["year"],
+        category=samples["category"] if observation.separate else "",
+    )
+    words = f"{title}: the observed mean age at each length, with 90% intervals, and the expected mean (line)"
+    pooled = {level: _pooled(rows) for level, rows in _by_category(means).items()}
+    plots = [
+        Plot(f"pooled-{name}", f"{words}, over all samples.", partial(_draw, length, "Mean age", pooled))
+    ]
+    yearly = [
+        (f"{year} {level}".strip(), rows)
+        for year, own in means.groupby("year")
+        for level, rows in _by_category(own).items()
+    ]
+    return plots + [
+        Plot(figure, f"{words}, by year.", partial(_draw, length, "Mean age", dict(chosen)))
+        for figure, chosen in in_figures(f"fit-{name}", yearly, _PANELS)
+    ]
+
+
+def size_at_age_plots(model: Model, name: str, observation: MeanSizeAtAge, fit: pd.DataFrame) -> list[Plot]:
+    title = observation_title(model, name)
+    label = size_label(model, "size") if observation.of == "length" else "Weight"
+    fit = fit.assign(x=fit["age"], se=fit["spread"])
+    samples = [
+        (f"{year} {place}".strip(), rows)
+        for year, own in fit.groupby("year")
+        for place, rows in split(own, "season", "area", "category").items()
+    ]
+    caption = (
+        f"{title}: the observed mean {observation.of} at each age, with 90% intervals, and the fit (line)."
+    )
+    return [
+        Plot(figure, caption, partial(_draw, "Age", label, dict(chosen)))
+        for figure, chosen in in_figures(f"fit-{name}", samples, _PANELS)
+    ]
+
+
+def _by_category(means: pd.DataFrame) -> Parts:
+    return {str(level): rows for level, rows in means.groupby("category", sort=False)}
+
+
+def _pooled(means: pd.DataFrame) -> pd.DataFrame:
+    """At each length, the mean of its samples' means, weighted by their sizes."""
+    weights = means["size"] / means.groupby("x")["size"].transform("sum")
+    totals = means[["observed", "expected"]].mul(weights, axis=0).assign(se=(weights * means["se"]) ** 2)
+    pooled = totals.groupby(means["x"]).sum()
+    return pooled.assign(se=np.sqrt(pooled["se"])).reset_index()
+
+
+def _draw(x: str, y: str, parts: Parts) -> Figure:
+    height = 2.6 if len(parts) <= 3 else None
+    figure, made = style.panels(len(parts), x, y, height=height, share_x=True, share_y=True)
+    for axes, (name, rows) in zip(made, parts.items(), strict=True):
+        rows = rows.sort_values("x")
+        reach = Z90 * rows["se"].astype(float)
+        axes.vlines(
+            rows["x"], rows["observed"] - reach, rows["observed"] + reach, color=style.INK, alpha=0.35, lw=0.9
+        )
+        axes.plot(rows["x"], rows["observed"], "o", color=style.INK, markerfacecolor="white", markersize=3.2)
+        axes.plot(rows["x"], rows["expected"], color=style.BLUE, linewidth=1.6)
+        style.title(axes, name)
+    return figure

@@ -1,0 +1,13 @@
+import pytest
+
+from koura.framework.components.grid import Grid
+from koura.processes.pup_survival import PupSurvival
+
+
+@pytest.mark.parametrize(
+    ("pups", "strength", "recruits"), [(1600, 1, 100), (800, 1, 50 * 16**0.375), (800, 9, 800)]
+)
+def test_survival_rises_as_pups_become_few_but_never_passes_one(pups, strength, recruits):
+    process = PupSurvival(R0=100, z_fraction=0.5, shape=2, strength=strength)
+    _, found = process.apply([0, 0], Grid(sizes=(20, 30, 40)), spawners=pups, unfished=1600)
+    assert found["recruits"].item() == pytest.approx(recruits)

@@ -1,0 +1,164 @@
+"""Stock Synthesis's test models and a published assessment, against the ss_summary.sso of each."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+
+import jax
+import numpy as np
+from outside import Comparison, Finding, Outside
+from scipy.special import xlogy
+
+import koura
+from koura.framework.engine.evaluation import Evaluation
+from koura.framework.language.model import Model
+from koura.importers.ss3 import import_ss3
+
+_TERMS = {
+    "index": "Survey",
+    "discard_fraction": "Discard",
+    "mean_size": "Mean_body_wt",
+    "proportions_at_size": "Length_comp",
+    "proportions_at_age": "Age_comp",
+    "ages_at_length": "Age_comp",
+    "mean_size_at_age": "Size_at_age",
+    "recapture_shares": "Tag_Data_1",
+    "tag_recaptures": "Tag_Data_2",
+}
+_ADDED_UP = {"Gen_Size_Comp": "Length_comp", "Forecast_Recruitment": "Recruitment", "Equil_catch": "Catch"}
+_STRENGTH = "process.recruitment.strength"
+_LEVELS = {"MSY": "Dead_Catch_MSY", "yield_SPR": "Dead_Catch_SPR", "B_SPR": "SSB_SPR"}
+
+
+def summary(folder: Path) -> dict[str, list[float]]:
+    """Each line's numbers, by its label."""
+    found = {}
+    for label, *words in filter(None, map(str.split, (folder / "ss_summary.sso").read_text().splitlines())):
+        numbers = []
+        for word in words[:2]:
+            try:
+                numbers.append(float(word))
+            except ValueError:
+                break
+        found.setdefault(label, numbers)
+    return found
+
+
+def in_their_terms(model: Model) -> tuple[np.ndarray, dict[str, float]]:
+    """At the start values: the spawning biomass of each year, and the objective with their constants."""
+    structure, data = model.packed
+
+    def evaluate(values, data):
+        found = Evaluation(structure.fill(data), values)
+        spawning = found.history.series(
+            found.system.measures["spawning"], yearly=True, areas=model.grid.areas
+        )
+        return spawning.ravel(), found.terms(), found.constants()
+
+    spawning, terms, constants = jax.jit(evaluate)(model.start, data)
+    ours, binder = defaultdict(float), model.binder(model.start)
+    for name, declared in model.system.observations.items():
+        one = binder.bind(declared)
+        kind, likelihood, weight = one.type_name, one.likelihood.type_name, one.weight.item()
+        label = _TERMS.get(kind) or ("Catch" if one.part == "kept" else "Discard")
+        ours[label] += terms[name]
+        if likelihood in ("dirichlet_multinomial", "negative_binomial"):
+            ours[label] += constants[name]
+        elif likelihood == "damped_lognormal":
+            ours[label] -= weight * np.log(one.sd).sum()
+        elif likelihood == "student_t":
+            df = one.likelihood.df.item()
+            level = math.lgamma(df / 2) - math.lgamma((df + 1) / 2) + math.log(df) / 2
+            ours[label] -= weight * len(one.observed) * level
+        elif kind == "recapture_shares":
+            ours[label] -= weight * one.totals @ xlogy(one.observed, one.observed).sum(axis=1)
+    for label in terms:
+        if label.startswith("deviations."):
+            ours["Recruitment" if label.endswith(_STRENGTH) else "Parm_devs"] += terms[label]
+    deviations = binder.bind(model.system.parameters[_STRENGTH].deviations)
+    if len(deviations.rows) and not binder.is_estimated(f"{_STRENGTH}.deviations.sd"):
+        shares = getattr(deviations, "shares", np.ones(len(deviations.rows)))
+        ours["Recruitment"] += shares.sum() * math.log(deviations.sd.item())
+    return np.asarray(spawning), {label: float(value) for label, value in ours.items()}
+
+
+def gaps(model: Model, folder: Path) -> tuple[float, dict[str, float]]:
+    """The largest share by which spawning biomass differs, and the difference in each term."""
+    theirs, (spawning, ours) = summary(folder), in_their_terms(model)
+    years = zip(model.grid.years, spawning, strict=False)
+    biomass = max(
+        abs(value / theirs[f"SSB_{year}"][0] - 1) for year, value in years if f"SSB_{year}" in theirs
+    )
+    terms = defaultdict(float, ours)
+    for label in {*_TERMS.values(), *_ADDED_UP, "Catch", "Recruitment", "Parm_devs"} & theirs.keys():
+        terms[_ADDED_UP.get(label, label)] -= theirs[label][0]
+    if "semi-parametric" in folder.name:  # its deviations' term holds ln(2 pi) / 2 for some of them
+        terms["Parm_devs"] = math.remainder(terms["Parm_devs"], math.log(2 * math.pi) / 2)
+    return biomass, terms
+
+
+def at_their_estimates(model: Model, folder: Path) -> Finding:
+    biomass, terms = gaps(model, folder)
+    worst = max(map(abs, terms.values()))
+    return Finding(
+        f"spawning biomass within {biomass:.1e}; terms within {worst:.1e}", biomass < 1e-4 and worst < 0.01
+    )
+
+
+def refit_gaps(model: Model, folder: Path) -> tuple[bool, dict[str, dict[str, float]]]:
+    run, theirs, last = koura.fit(model), summary(folder), model.grid.last_year
+    ours, unfished, final = run.quantities, theirs["SSB_Virgin"], theirs[f"SSB_{last}"]
+    values = {"B0": unfished[0], "depletion": final[0] / unfished[0]}
+    errors = {"B0": unfished[1], "B_last": final[1]}
+    if math.isclose(theirs.get(f"Bratio_{last}", [0])[0], values["depletion"], rel_tol=1e-4):
+        errors["depletion"] = theirs[f"Bratio_{last}"][1]
+    levels = {
+        name: theirs[label][0]
+        for name, label in (_LEVELS | {"OFL": f"OFLCatch_{last + 1}"}).items()
+        if label in theirs
+    }
+    groups = {
+        "B0 and depletion": ("value", values),
+        "their errors": ("se", errors),
+        "advice": ("value", levels),
+    }
+    return run.converged, {
+        what: {name: ours[column][name] / value - 1 for name, value in wanted.items() if value}
+        for what, (column, wanted) in groups.items()
+    }
+
+
+def refitted(model: Model, folder: Path) -> Finding:
+    converged, groups = refit_gaps(model, folder)
+    worst = {what: np.abs(list(own.values())).max(initial=0) for what, own in groups.items()}
+    agrees = all(gap <= limit for gap, limit in zip(worst.values(), (0.005, 0.05, 0.01), strict=True))
+    text = "; ".join(f"{what} within {gap:.1e}" for what, gap in worst.items())
+    return Finding(text if converged else f"not converged; {text}", agrees and converged)
+
+
+def _model(
+    name: str, *, control_values: bool = False, at_estimates: Comparison | None = at_their_estimates
+) -> Outside:
+    def load(folder: Path, scratch: Path) -> Model:
+        imported = import_ss3(folder, scratch, control_values=control_values)
+        return koura.load(imported.path, set={"indicator.B_last": {"measure": "spawning", "at": "last"}})
+
+    return Outside(
+        name=f"ss3/{name}" + "/control_values" * control_values,
+        against="Stock Synthesis",
+        folder=f"ss3/{name}",
+        load=load,
+        at_their_estimates=None if control_values else at_estimates,
+        refitted=refitted,
+    )
+
+
+_NAMES = """
+    Simple Simple_with_Discard Simple_Lorenzen_tv_trend Simple_with_DM_sizefreq Empirical_Wtatage_Age_Selex
+    Hake_2018 Hake_2019_semi-parametric_selex BigSkate_2019 Spinydogfish_2011 growth_timevary platoons
+    three_area_nomove tagging_mirrored_sel vermillion_snapper Sablefish2015 Petrale_2023
+"""
+MODELS = [
+    *map(_model, _NAMES.split()),
+    *(_model(name, control_values=True) for name in ("Simple", "Hake_2018", "Petrale_2023")),
+]
