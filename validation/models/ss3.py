@@ -26,6 +26,7 @@ _TERMS = {
     "tag_recaptures": "Tag_Data_2",
 }
 _ADDED_UP = {"Gen_Size_Comp": "Length_comp", "Forecast_Recruitment": "Recruitment", "Equil_catch": "Catch"}
+_FIGURES = 6  # to which the summary is printed
 _STRENGTH = "process.recruitment.strength"
 _LEVELS = {"MSY": "Dead_Catch_MSY", "yield_SPR": "Dead_Catch_SPR", "B_SPR": "SSB_SPR"}
 
@@ -73,7 +74,7 @@ def in_their_terms(model: Model) -> tuple[np.ndarray, dict[str, float]]:
         elif kind == "recapture_shares":
             ours[label] -= weight * one.totals @ xlogy(one.observed, one.observed).sum(axis=1)
     for label in terms:
-        if label.startswith("deviations."):
+        if label.startswith("deviations.") or label.endswith("_first_deviation"):
             ours["Recruitment" if label.endswith(_STRENGTH) else "Parm_devs"] += terms[label]
     deviations = binder.bind(model.system.parameters[_STRENGTH].deviations)
     if len(deviations.rows) and not binder.is_estimated(f"{_STRENGTH}.deviations.sd"):
@@ -83,18 +84,20 @@ def in_their_terms(model: Model) -> tuple[np.ndarray, dict[str, float]]:
 
 
 def gaps(model: Model, folder: Path) -> tuple[float, dict[str, float]]:
-    """The largest share by which spawning biomass differs, and the difference in each term."""
+    """The largest share by which spawning biomass differs, and each term's gap beyond their rounding."""
     theirs, (spawning, ours) = summary(folder), in_their_terms(model)
     years = zip(model.grid.years, spawning, strict=False)
     biomass = max(
         abs(value / theirs[f"SSB_{year}"][0] - 1) for year, value in years if f"SSB_{year}" in theirs
     )
-    terms = defaultdict(float, ours)
+    terms, rounding = defaultdict(float, ours), defaultdict(float)
     for label in {*_TERMS.values(), *_ADDED_UP, "Catch", "Recruitment", "Parm_devs"} & theirs.keys():
-        terms[_ADDED_UP.get(label, label)] -= theirs[label][0]
+        value, term = theirs[label][0], _ADDED_UP.get(label, label)
+        terms[term] -= value
+        rounding[term] += 5 * 10.0 ** (math.floor(math.log10(abs(value) or 1)) - _FIGURES)
     if "semi-parametric" in folder.name:  # its deviations' term holds ln(2 pi) / 2 for some of them
         terms["Parm_devs"] = math.remainder(terms["Parm_devs"], math.log(2 * math.pi) / 2)
-    return biomass, terms
+    return biomass, {term: max(abs(gap) - rounding[term], 0) for term, gap in terms.items()}
 
 
 def at_their_estimates(model: Model, folder: Path) -> Finding:

@@ -65,7 +65,9 @@ def _add_sizes(draft: SynthesisDraft, number: int, method: SizeMethod) -> None:
     )
     if groups and (method.in_weight or method.scale != _CENTIMETRES):
         draft.unsupported(method.bins.place, "a size composition other than of numbers by centimetres")
-    bins = [abs(method.bins[0]), *method.bins.values[1:]]
+    bins, own = [abs(method.bins[0]), *method.bins.values[1:]], draft.data.lengths
+    if method.bins[0] in own[1:]:  # smaller fish are left out, but for those of the next bin down
+        bins[0] = own[own.index(bins[0]) - 1]
     for group in groups:
         below = "pool" if method.bins[0] < 0 else "drop"
         written = {"type": "proportions_at_size", **_length_bins(draft, bins, group, below)}
@@ -158,7 +160,7 @@ def _add(
 ) -> None:
     """`size_at` is where a row has its sample size, which its counts follow."""
     part, sexes, rule = group.kind[:3]
-    bins = [edge or draft.edges[0] for edge in bins] if adjustment != 5 else bins
+    bins = [edge or draft.edges[0] for edge in bins] if written["type"] == "proportions_at_size" else bins
     table, repeated = _table(draft, group, label, bins, size_at, columns)
     measure, multiplier = sampled(draft, group, part), draft.adjustment(adjustment, group.fleet)
     landed = isinstance(measure, dict) and part == KEPT
