@@ -89,8 +89,8 @@ def main() -> int:
         texts = [finding.text if finding.agrees else f"**Disagrees:** {finding.text}" for finding in found]
         rows[one.name] = [f"`{one.name}`", one.against, *texts]
         print(line(rows[one.name]), end="", flush=True)
-    if asked.write:
-        write_page(rows, names)
+        if asked.write:
+            write_page(rows, names)
     return 0 if agreed else 1
 
 

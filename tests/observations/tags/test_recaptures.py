@@ -177,6 +177,35 @@ def test_recaptures_follow_baranovs_equation_through_seasons_areas_and_fleets(tm
     )
 
 
+@pytest.mark.slow
+def test_groups_and_tagged_categories_agree_in_an_age_model_with_lengths(tmp_path):
+    """Two separate pieces of code: releases by length after fishing, seen by length midway through it."""
+    tables = {
+        "released.csv": "year,size,to,released\n2002,40,60,12\n2002,60+,,20\n",
+        "found.csv": "year,size,scanned,recaptured\n2003,60,100,1\n2005,80,100,2\n",
+        "share.csv": "year,size,sample_size,proportion\n2003,60,100,0.01\n2005,80,100,0.02\n",
+    }
+    drawn = {"releases": "released.csv", "selectivity": {"type": "logistic", "midpoint": 3, "to_95": 2}}
+    met = {"type": "numbers", "fleet": "pots"}
+    lengths = {"population.lengths": [0, 40, 60, 80, 120]}
+    beside = {
+        "tags.one": drawn | {"after": "fishing", "initial_loss": 0.2},
+        "observation.seen": {"type": "tag_recaptures", "tags": "one", "data": "found.csv", "measure": met},
+    }
+    within = {
+        "population.categories": ["free", "marked"],
+        "process.recruitment.categories": ["free"],
+        "season.year.steps": ["recruitment", "fishing", "tagging", "natural", "ageing"],
+        "process.tagging": drawn | {"type": "tagging", "untagged": ["free"], "tagged": "marked", "shed": 0.2},
+        "observation.seen": {"type": "proportion", "data": "share.csv", "among": met}
+        | {"of": met | {"categories": ["marked"]}},
+    }
+    models = (tiny_model(tmp_path, "age", lengths | own, tables=tables) for own in (beside, within))
+    counts, shares = (evaluate(model, model.start)["fits"]["seen"]["expected"] for model in models)
+    assert shares.min() > 0.001
+    np.testing.assert_allclose(counts, 100 * shares, rtol=1e-10)
+
+
 def example(folder, changes=None, **tables):
     base, own = EXAMPLES["tags"]
     return tiny_model(

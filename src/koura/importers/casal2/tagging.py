@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from koura.importers.casal2.addresses import is_addressed
 from koura.importers.casal2.blocks import Block
 from koura.importers.casal2.draft import Draft
 from koura.importers.casal2.mortality import shares_of_year
@@ -175,8 +176,10 @@ def _by_age(draft: Draft, block: Block, chosen: dict[str, Block]) -> dict[int, l
     ages = range(block.integer("min_age"), block.integer("max_age") + 1)
     if not ages or ages[0] not in draft.ages or ages[-1] not in draft.ages:
         raise block.error("max_age", "min_age and max_age must be among the model's ages, in order")
-    if any(one.kind != "constant" or one.has("beta") for one in chosen.values()):
-        raise block.error("selectivities", "other than constants are not supported for tagging by age")
+    if any(
+        one.kind != "constant" or one.has("beta") or is_addressed(draft, one, "c") for one in chosen.values()
+    ):
+        raise block.error("selectivities", "other than fixed constants are not supported for tagging by age")
     if len(chosen) > 1:
         draft.note(f"As in Casal2, {block} tags its numbers in each of its categories, and not among them.")
     return {
