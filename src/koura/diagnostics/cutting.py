@@ -24,6 +24,7 @@ from koura.penalties.hold import Hold
 from koura.penalties.vectors import OfVector
 from koura.processes.recruitment import Recruitment
 from koura.processes.survival_error import SurvivalError
+from koura.processes.tagging import Tagging
 
 _YEARS = re.compile(r"(\d+)(?:(\+)|-(\d+))?")
 
@@ -188,8 +189,24 @@ class _Cutter:
             for key in ("column", *(field.name for field in attrs.fields(Source))):
                 written.pop(key, None)
             written.setdefault("by", [key for key in ("season", "area") if source.has(key)])
+        elif (years > self.end).all() and isinstance(owner := self._owner(source), Tagging):
+            self._release_nothing(owner)
         else:
             self._keep_years(source)
+
+    def _owner(self, source: Source) -> Any:
+        return self.model.components.get(source.address.rpartition(".")[0])
+
+    def _release_nothing(self, process: Tagging) -> None:
+        """It stays among the steps, since measures may name it."""
+        path, written = self.folder / f"{process.address}.csv", self._written(process.address)
+        path.write_text(
+            f"year,season,released\n{self.end},{self.model.grid.seasons_of(process.name)[0]},0\n",
+            encoding="utf-8",
+        )
+        written["releases"] = str(path)
+        if isinstance(written["tagged"], dict):
+            written["tagged"] = next(iter(written["tagged"].values()))
 
     def _epochs(self) -> None:
         for name, starts in self.document.tree.get("epoch", {}).items():

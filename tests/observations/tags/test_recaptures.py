@@ -239,6 +239,13 @@ def test_bad_tags_are_refused(tmp_path, changes, tables, cause):
         example(tmp_path, changes, **tables)
 
 
+def test_a_peel_may_cut_away_every_release(tmp_path):
+    base, changes = EXAMPLES["process.tagging"]
+    tables = TABLES | {"tagged.csv": "year,size,released\n2005,60,10\n"}
+    peeled = cut_model(tiny_model(tmp_path, base, changes, tables=tables), 2)
+    assert not peeled.system.processes["tagging"].table["released"].any()
+
+
 TWO_AREAS = """
 [population]
 structure = "size"
