@@ -102,7 +102,7 @@ def _add_benchmarks(draft: SynthesisDraft) -> None:
         "ratio": forecast.biomass_target,
         "unfished": "first_year" if first_year else None,
     }
-    references = {
+    references: dict[str, dict[str, Any]] = {
         "msy": {"type": "msy", "of": _yield(draft)},
         "spr_target": {"type": "spr", "ratio": forecast.spr_target},
         "biomass_target": {"type": "f01", "of": _yield(draft)} if forecast.benchmarks == 2 else target,

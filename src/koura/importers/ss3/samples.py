@@ -61,7 +61,8 @@ def _own_timing(draft: SynthesisDraft, row: Row) -> tuple[int, Timing]:
 
 def _timings(draft: SynthesisDraft) -> dict[Any, Timing]:
     """All of a fleet's data in one subseason take the time of the first that Stock Synthesis reads."""
-    data, found = draft.data, {}
+    data = draft.data
+    found: dict[Any, Timing] = {}
     sections = (
         data.indices,
         data.discards,

@@ -84,10 +84,11 @@ def _parts(draft: SynthesisDraft, one: Selectivity) -> Parts:
 
 def _dogleg(draft: SynthesisDraft, one: Selectivity) -> Written:
     bins, (bend, *levels) = bins_of(draft, one), map(draft.values, one.offsets)
-    given = {
-        name: draft.by_sex(lambda sex, level=level: signed(level) if sex == (one.sex_offset == 1) else 0.0)
-        for name, level in zip(("first", "at_bend", "last"), levels, strict=True)
-    }
+
+    def of_one_sex(level: Amount) -> Any:
+        return draft.by_sex(lambda sex: signed(level) if sex == (one.sex_offset == 1) else 0.0)
+
+    given = dict(zip(("first", "at_bend", "last"), map(of_one_sex, levels), strict=True))
     return formula(
         _DOGLEG.format(low=f"{bins[0]:.10g}", high=f"{bins[-1]:.10g}"), bend=bend - 1e-5 * one.by_age, **given
     )

@@ -112,9 +112,10 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
             )
         return found
 
-    written = {
-        key: _with_offset(draft, one, lambda offsets, key=key: keys(offsets)[key]) for key in keys(None)
-    }
+    def by_sex(key: str) -> Any:
+        return _with_offset(draft, one, lambda offsets: keys(offsets)[key])
+
+    written = {key: by_sex(key) for key in keys(None)}
     written |= {
         "height": None if written["height"] == 1 else written["height"],
         "below": 1e-6 if first < -1000 else None,

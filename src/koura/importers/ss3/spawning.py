@@ -32,7 +32,7 @@ def add_weight_and_spawning(draft: SynthesisDraft) -> None:
                 biology.places["weights"], "wtatage.ss with growth patterns, platoons, or seasons and sexes"
             )
         draft.tree["population"]["weight"] = empirical(draft, SEASON_START, "weight")
-        counted = {"weight": empirical(draft, FECUNDITY, "fecundity")}
+        counted: dict[str, Any] = {"weight": empirical(draft, FECUNDITY, "fecundity")}
     else:
         draft.needs_lengths = True
         a, b = (

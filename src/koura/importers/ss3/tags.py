@@ -125,7 +125,8 @@ def _add_recaptures(
     dispersion: Amount,
     weights: tuple[float, ...],
 ) -> None:
-    data, rows = draft.data, []
+    data = draft.data
+    rows: list[list[Any]] = []
     for at, counts in returns.items():
         for time in range(tags.mixing, len(counts)):
             year, season = divmod(_start(draft, tags.releases[at]) + time, len(draft.seasons))

@@ -61,7 +61,7 @@ class Values(Estimates):
 
     def _in_blocks(self, line: Line, varied: Variation) -> dict[int, Amount]:
         base = value = self.base(line)
-        found = {}
+        found: dict[int, Amount] = {}
         for (first, last), own in zip(
             self.files.control.biology.times.patterns[varied.pattern - 1], varied.blocks, strict=True
         ):

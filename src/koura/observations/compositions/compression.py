@@ -19,13 +19,15 @@ def destinations(
         for at in np.flatnonzero(bins < pooled_below):
             into[at] = np.argmax(bins == bins[at])
     ends = np.tile(np.arange(len(classes)), (len(totals), 1))
-    for sample, counts in enumerate(totals) if threshold is not None else ():
+    if threshold is None:
+        return ends[:, into]
+    for sample, counts in enumerate(totals):
         shares = np.bincount(into, counts / counts.sum(), len(classes))
         for level in dict.fromkeys(levels):
             own = np.flatnonzero((levels == level) & (into == np.arange(len(classes))))
             if np.count_nonzero(shares[own]) > 1:
-                first = min(np.sum(np.cumsum(shares[own]) <= threshold), len(own) - 1)
-                last = max(len(own) - 1 - np.sum(np.cumsum(shares[own][::-1]) <= threshold), first)
+                first = min(int(np.sum(np.cumsum(shares[own]) <= threshold)), len(own) - 1)
+                last = max(len(own) - 1 - int(np.sum(np.cumsum(shares[own][::-1]) <= threshold)), first)
                 ends[sample, own] = own[np.clip(np.arange(len(own)), first, last)]
     return ends[:, into]
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from koura.errors import InputError, Problems
-from koura.framework.components.observation import refuse_rows
+from koura.framework.components.observation import OfMeasure, refuse_rows
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
 from koura.framework.components.source import Source
@@ -31,7 +31,7 @@ class Samples:
     first_rows: np.ndarray  # [sample]
 
 
-def read_levels(owner: OfSamples, resolver: Resolver) -> Levels:
+def read_levels(owner: OfMeasure, resolver: Resolver) -> Levels:
     source, grid = owner.data, resolver.grid
     everything = np.ones(len(grid.categories))
     if not (key := source.key_for("category", grid)):

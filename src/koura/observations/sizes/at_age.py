@@ -66,8 +66,8 @@ class MeanSizeAtAge(OfMeasure):
         column = self.data.column("age")
         ages = rows.bins(column)[0]
         refuse_rows(rows, ~np.isin(ages, starts), "is not the first age of a bin", column)
-        readers = self.ageing_error and self.ageing_error.readers_of(self.data)
-        keys = self.row_keys(places) | {column: ages}
+        readers = self.ageing_error.readers_of(self.data) if self.ageing_error else None
+        keys: dict[str, Any] = self.row_keys(places) | {column: ages}
         keys |= {self.data.column(levels.key): levels.of_row} if levels.key else {}
         keys |= {} if readers is None else {self.data.column("reader"): readers}
         keys |= {self.sample_column: rows.folded(self.sample_column)} if self.sample_column else {}

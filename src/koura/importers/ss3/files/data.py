@@ -111,7 +111,11 @@ class Data:
     @property
     def dispersions(self) -> list[int]:
         """For each Dirichlet-multinomial parameter in turn, the likelihood that first names it."""
-        rules = (*self.length_rules.values(), *self.age_rules.values(), *self.size_methods)
+        rules: list[Compression | SizeMethod] = [
+            *self.length_rules.values(),
+            *self.age_rules.values(),
+            *self.size_methods,
+        ]
         found = {rule.dispersion: rule.likelihood for rule in reversed(rules) if rule.dispersion > 0}
         return [found[number] for number in sorted(found)]
 

@@ -57,7 +57,7 @@ def read_starter(stream: Stream) -> Starter:
         stream.numbers(2, "an age of mean F")
     stream.number("the basis of F")
     stream.section = "end of file"
-    later = []  # each release of 3.30 added a line
+    later: list[float] = []  # each release of 3.30 added a line
     while (value := stream.number("the closing 3.30")) != 3.3:
         if value == 999 and (not later or stream.at_end):
             raise stream.place.error(_CONVERT)
