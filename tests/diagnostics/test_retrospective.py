@@ -243,3 +243,27 @@ def test_a_sampled_peel_agrees_with_a_fresh_sample(tmp_path):
     peel = run.table("retro_quantities").query("peel == 1 and name == 'depletion'").iloc[0]
     assert peel["median"] == pytest.approx(fresh["median"], abs=0.05 * (fresh["q95"] - fresh["q05"]))
     assert run.table("retro_mase")["predictions"].tolist() == [1]
+
+
+@pytest.mark.slow
+def test_a_survey_of_numbers_at_age_has_a_mase(tmp_path):
+    """With steady recruitment and no fishing, the prediction is R0 exp(-M (age - 1)) in every year."""
+    seen = np.random.default_rng(2).lognormal(0, 0.2, (6, 3)) * 1000 * np.exp(-0.3 * np.arange(3))
+    rows = "".join(f"{2001 + at},{','.join(map(str, row))}\n" for at, row in enumerate(seen))
+    survey = {"type": "numbers_at_age", "data": "n.csv", "likelihood": {"type": "lognormal", "sd": 0.2}}
+    changes = {
+        "remove": ["observation.cpue", "fleet.pots.catch", "process.recruitment.R0"],
+        "fleet.pots.catch": 0,
+        "process.natural.M": 0.3,
+        "process.recruitment.R0": {"start": 1000, "bounds": [10, 1e5]},
+        "observation.survey": survey | {"measure": {"type": "numbers", "before": "fishing"}},
+    }
+    run = retro(
+        tiny_model(tmp_path, "age", changes, tables={"n.csv": "year,1,2,3\n" + rows}), peels=2, workers=1
+    )
+    logs = np.log(seen) + 0.3 * np.arange(3)
+    errors = [logs[kept] - logs[:kept].mean() for kept in (4, 5)]
+    (skill,) = run.table("retro_mase").itertuples()
+    assert skill.predictions == 6
+    assert skill.mase == pytest.approx(np.abs(errors).mean() / np.abs(logs[4:] - logs[3:5]).mean(), rel=1e-5)
+    assert koura.report(run).figure("hindcasts").axes[0].get_yscale() == "log"

@@ -1,4 +1,4 @@
-"""Retrospective analysis: Mohn's rho, and the skill of hindcasts of each index."""
+"""Retrospective analysis: Mohn's rho, and the skill of hindcasts of each index and survey."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,9 +13,11 @@ from koura.diagnostics.peels import Peel, Peeling, fit_peel
 from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.errors import InputError
 from koura.framework.components.indicator import MeasureAt
+from koura.framework.components.measure import Standing
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.observations.index import Index
+from koura.observations.numbers.at_bins import NumbersAtBins
 from koura.runs.outputs import series_names
 from koura.runs.posterior import has_posterior
 from koura.runs.run import Run
@@ -24,7 +26,8 @@ from koura.runs.subjects import Subject, model_of, opened
 
 _SERIES = ["measure", "season", "area"]
 _GIVEN = ("catch", "catch_not_taken")  # measures that repeat the input
-_HINDCAST = ["data_set", "peel", "year", "season", "area", "observed", "predicted", "naive"]
+_CELL = ["season", "area", "category", "bin"]
+_HINDCAST = ["data_set", "peel", "year", *_CELL, "observed", "predicted", "naive"]
 
 
 def mohns_rho(peeled: ArrayLike, whole: ArrayLike) -> float:
@@ -142,20 +145,24 @@ def _rho(series: pd.DataFrame, last_year: int) -> pd.DataFrame:
 
 
 def _hindcasts(whole: Model, fitted: Mapping[int, Peel]) -> Iterator[tuple[Any, ...]]:
-    """Each value in the year after a peel's last, and the latest kept value of its season and area."""
+    """Each value in the year after a peel's last, and the latest kept value of its season, area and bin."""
     for name, observation in whole.system.observations.items():
-        if not isinstance(observation, Index):
+        at_bins = isinstance(observation, NumbersAtBins) and isinstance(observation.measure, Standing)
+        if not (at_bins or isinstance(observation, Index)):
             continue
-        rows = pd.DataFrame({"season": "year", "area": "all"} | observation.labels(whole.grid))
+        labels = observation.labels(whole.grid)
+        rows = pd.DataFrame({"season": "year", "area": "all"} | labels)
+        bins = [labels[key] for key in ("age", "size") if key in labels]
+        rows = rows.assign(category=labels.get("category", "all"), bin=bins[0] if bins else np.nan)
         rows = rows.assign(observed=observation.observed).sort_values("year", kind="stable")
-        for (season, area), own in rows.groupby(["season", "area"], sort=False):
+        for cell, own in rows.groupby(_CELL, sort=False, dropna=False):
             for peel, found in fitted.items():
                 year = whole.grid.last_year - peel + 1
                 earlier = own["observed"][own["year"] < year]
                 for row in own[own["year"] == year].itertuples() if len(earlier) else ():
                     if name in found.hindcasts:
                         predicted = found.hindcasts[name][row.row]
-                        yield name, peel, year, season, area, row.observed, predicted, earlier.iloc[-1]
+                        yield name, peel, year, *cell, row.observed, predicted, earlier.iloc[-1]
 
 
 def _skill(whole: Model, hindcasts: pd.DataFrame) -> pd.DataFrame:

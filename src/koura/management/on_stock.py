@@ -75,9 +75,19 @@ def at_rates(bearings: Bearings, multiple: Array) -> Orders:
 
 
 def share_of_catch(year: Year, orders: Orders, bearings: Bearings, share: Array) -> Orders:
-    """The scaled fleets take a share of what they would under `orders`."""
+    """The scaled fleets take a share of what they would under `orders`.
+
+    Where one lands nothing, and so only discards, it has that share of its rate.
+    """
     taken = year.taken(orders)
-    return orders | {name: Order(catch=share * taken[name]) for name in bearings["rates"]}
+
+    def cut(name: str) -> Order:
+        catch, rate = taken[name], orders[name].harvest_rate
+        if rate is None or not year.engine.binder.system.fleets[name].discards_some:
+            return Order(catch=share * catch)
+        return Order(jnp.where(catch > 0, share * catch, 0.0), jnp.where(catch > 0, 0.0, share * rate))
+
+    return orders | {name: cut(name) for name in bearings["rates"]}
 
 
 def require_reference(resolver: Resolver, address: str, name: str, others: tuple[str, ...] = ()) -> None:

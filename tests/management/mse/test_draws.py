@@ -12,6 +12,7 @@ from support.models import tiny_model
 from support.strategies import write_operating_model
 
 import koura
+from koura.management.advice import checking
 from koura.management.mse.draws import draw_parameters
 from koura.runs.posterior import draws_of
 
@@ -78,6 +79,13 @@ def test_a_mode_gives_its_normal_approximation(fit):
     assert np.all(np.abs(values.mean(axis=0) - fit.values) < 0.1 * se)
     np.testing.assert_allclose(values.std(axis=0), se, rtol=0.07)
     assert np.corrcoef(values.T)[0, 1] == pytest.approx(fit.table("correlations")["correlation"][0], abs=0.06)
+
+
+def test_draws_that_do_not_reproduce_the_fit_are_named(fit, monkeypatch):
+    monkeypatch.setattr(checking, "_MOST_SHIFT", -1)
+    assert (
+        koura.mse(fit, workers=1).summary["messages"][0].startswith("These results are no basis for advice")
+    )
 
 
 def test_a_model_with_data_is_fitted_and_its_rules_begin_from_the_real_cpue(fit):

@@ -1,6 +1,7 @@
 """Reference points: equilibria at which indicators read measures."""
 
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from koura.framework.components.arrays import Array
@@ -15,6 +16,8 @@ class Solved(NamedTuple):
     history: History  # of one year; NaN where the reference point does not exist
     rates: dict[str, Array]  # by fleet, the harvest rates [season, area] that lead to it
     findings: dict[str, Array]  # scalars, which `ReferencePoint.explain` puts in words
+    # Of fleets whose vulnerability changes by year: its highest value [season, area] beside those rates.
+    peaks: Mapping[str, Array] = MappingProxyType({})
 
 
 @component(family="reference")

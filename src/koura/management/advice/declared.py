@@ -25,6 +25,8 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.results import Results
 from koura.limits import MAX_DRAWS
 from koura.management.on_stock import require_reference
+from koura.management.series.relative import Relative
+from koura.management.series.spr import SpawningPotentialRatio
 
 
 @component("", family="solve")
@@ -105,7 +107,8 @@ class Status(Component):
     )
     season: str | None = labels("When the biomass is read. Default: its first season.", "season", many=False)
     fishing: Measure | None = part(
-        "The measure of fishing, such as a `mean_f`. Default: the year's sum of all harvest rates.",
+        "The measure of fishing, such as a `mean_f`, summed over its seasons. Default: all harvest rates, "
+        "each times its fleet's highest vulnerability.",
         "measure",
         None,
     )
@@ -148,6 +151,12 @@ class Status(Component):
         if self.catches and len(units) > 1:
             cause = "cannot add catches in weight and in numbers; give `fleets`"
             raise resolver.error(f"{self.address}.catches", cause)
+        fishing = self.fishing
+        while isinstance(fishing, Relative):
+            fishing = fishing.of
+        if isinstance(fishing, SpawningPotentialRatio) and not fishing.lost:
+            cause = f"must rise with fishing, but SPR falls; give {fishing.address} `lost = true`"
+            raise resolver.error(f"{self.address}.fishing", cause)
         if self.season and (not self.biomass or self.season not in self.biomass.when(resolver.grid)):
             raise resolver.error(f"{self.address}.season", "needs a `biomass` that exists in that season")
         return self

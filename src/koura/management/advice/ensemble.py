@@ -53,6 +53,11 @@ def ensemble_of(
     return Ensemble(values, "covariance", seed, near)
 
 
+def from_normal(mode: np.ndarray, values: np.ndarray, seed: int) -> Ensemble:
+    """Of draws that are normal on the estimates' own scales."""
+    return Ensemble(values, "covariance", seed, np.vstack([mode, mode + _NEAR * (values - mode)]))
+
+
 def extended(near: np.ndarray) -> np.ndarray:
     """[draw, ...] by the delta method on the log scale, from a positive result at each of `Ensemble.near`."""
     return near[:1] * (near[1:] / np.where(near[:1] > 0, near[:1], 1.0)) ** (1 / _NEAR)

@@ -1,12 +1,14 @@
 """Where one draw stands against its target and limit, in the past and under each schedule. Traced by JAX."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
+from koura.framework.components.component import component
 from koura.framework.components.history import History, Record, State
 from koura.framework.components.reference_point import EQUILIBRIA
 from koura.framework.engine.dynamics import Engine
@@ -14,10 +16,20 @@ from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.system import System
 from koura.management.advice.declared import Status
 from koura.management.advice.solving import at_level
+from koura.management.references.peaks import peak_of
 from koura.measures.rates import HarvestRate
 from koura.runs.draws import future_key
 
 CONSTANT = "constant catch"  # the projection that the matrix adds; no model file can use this name
+
+
+@component()
+class PeakRate(HarvestRate):
+    """That of the most vulnerable animals, since a model may hold its F in `vulnerability`."""
+
+    def amounts(self, history: History) -> tuple[Array, Array]:
+        rates, weights = super().amounts(history)
+        return rates * peak_of(self.fleet), weights
 
 
 class _OnePast(Evaluation):
@@ -86,14 +98,10 @@ def _read(status: Status, history: History) -> dict[str, Array]:
         found = history.series(measure, yearly=season is None, areas=tuple(grid.areas))
         return found[:, grid.seasons.index(season) if season else 0, 0]
 
-    def once_a_year(measure: Any, season: str | None = None) -> Array:
-        return series(measure, season or (None if measure.flow else measure.when(grid)[0]))
+    def seasons(measure: Any) -> Sequence[str | None]:
+        return (None,) if measure.flow else measure.when(grid)
 
-    if status.fishing and not isinstance(status.fishing, HarvestRate):
-        fishing = once_a_year(status.fishing)
-    else:
-        rates = (
-            [status.fishing] if status.fishing else [HarvestRate(fleet=f, seasons=f.seasons) for f in fleets]
-        )
-        fishing = sum(series(rate, season) for rate in rates for season in rate.when(grid))
-    return {"biomass": once_a_year(status.biomass, status.season), "fishing": jnp.asarray(fishing)}
+    rates = [status.fishing] if status.fishing else [PeakRate(fleet=f, seasons=f.seasons) for f in fleets]
+    fishing = sum(series(rate, season) for rate in rates for season in seasons(rate))
+    biomass = series(status.biomass, status.season or seasons(status.biomass)[0])
+    return {"biomass": biomass, "fishing": jnp.asarray(fishing)}

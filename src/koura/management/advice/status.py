@@ -10,6 +10,7 @@ import pandas as pd
 
 from koura.framework.components.conditions import Projection
 from koura.framework.components.measure import Measure
+from koura.framework.engine.binder import Binder
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
 from koura.management.advice.checking import checked, status_of
@@ -24,6 +25,7 @@ from koura.runs.summarising import QUANTILES
 
 _MULTIPLES = np.array([0, 0.5, 0.75, 1, 1.25, 1.5])  # of the last fished year's catch
 _MOST_POINTS = 1000  # kept for the Kobe plot
+_MOST_RESCALING = 1.25  # of a selectivity between years, before it earns a note
 _ROUNDING = 1e-9  # fishing at the target's own rate is not above it
 Ratios = dict[str, np.ndarray]
 
@@ -95,7 +97,7 @@ def with_status(
         **ensemble.described,
         "ratios": now.set_index("ratio").to_dict("index"),
         "probabilities": frames["status_probabilities"].iloc[-1].drop("year").to_dict(),
-        "notes": list(_notes(model, status, at_mode, past, ensemble)),
+        "notes": list(_notes(model, status, at_mode, past, ensemble)) + _rescaled(model, status, run.values),
     }
     words = {"sentence": sentence(entry), "compared_with": compared_with(entry)}
     return run.adding({"status": words | entry}, frames)
@@ -195,6 +197,21 @@ def _risk_table(
     risks = {name: chances.ravel() for name, chances in _probabilities(ratios).items()}
     table = table.assign(year=np.tile(years, len(amounts)), **risks)
     return table.drop_duplicates(list(table.columns[:4]), ignore_index=True)
+
+
+def _rescaled(model: Model, status: Status, values: np.ndarray) -> list[str]:
+    """A note for each fleet whose selectivity holds changes in fishing that the default measure misses."""
+    binder, notes = Binder(model.system, values, np), []
+    for name, fleet in () if status.fishing else binder.bind(model.system.fleets).items():
+        if fleet.selectivity:
+            grid = fleet.sizes(binder.grid)
+            peaks = np.asarray(grid.profile_of(fleet.selectivity).at_bin(grid)).max(axis=(1, 2, 3, 4))
+            if peaks.max() > _MOST_RESCALING * peaks.min():
+                notes.append(
+                    f"The highest selectivity of {name} ranges from {peaks.min():.2g} to {peaks.max():.2g} "
+                    "over the years, which harvest rates leave out. Give `status.fishing` a `mean_f` measure."
+                )
+    return notes
 
 
 def _notes(

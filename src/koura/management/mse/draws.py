@@ -14,13 +14,15 @@ from koura.framework.components.formula import parse_formula
 from koura.framework.components.keys import ANY
 from koura.framework.components.parameter import Estimate
 from koura.framework.language.model import Model
-from koura.management.advice.ensemble import correlation_root
+from koura.management.advice.checking import checked
+from koura.management.advice.ensemble import correlation_root, from_normal
 from koura.management.mse.plan import study_of
 from koura.runs.posterior import draws_of, has_posterior, indicators_of
 from koura.runs.run import Run
 from koura.runs.simulation import draw_deviations
 
 _MOST_TRIES = 1000  # for a normal draw to fall within the bounds
+_CHECKED = 300  # an evaluation's first draws, and more like them if it has fewer
 
 
 class Draws(NamedTuple):
@@ -95,6 +97,12 @@ def _around_mode(run: Run, count: int, seed: int, stream: str) -> np.ndarray:
         raise InputError(Problem(str(run.folder or run.title), "", cause))
 
     return np.array([within_bounds(_random(seed, stream, draw)) for draw in range(count)])
+
+
+def fault_of_draws(run: Run, seed: int, stream: str) -> str | None:
+    """Why the draws around a fit's mode cannot stand for it, if they cannot."""
+    values = _around_mode(run, _CHECKED, seed, stream)
+    return checked(run.model, from_normal(run.values, values, seed)).fault
 
 
 def _borrowed(model: Model, run: Run, columns: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, str]]:

@@ -15,7 +15,7 @@ from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress, silent
 from koura.management.mse import tables
 from koura.management.mse.chunks import run_draws, work_for
-from koura.management.mse.draws import draw_parameters
+from koura.management.mse.draws import draw_parameters, fault_of_draws
 from koura.management.mse.operating import changes_since_fit, operating_model
 from koura.management.mse.plan import situation_table, study_of
 from koura.management.mse.study import Study
@@ -113,6 +113,11 @@ def evaluate(
         estimate = sample_model if "sample" in model.asked else fit_model
         own = estimate(model, seed=seed, progress=progress)
     draws = draw_parameters(model, study.draws, seed, own, other)
+    unsound = [
+        f"These results are no basis for advice, since for {run.title!r} {fault}."
+        for run, stream in ((own, "own"), (other, "other"))
+        if run is not None and not has_posterior(run) and (fault := fault_of_draws(run, seed, stream))
+    ]
 
     def run_all(model: Model) -> tuple[np.ndarray, np.ndarray, int]:
         """The results of the viable draws, their indices, and how many draws were reused."""
@@ -153,7 +158,7 @@ def evaluate(
         "format": about["format"],
         "converged": len(used) == study.draws and all(run.converged for run in sources),
         "runs": len(used) * len(situations),
-        "messages": [*untuned, *_cautions(model, own, sources, study.draws, len(used))],
+        "messages": [*unsound, *untuned, *_cautions(model, own, sources, study.draws, len(used))],
         "mse": _described(model, study, len(used))
         | {"draws_reused": reused, "best": ranking.head(BEST_SHOWN).to_dict("records")}
         | ({"tuning": tuning} if tuning else {}),

@@ -15,6 +15,7 @@ from koura.framework.engine.binder import Binder
 from koura.framework.engine.dynamics import Engine
 from koura.framework.engine.equilibrium import equilibrium, one_year
 from koura.framework.engine.evaluation import Evaluation
+from koura.management.references.peaks import carried, changing_peaks, peak_under
 from koura.management.references.search import Goal, Trial
 from koura.management.references.spans import Rows, SpanBinder
 
@@ -48,9 +49,11 @@ class Family:
         self.guess: State = evaluation.unfished[0]
         history, grid = evaluation.history, evaluation.system.grid
         past = {name: rates[: grid.year_count] for name, rates in rates_in(history).items()}
+        binder, yearly = self._binder({}), changing_peaks(evaluation)
+        self.peaks = {name: peak_under(binder, name)[0] for name in yearly}
+        past |= {name: carried(past[name], yearly[name], peak[None]) for name, peak in self.peaks.items()}
         self.held = {name: past.pop(name)[slice(*years.pattern)].mean(axis=0) for name in held}
         pattern, self.pattern_row = self._given(given, past) if given else self._pattern(past)
-        binder = self._binder({})
         exposed = {
             name: _most_exposed(binder.bind(evaluation.system.fleets[name]), binder) for name in pattern
         }

@@ -112,7 +112,7 @@ class Fished(ReferencePoint):
         year = one_year(engine, state)
         unknown = jnp.where(exists, 0.0, jnp.nan)
         record, final, rates = jax.tree.map(lambda array: array + unknown, (year.record, year.final, rates))
-        return Solved(attrs.evolve(year, record=record, final=final), rates, findings)
+        return Solved(attrs.evolve(year, record=record, final=final), rates, findings, family.peaks)
 
     def explain(self, findings: Mapping[str, Any], grid: Grid) -> Iterator[str]:
         if not findings["ever_alive"]:

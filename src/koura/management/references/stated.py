@@ -15,6 +15,7 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.engine.evaluation import Evaluation
 from koura.management.references.family import Family, rates_in
 from koura.management.references.fished import Fished, rows_of, total
+from koura.management.references.peaks import carried, changing_peaks
 from koura.management.references.search import Goal
 from koura.management.references.spans import Rows, mean_over
 
@@ -33,6 +34,16 @@ class StatedRate(Fished):
         None,
     )
 
+    def resolve(self, resolver: Resolver) -> Self:
+        for name in () if self.of else resolver.section("fleet"):
+            parameter = resolver.parameters.get(f"fleet.{name}.vulnerability")
+            if name not in self.held_fleets and parameter and parameter.deviations is not None:
+                cause = f"is a harvest rate, which only multiplies the estimated vulnerability of {name}"
+                resolver.warn(
+                    f"{self.address}.rate", f"{cause}; for an F, give `of` a measure of type mean_f"
+                )
+        return super().resolve(resolver)
+
     def goal(self, family: Family) -> Goal:
         rate = family.evaluation.binder_for("reference").bind(self.rate).reshape(())
 
@@ -50,7 +61,8 @@ class _MeanYear(History):
     rows: Rows = attrs.field(kw_only=True)
 
     def series(self, measure: Any, *, yearly: bool = False, areas: tuple[str, ...] | None = None) -> Array:
-        return mean_over(self.rows, History.series(self, measure, yearly=yearly, areas=areas))
+        each_year = History(self.binder, self.record, self.final, self.results)
+        return mean_over(self.rows, each_year.series(measure, yearly=yearly, areas=areas))
 
 
 @component("years")
@@ -65,6 +77,10 @@ class MeanOfYears(ReferencePoint):
         return attrs.evolve(self, rows=rows_of(resolver, f"{self.address}.years", self.years) or self.rows)
 
     def solve(self, evaluation: Evaluation) -> Solved:
-        history = evaluation.history
-        rates = {name: rate[slice(*self.rows)].mean(axis=0) for name, rate in rates_in(history).items()}
-        return Solved(_MeanYear(**attrs.asdict(history, recurse=False), rows=self.rows), rates, {})
+        history, span = evaluation.history, slice(*self.rows)
+        past, peaks = {name: rate[span] for name, rate in rates_in(history).items()}, {}
+        for name, yearly in changing_peaks(evaluation).items():
+            peaks[name] = yearly[span].mean(axis=0)
+            past[name] = carried(past[name], yearly[span], peaks[name][None])
+        rates = {name: rate.mean(axis=0) for name, rate in past.items()}
+        return Solved(_MeanYear(**attrs.asdict(history, recurse=False), rows=self.rows), rates, {}, peaks)

@@ -2,12 +2,14 @@ from typing import Any, Self
 
 import attrs
 
+from koura.framework.components.arrays import Array
 from koura.framework.components.component import component
 from koura.framework.components.keys import NON_NEGATIVE, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.steering import Bearings, Orders, Year
 from koura.management.on_stock import OnStock, at_rates, require_reference
+from koura.management.references.peaks import carried, peak_of
 from koura.management.rule import Tuning, tuning
 
 
@@ -26,11 +28,27 @@ class ReferenceRate(OnStock):
         return attrs.evolve(super().resolve(resolver), held=getattr(reference, "held_fleets", ()))
 
     def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
-        rates = evaluation.reference(self.reference).rates
+        _, rates, _, peaks = evaluation.reference(self.reference)
         return {
             "rates": {name: rates[name] for name in fleets if name not in self.held},
             "held": {name: rates[name] for name in fleets if name in self.held},
+            "peaks": {name: peaks[name] for name in fleets if name in peaks},
         }
+
+    def orders(self, year: Year, bearings: Bearings) -> Orders:
+        def this_years(name: str, rate: Array) -> Array:
+            if name not in bearings["peaks"]:
+                return rate
+            fleet = year.engine.binder.system.fleets[name]
+            process: Any = year.engine.processes[fleet.process]
+            peak = peak_of(process.fleets[fleet.position])
+            return carried(rate, bearings["peaks"][name], peak[year.row if len(peak) > 1 else 0])
+
+        rates = {
+            kind: {name: this_years(name, rate) for name, rate in bearings[kind].items()}
+            for kind in ("rates", "held")
+        }
+        return super().orders(year, bearings | rates)
 
     def before_buffer(self, year: Year, bearings: Bearings) -> Orders:
         return at_rates(bearings, self.multiple)

@@ -130,11 +130,15 @@ def _draw_hindcasts(run: Run, chosen: Sequence[Any]) -> Figure:
             markersize=4,
             label="Observed",
         )
-        for peel, rows in hindcasts[hindcasts["data_set"] == index.data_set].groupby("peel"):
+        own = hindcasts[hindcasts["data_set"] == index.data_set]
+        for peel, rows in own.groupby("peel"):
             at, look = times(grid, rows), _look(run, peel)
             axes.vlines(at, rows["observed"], rows["predicted"], color=look["color"], linewidth=0.9)
             axes.plot(at, rows["predicted"].to_numpy(), "D", markersize=4.5, **look)
-        from_zero(axes)
+        if "bin" in own and own["bin"].notna().any() and (fit["observed"] > 0).all():
+            axes.set_yscale("log")  # the bins differ many times over
+        else:
+            from_zero(axes)
         style.year_ticks(axes)
         style.title(
             axes,
