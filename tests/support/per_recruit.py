@@ -50,12 +50,18 @@ class SizeStock(Stock):
 
     edges = np.arange(40, 91, 10.0)
 
-    def per_recruit(self, a, b):
-        size = self.edges[:-1] + 5
-        weight, increment = 1e-5 * size**2.8, 12 - (size - 45) / 4
+    size = edges[:-1] + 5
+    weight = 1e-5 * size**2.8
+
+    def growth(self):
+        """[from, to]."""
+        size, increment = self.size, 12 - (self.size - 45) / 4
         below = norm.cdf(self.edges[None, 1:-1], (size + increment)[:, None], 0.4 * increment[:, None])
         below *= self.edges[None, 1:-1] > size[:, None]
-        growth = np.diff(below, prepend=0, append=1, axis=1)
+        return np.diff(below, prepend=0, append=1, axis=1)
+
+    def per_recruit(self, a, b):
+        size, weight, growth = self.size, self.weight, self.growth()
         u = a * logistic(size, 65, 10), b * logistic(size, 45, 10)
         year = ((1 - u[0] - u[1]) * np.exp(-0.3))[:, None] * growth
         numbers = np.linalg.solve(np.eye(5) - year.T, np.eye(5)[0])

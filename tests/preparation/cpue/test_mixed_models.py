@@ -200,3 +200,16 @@ def test_faults_are_named(cells, change, terms, options, message):
         standardise(
             cells.eval(change) if change else cells, f"count ~ {terms}", **{"family": "poisson"} | options
         )
+
+
+def test_a_random_term_is_one_term_however_it_is_written(pots):
+    formula = "Nlegal ~ period + (1|vessel) + (1|period:area) + (1 | area:period) - (1 | vessel)"
+    variances = standardise(pots, formula, index="period", family="poisson").tables["variances"]
+    assert variances.index.get_level_values(-1).tolist() == ["(1 | period:area)"]
+
+
+def test_an_offset_that_lacks_its_logarithm_earns_a_warning(cells):
+    result = standardise(
+        cells.assign(pots=12 * cells["pots"]), "count ~ year + offset(pots)", family="poisson"
+    )
+    assert any("write offset(log(pots))" in message for message in result.messages)

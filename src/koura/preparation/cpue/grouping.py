@@ -52,7 +52,14 @@ def settle_factors(
     def rewritten(term: Term) -> Term:
         return attrs.evolve(term, factors=tuple(dict.fromkeys(unified(factor, term) for factor in term)))
 
-    return {part: tuple(dict.fromkeys(map(rewritten, own))) for part, own in offered.items()}, warnings
+    def distinct(own: Sequence[Term]) -> tuple[Term, ...]:
+        """a:b is b:a."""
+        found: dict[tuple[str, frozenset[Factor]], Term] = {}
+        for term in map(rewritten, own):
+            found.setdefault((term.role, frozenset(term)), term)
+        return tuple(found.values())
+
+    return {part: distinct(own) for part, own in offered.items()}, warnings
 
 
 def _column(factor: Factor) -> str:

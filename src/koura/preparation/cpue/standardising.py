@@ -28,6 +28,8 @@ from koura.preparation.inference import Sampling
 from koura.preparation.records import open_records, refuse_rows, screen
 from koura.preparation.result import level_names
 
+_WIDEST_OFFSET = 10  # as a logarithm: efforts that differ 20,000 times over
+
 
 def standardise(
     records: Source,
@@ -84,7 +86,7 @@ def standardise(
                 f"No core vessel fished in {whole.describe_levels(lost)}, so there is no index there."
             )
     _check_catches(table, book, response.name, family)
-    warnings += period_warnings(book.index)
+    warnings += period_warnings(book.index) + _offset_warnings(book, every_term)
 
     fitter = _Fitter(book, Sampling(draws, seed) if sample else None, progress, warnings)
     parts, steps = {}, {}
@@ -199,6 +201,15 @@ def _compare(fitter: _Fitter, parts: Mapping[str, Part]) -> pd.DataFrame:
 def _without_offsets(terms: Sequence[Term]) -> tuple[Term, ...]:
     """Catch is proportional to effort, but the odds of a catch need not be."""
     return tuple(term for term in terms if term.role != "offset")
+
+
+def _offset_warnings(book: Logbook, terms: Sequence[Term]) -> list[str]:
+    return [
+        f"{term.name} is added to the logarithm of the catch, but takes no logarithm itself. For effort, "
+        f"write offset(log({term[0].columns[0]}))."
+        for term in terms
+        if term.role == "offset" and "log" not in term.name and np.ptp(book.offset([term])) > _WIDEST_OFFSET
+    ]
 
 
 def _area_warnings(book: Logbook, parts: Mapping[str, Part], weighted: bool) -> list[str]:

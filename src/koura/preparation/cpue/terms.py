@@ -168,10 +168,13 @@ def _hide_from_formulaic(text: str) -> tuple[str, dict[str, str]]:
             if bars if piece.startswith("(") else re.search(r"[\^|]|\bas\.factor\b", piece):
                 spans[len(spans) - len(inner) :] = [(start, token.end())]
     names: dict[str, str] = {}
+    pieces: dict[str, str] = {}
     for start, end in reversed(spans):
-        name = names.setdefault(" ".join(text[start:end].split()), f"{_HIDDEN}{len(names)}")
-        text = f"{text[:start]} {name} {text[end:]}"
-    return text, {name: piece for piece, name in names.items()}
+        piece = " ".join(text[start:end].split())
+        unspaced = re.sub(r"(`[^`]*`)| ", r"\1", piece)  # so that `-` removes a term however it is spaced
+        name = names.setdefault(unspaced, f"{_HIDDEN}{len(names)}")
+        pieces[name], text = piece, f"{text[:start]} {name} {text[end:]}"
+    return text, pieces
 
 
 def _term_of(factors: tuple[Factor, ...]) -> Term:
