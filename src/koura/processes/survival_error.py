@@ -72,7 +72,7 @@ class SurvivalError(StateError):
 
     def _each_state(self, grid: Grid, years: range) -> dict[str, Any]:
         """As a model file would have it: estimated in the chosen years and cells, and unused in the rest."""
-        cells, inner, by = self.cells(grid), dict[str, Any](), []
+        cells, inner, by = self.cells(grid), dict[str, Any](), list[str]()
         for axis, others in (("bin", (0, 1)), ("category", (0, 2)), ("area", (1, 2))):
             if len(levels := grid.labels(axis)) > 1:
                 chosen = np.asarray(cells.any(axis=others))
