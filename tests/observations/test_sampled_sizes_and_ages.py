@@ -16,6 +16,8 @@ from koura.errors import InputError
 from koura.framework.components.sample import Sample
 from koura.framework.engine.evaluation import Evaluation
 from koura.likelihoods.damped_lognormal import DampedLognormal
+from koura.reports.age_and_size_fits import ages_at_length_plots
+from koura.runs.tables import fit_table
 
 MODEL = """
 [population]
@@ -132,6 +134,17 @@ def test_mean_length_at_age_has_the_sd_of_its_animals(found):
 
 def test_ages_at_length_are_read_by_each_samples_reader(found):
     assert_allclose(found.sample("at_length").expected, [[0.8, 0.2, 0], [0, 1 / 6, 5 / 6]], atol=1e-12)
+
+
+def test_the_figure_of_ages_at_length_has_the_mean_age_at_each_length(found, tmp_path):
+    model, sample = load(tmp_path), found.sample("at_length")
+    fit = {"expected": sample.expected, "spread": sample.spread, "residual": 0 * sample.expected}
+    observation, table = model.system.observations["at_length"], fit_table(model, "at_length", fit)
+    pooled, yearly = ages_at_length_plots(model, "at_length", observation, table)
+    for plot in (pooled, yearly):
+        observed, expected = plot.draw().axes[0].lines
+        assert_allclose(observed.get_xydata(), [[15, 2], [25, 2]])
+        assert_allclose(expected.get_xydata(), [[15, 1.2], [25, 17 / 6]])
 
 
 def test_a_samples_sparse_tails_and_young_males_are_pooled(found):

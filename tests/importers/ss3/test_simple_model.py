@@ -22,4 +22,5 @@ def test_simple_gives_stock_synthesis_its_results_and_a_figure_of_size_at_age(ex
         assert total == pytest.approx(float(theirs[label]), abs=0.01)
     for name, label in {"B0": "SSB_Virgin", "MSY": "Dead_Catch_MSY", "OFL": "OFLCatch_2002"}.items():
         assert ours[name] == pytest.approx(float(theirs[label]), rel=1e-4)
-    assert "the observed mean length at each age" in koura.report(run, tmp_path / "report.html").read_text()
+    koura.report(run, tmp_path / "report")
+    assert "the observed mean length at each age" in (tmp_path / "report" / "report.html").read_text()
