@@ -43,8 +43,15 @@ def read_unbinned(rows: Table, named: str | None, prefix: str) -> Entries:
     return Entries(position, np.array(columns)[at], np.zeros(len(values)), values, None, long=not wide)
 
 
-def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, prefix: str) -> Entries:
+def read_entries(
+    source: Source, bin_keys: Sequence[str], named: str | None, prefix: str, *, complete: bool = True
+) -> Entries:
+    """A table that is not `complete` may have missing cells, which are NaN, and negative ones."""
     rows, problems = source.rows, Problems()
+
+    def numbers(column: str) -> np.ndarray:
+        return rows.numbers(column, minimum=0) if complete else rows.numbers(column, allow_missing=True)
+
     key = next((key for key in bin_keys if source.has(key)), None)
     wide = [] if named else rows.bin_columns(prefix)
     if wide:
@@ -52,7 +59,7 @@ def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, pre
         columns = []
         for found in wide:
             with problems.catching():
-                columns.append(rows.numbers(found.column, minimum=0))
+                columns.append(numbers(found.column))
         problems.raise_any()
         position, at = (index.ravel() for index in np.indices((len(rows), len(wide))))
         names, bins, plus = (
@@ -62,11 +69,7 @@ def read_entries(source: Source, bin_keys: Sequence[str], named: str | None, pre
     elif key:
         column = value_column(rows, named)
         bins, plus = rows.bins(source.column(key))
-        position, names, values = (
-            np.arange(len(rows)),
-            np.full(len(rows), column),
-            rows.numbers(column, minimum=0),
-        )
+        position, names, values = np.arange(len(rows)), np.full(len(rows), column), numbers(column)
     else:
         cause = f"needs a column for each bin (see `bin_prefix`), or one called {' or '.join(bin_keys)}"
         raise InputError(rows.problem(None, None, cause))

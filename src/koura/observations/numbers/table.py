@@ -5,40 +5,18 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from koura.errors import InputError, Problems
 from koura.framework.components.source import Source
-from koura.observations.compositions.table import Entries, value_column
+from koura.observations.compositions.table import Entries, read_entries
 
 
 def read_numbers(source: Source, bin_keys: Sequence[str], named: str | None, prefix: str) -> Entries:
     """NaN stands for a missing or negative cell. A column with no value at all is not among the entries."""
-    rows, problems = source.rows, Problems()
-    if wide := [] if named else rows.bin_columns(prefix):
-        source.ledger.wide, columns = True, []
-        for found in wide:
-            with problems.catching():
-                columns.append(rows.numbers(found.column, allow_missing=True))
-        problems.raise_any()
-        position, at = (index.ravel() for index in np.indices((len(rows), len(wide))))
-        names, bins, plus = (
-            np.array([getattr(found, name) for found in wide])[at] for name in ("column", "value", "plus")
-        )
-        values = np.column_stack(columns).ravel()
-    elif key := next((key for key in bin_keys if source.has(key)), None):
-        column, (bins, plus) = value_column(rows, named), rows.bins(source.column(key))
-        position, names = np.arange(len(rows)), np.full(len(rows), column)
-        values = rows.numbers(column, allow_missing=True)
-    else:
-        cause = f"needs a column for each bin (see `bin_prefix`), or one called {' or '.join(bin_keys)}"
-        raise InputError(rows.problem(None, None, cause))
-    if (misplaced := np.flatnonzero(plus & (bins < bins.max()))).size:
-        at = misplaced[0]
-        raise InputError(rows.problem(position[at], names[at], f"{bins[at]:g}+ is not the last bin"))
-    if negative := int(np.sum(values < 0)):
+    entries = read_entries(source, bin_keys, named, prefix, complete=False)
+    if negative := int(np.sum(entries.value < 0)):
         source.ledger.remarks.append(f"negative cells, taken as missing: {negative}")
-    values = np.where(values >= 0, values, np.nan)
-    entries = Entries(position, names, bins, values, float(bins.max()) if plus.any() else None, long=not wide)
-    return kept(source, entries, np.isin(bins, bins[~np.isnan(values)]))
+    present = entries.value >= 0
+    entries = attrs.evolve(entries, value=np.where(present, entries.value, np.nan))
+    return kept(source, entries, np.isin(entries.bin, entries.bin[present]))
 
 
 def kept(source: Source, entries: Entries, wanted: np.ndarray) -> Entries:
