@@ -47,7 +47,8 @@ def penalties(model, values):
 )
 def test_a_transformation_of_two_values(tmp_path, kind, keys, start, moved, rates):
     estimates = "".join(estimate(f"parameter_transformation[new].{key}_parameter") for key in keys)
-    model = loaded(tmp_path, TINY + transformation(kind, BOTH_M) + estimates)
+    text = edited(TINY, "m 0.2 0.3", "m 0.2 0.8") if kind == "sum_to_one" else TINY
+    model = loaded(tmp_path, text + transformation(kind, BOTH_M) + estimates)
     np.testing.assert_allclose(model.start, start)
     np.testing.assert_allclose(value(model, "process.natural.M", moved), rates)
 

@@ -12,6 +12,7 @@ from koura.importers.casal2.draft import Draft
 from koura.importers.numbers import Number
 
 _ADDRESS = re.compile(r"(\w+)\[([^\]]+)\]\.([\w.+-]+)(?:\{([^}]*)\}|\(([^)]*)\))?")
+_ADDRESSING = ("estimate", "parameter_transformation", "time_varying", "value")
 T = TypeVar("T")
 
 
@@ -71,15 +72,15 @@ def read_address(draft: Draft, asker: Block, key: str = "parameter") -> Address:
     return addresses[0]
 
 
-def is_addressed(draft: Draft, block: Block, key: str) -> bool:
+def is_addressed(draft: Draft, block: Block, key: str, by: Iterable[str] = _ADDRESSING) -> bool:
     """Whether another block may name this subcommand, which is then written even at its default."""
     stem = block.label.partition(".")[0]  # a block declared in line has two spellings of its number
     pattern = re.compile(rf"{block.command}\[{re.escape(stem)}(\.[^\]]*)?\]\.{key}\b", re.I)
     return any(
         pattern.search(" ".join(line.words))
-        for command in ("estimate", "parameter_transformation", "time_varying", "value")
+        for command in by
         for other in draft.each(command)
-        for line in (*([other.start] if command == "estimate" else []), *other.lines.values())
+        for line in (other.start, *other.lines.values())
     )
 
 

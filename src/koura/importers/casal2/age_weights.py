@@ -21,6 +21,17 @@ def read_age_weight(draft: Draft, block: Block) -> None:
     rows = list(given.values())
     starts = {"terminal_year": rows[-1], "first_year": rows[0], "mean": np.mean(rows, axis=0)}
     start = starts[block.option("equilibrium_method", list(starts), "terminal_year")]
+    if start is starts["mean"] and scale != 1:
+        draft.note(
+            f"Some versions of Casal2 convert the units of {block} twice for its mean, which changes the "
+            "unfished state. Koura converts them once."
+        )
+    if any(
+        not np.array_equal(given[year], given[draft.years[-1]]) for year in given if year > draft.years[-1]
+    ):
+        draft.note(
+            f"Koura's projections keep the weights of {draft.years[-1]}, and not later rows of {block}."
+        )
     draft.lead |= not np.array_equal(start, given[draft.years[0]])
     draft.made[block] = start, [given[year] for year in draft.years]
 

@@ -17,6 +17,7 @@ from koura.importers.layout import number_text
 from koura.importers.numbers import Number, Vector, formula
 
 _REMOVALS = {"": "kept", "_retained": "kept", "_retained_total": "caught"}  # by the end of the type's name
+_ROUNDING = 0.01  # how far from 1 rounded proportions may add up to
 FOR_GROWTH = "tag_recapture_by_length_for_growth"
 TYPES = (
     *(
@@ -92,6 +93,8 @@ def read_composition(draft: Draft, block: Block) -> None:
             [*row, size, *values]
             for row, size, values in zip(keys, row_errors[:, 0], proportions, strict=True)
         ]
+        if likelihood == "dirichlet_multinomial":
+            _check_for_theta(draft, block, years, observed)
         scored, columns = _of_counts(draft, block, likelihood, process_error, multiplier)
     table = {
         "type": "proportions_at_age" if by_age else "proportions_at_size",
@@ -118,6 +121,21 @@ def _samples(block: Block, years: list[int], width: int) -> tuple[np.ndarray, np
     if not (totals := counts.sum(axis=1, keepdims=True)).all():
         raise block.error("table recaptured", "has a year with no recaptures")
     return counts / totals, np.broadcast_to(totals, counts.shape)
+
+
+def _check_for_theta(draft: Draft, block: Block, years: list[int], observed: np.ndarray) -> None:
+    """Where Casal2's Dirichlet-multinomial is not that distribution."""
+    for year, total in zip(years, observed.sum(axis=1), strict=True):
+        if abs(total - 1) > _ROUNDING and not block.switch("sum_to_one", False):
+            cause = f"the proportions of {year} add up to {total:g}; correct them, or add sum_to_one true"
+            block.refuse("table obs", cause)
+    why = "it has no effect on a Dirichlet-multinomial"
+    draft.ignore_keys(block, why, "error_value_multiplier", "process_errors|process_error")
+    if block.number("likelihood_multiplier", 1) != 1:
+        draft.note(
+            f"Koura multiplies all of {block} by its likelihood_multiplier. Casal2 leaves out the terms in "
+            "the total sample size, which changes theta."
+        )
 
 
 def _of_counts(
@@ -255,7 +273,9 @@ def _removals(draft: Draft, block: Block, groups: Groups, years: list[int]) -> d
     fished = {category for fishery in fisheries for category in fishery.categories}
     if spared := [category for category in categories if category not in fished]:
         block.refuse("categories", f"its methods of removal do not take {spared[0]}")
-    part = _REMOVALS[re.sub(r"process_removals_by_[a-z]+", "", block.kind)]
+    part = _REMOVALS[ending := re.sub(r"process_removals_by_[a-z]+", "", block.kind)]
+    if process.kind.endswith("retained") and not ending:
+        block.refuse("type", f"{process} discards: use {block.kind}_retained or {block.kind}_retained_total")
     if len(names) == 1 and part == "kept" and (len(groups) > 1 or fished <= set(categories)):
         return {"fleet": names[0]}
     return {

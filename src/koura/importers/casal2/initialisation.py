@@ -78,6 +78,8 @@ def _inserted(draft: Draft, block: Block) -> list[Block]:
         later = draft.find("process", found[2], block, key) if found[2] else None
         if later and later not in step.processes:
             raise block.error(key, f"{later.label} does not run in {found[1]}")
+        if any(process in one.processes for one in draft.steps.values()):
+            raise block.error(key, f"{process.label} is already in a time step")
         step.processes.insert(step.processes.index(later) if later else len(step.processes), process)
         draft.used.add(process)
         draft.inserted.add(process)

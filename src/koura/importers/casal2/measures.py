@@ -5,7 +5,7 @@ from typing import Any
 
 from koura.importers.casal2.age_weights import weight_of
 from koura.importers.casal2.blocks import Block
-from koura.importers.casal2.draft import Draft
+from koura.importers.casal2.draft import Draft, Step
 from koura.importers.casal2.selectivities import listed_selectivities, selectivity_of
 
 KINDS = {"biomass": "biomass", "abundance": "numbers"}
@@ -45,7 +45,8 @@ def timing(
 ) -> dict[str, Any]:
     """Part-way through the time step's mortality, or through a process that the block names."""
     step, key = draft.step_of(block), "process_proportion" if within_process else "time_step_proportion"
-    share, span = block.number(key, 0.5) if share is None else share, step.mortality
+    share = block.number(key, 0.5) if share is None else share
+    span = _mortality_block(draft, block, step)
     if not 0 <= share <= 1:
         block.refuse(key, "must be from 0 to 1")
     if within_process:
@@ -62,6 +63,19 @@ def timing(
     if share in (0, 1):
         return keys | ({"after": names[-1]} if share else {"before": names[0]})
     return keys | {"during": names[0], "through": names[-1] if len(names) > 1 else None, "share_done": share}
+
+
+def _mortality_block(draft: Draft, block: Block, step: Step) -> list[Block]:
+    """An event that only a phase inserts must not move the point that the later years see."""
+    span, own = step.mortality, [one for one in step.mortality if one not in draft.inserted]
+    if block.command == "observation" or span == own:  # which has no value in a phase
+        return own
+    first = step.processes.index(span[0])
+    if step.processes[first : first + len(span) if own else None] != span:
+        event = next(one for one in span if one not in own)
+        where = f"next to {own[0].label}" if own else "at the end of the time step"
+        block.refuse("time_step", f"the initialisation inserts {event.label} here: it must come {where}")
+    return span
 
 
 def write_indicators(draft: Draft) -> None:

@@ -176,6 +176,7 @@ def _methods(draft: Draft, block: Block) -> dict[str, Method]:
     if missing := [column for column in (*_COLUMNS, *retention) if column not in columns]:
         raise block.error(header, f"the method table needs the column {missing[0]}")
     methods: dict[str, Method] = {}
+    weights: dict[str, str] = {}  # Casal2 keeps one for each category, whatever the method
     defaults = {"biomass": str(block.switch("biomass", True)), "u": "false"}
     for row in rows:
         if len(row.words) != len(columns):
@@ -200,19 +201,38 @@ def _methods(draft: Draft, block: Block) -> dict[str, Method]:
             if category in method.selectivities or category not in draft.categories.listed(block):
                 block.refuse(row, f"{category} must be among the process's categories, and have one row")
         method.selectivities |= _by_category(draft, block, row, categories, cells["selectivity"])
-        method.weights |= dict.fromkeys(categories, cells.get("age_weight_label", "none"))
+        method.weights |= _cell_by_category(block, row, categories, cells.get("age_weight_label", "none"))
+        weights |= {category: method.weights[category] for category in categories}
         for column in retention:
             method.retention.setdefault(column, {}).update(
                 _by_category(draft, block, row, categories, cells[column])
+            )
+    for label, method in methods.items():
+        own, method.weights = method.weights, {category: weights[category] for category in method.weights}
+        if own != method.weights and method.unit == "weight":
+            draft.note(
+                f"As in Casal2, {label} weighs each category by the last age_weight_label that the method "
+                "table gives that category, and not by its own."
+            )
+        if method.retention and draft.made.get(method.penalty or block, (0, ""))[1] == "linear":
+            draft.note(
+                f"If u_max is reached, Koura's penalty is on the retained catch that {label} does not take. "
+                "Casal2's is on the total catch."
             )
     return methods
 
 
 def _by_category(draft: Draft, block: Block, row: Line, categories: list[str], cell: str) -> dict[str, Block]:
+    labels = _cell_by_category(block, row, categories, cell, "selectivities")
+    return {category: find_selectivity(draft, label, block, row) for category, label in labels.items()}
+
+
+def _cell_by_category(
+    block: Block, row: Line, categories: list[str], cell: str, what: str = "age weights"
+) -> dict[str, str]:
     if len(labels := cell.split(",")) not in (1, len(categories)):
-        raise block.error(row, f"has {len(labels)} selectivities for {len(categories)} categories")
-    pairs = zip(categories, itertools.cycle(labels))
-    return {category: find_selectivity(draft, label, block, row) for category, label in pairs}
+        raise block.error(row, f"has {len(labels)} {what} for {len(categories)} categories")
+    return dict(zip(categories, itertools.cycle(labels)))
 
 
 def _read_catches(draft: Draft, block: Block, methods: dict[str, Method]) -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from statistics import fmean
 from typing import Any
 
 from koura.importers.casal2.addresses import is_addressed
@@ -144,12 +145,24 @@ def _deviations(draft: Draft, block: Block) -> dict[str, Any]:
 def _usual_lag(draft: Draft, block: Block, spawners: Block, age: int) -> int:
     """The years from spawning to recruitment, from the order of those two and ageing in the year."""
     spawning_step, order = draft.step_of(spawners), ""
+    kills = [one for one in spawning_step.mortality if one not in draft.inserted]
     for step in draft.steps.values():
-        for process in step.processes:
-            order += "R" if process is block else "A" if process.kind == "ageing" else ""
-            if step is spawning_step and process is (step.mortality or step.processes)[-1]:
-                order += "S"
-    return max(age + {"RAS": 1, "SAR": -1}.get(order, 0), 0)
+        for process in (one for one in step.processes if one not in draft.inserted):
+            spawning = step is spawning_step and process in kills[-1:]
+            order += "R" if process is block else "A" if process.kind == "ageing" else ".S"[spawning]
+        order += "S" if step is spawning_step and not kills else ""
+    if order.count("A") > 1:
+        raise block.error(None, "needs ssb_offset, as in Casal2, where there are several ageing processes")
+    plain = order.replace(".", "")
+    shift = {"RAS": 1, "SAR": -1}.get(plain, 0)
+    # Casal2 numbers the places of recruitment and ageing in two ways, so it can miss the order of neighbours.
+    if (plain == "RAS" and "RA" in order) or (plain == "SAR" and "AR" in order and not kills):
+        draft.note(
+            f"As in Casal2, the ssb_offset of {block} is {age}, though the order of the year implies "
+            f"{max(age + shift, 0)}. Check it against Casal2's report."
+        )
+        return age
+    return max(age + shift, 0)
 
 
 def _strengths(draft: Draft, block: Block, lag: int) -> dict[str, Any]:
@@ -173,6 +186,13 @@ def _strengths(draft: Draft, block: Block, lag: int) -> dict[str, Any]:
             raise block.error(listing, "lists a year that has no recruitment multiplier")
         skipped = sorted(set(range(min(years), max(years))) - years)
         keys = {"mean_one_over": [min(years), max(years)], "mean_skips": skipped or None}
+    elif key != "ycs_values" and (
+        is_addressed(draft, block, key, ["estimate"]) or abs(fmean(values) - 1) > 1e-6
+    ):
+        draft.note(
+            f"{block} has no standardise_years, so its multipliers are used as they are. Casal2's latest "
+            "source standardises over all years then: if your version does, list them and import again."
+        )
     return keys | {
         "strength": draft.by_year(dict(zip(draft.years, numbers, strict=True)), Number(1), keep_axis=True)
     }

@@ -3,10 +3,12 @@
 import re
 from statistics import fmean
 
-from koura.importers.casal2.addresses import numbers_at, read_address
+from koura.importers.casal2.addresses import Address, is_addressed, numbers_at, read_address
 from koura.importers.casal2.blocks import Block, expand
 from koura.importers.casal2.draft import Draft
 from koura.importers.numbers import Number, formula
+
+_SETTING = ("estimate", "value")
 
 
 def read_time_varying(draft: Draft, block: Block) -> None:
@@ -30,12 +32,35 @@ def read_time_varying(draft: Draft, block: Block) -> None:
             shifted.definition if everywhere else draft.by_year(dict.fromkeys(years, shifted), usual)
         )
     number.name = block.label
+    _note_differences(draft, block, address, years)
+
+
+def _note_differences(draft: Draft, block: Block, address: Address, years: list[int]) -> None:
+    last, shifts = draft.years[-1], block.kind == "annual_shift"
+    if draft.tree["population"]["project_to"] and max(years, default=0) >= last:
+        draft.note(
+            f"Koura's projections keep {address} at its value of {last}. Casal2's follow {block}, and "
+            "then return to the usual value: set it in the [projection] to do the same."
+        )
+    by_category = set(address.block.estimable[address.key]) <= set(draft.categories.names)
+    if by_category and (shifts or not set(years) >= set(draft.years)):
+        draft.note(
+            f"Casal2 loses the usual value of {address} under {block}, as of any value by category. "
+            "Koura keeps it, so results may differ."
+        )
+    if shifts and (
+        is_addressed(draft, block, "[abc]") or is_addressed(draft, address.block, address.key, by=_SETTING)
+    ):
+        draft.note(
+            f"Casal2 works out {block} once, from the values in its configuration. Koura's follows "
+            "the estimates, so results may differ."
+        )
 
 
 def changes_the_unfished_state(draft: Draft, block: Block) -> bool:
     """Whether the first year has a value that Casal2's initialisation would use, but does not have."""
     words = {key: line.words[1:] for key, line in block.lines.items()}
-    found = re.match(r"(\w+)\[([^\]]+)\]", "".join(words.get("parameter", ())).lower())
+    found = re.match(r"(\w+)\[([^\]]+)\]", "".join(words.get("parameter", block.label)).lower())
     try:
         if not found or str(draft.years[0]) not in expand(words.get("years", ())):
             return False

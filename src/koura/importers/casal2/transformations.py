@@ -62,11 +62,17 @@ def read_transformation(draft: Draft, block: Block) -> None:
     if on_restored and kind in ("orthogonal", "sum_to_one"):
         block.refuse("prior_applies_to_restored_parameters", f"Casal2 does not allow this for {kind}")
     given = dict(zip("xy", (number.value for number in targets), strict=False))
+    if kind == "sum_to_one" and not math.isclose(total := sum(given.values()), 1, abs_tol=1e-5):
+        block.refuse("parameters", f"their values add up to {total:g}, not 1")
+    if kind == "difference" and block.has(key := "difference_parameter"):  # it replaces the second value
+        given["y"] = given["x"] - block.number(key)
     new = []
     for key, text in form.forward.items():
         name = block.label if len(form.forward) == 1 else f"{block.label}_{key.removesuffix('_parameter')}"
         new.append(Number(_start(block, text, given), name))
         block.estimable[key] = {"": new[-1]}
+    if kind == "difference":
+        block.estimable["parameter"] = block.estimable["first_parameter"]
     for number, text in zip(targets, form.back, strict=True):
         number.definition = Formula(text, tuple(new))
     if on_restored and len(targets) == 1:
