@@ -211,8 +211,14 @@ def test_an_event_inserted_elsewhere_does_not_stretch_the_mortality_of_later_yea
             TINY + "@parameter_transformation new\ntype sum_to_one\nparameters process[deaths].m\n",
             "add up to 0.5, not 1",
         ),
+        (
+            TINY
+            + "@time_varying selectivity[gear].a50\ntype annual_shift\n"
+            + "years 2002\nvalues 1\nscaling_years 1*0\n",
+            "must be some of its years",
+        ),
     ],
-    ids=["stray event", "which catch", "counts", "sum to one"],
+    ids=["stray event", "which catch", "counts", "sum to one", "no years"],
 )
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"line \d+.*{cause}"):
@@ -267,3 +273,57 @@ def test_the_numbers_of_casal2s_unit_tests():
     expected = [0.1195, 0.1029, 0.10369, 0.09812, 0.08532, 0.1303, 0.10555, 0.05824, 0.10946, 0.08692]
     found = whole_score(DirichletMultinomial(theta=0.007), [observed], [expected], [1000.0])
     np.testing.assert_allclose(found, [51.41739], atol=1e-4)
+
+
+SECOND_STOCK = """
+@process others
+type recruitment_beverton_holt
+categories female
+b0 400
+steepness 0.5
+ssb SSB2
+recruitment_multipliers 2 1 0.5 1
+
+@derived_quantity SSB2
+type biomass
+time_step all_year
+categories female
+selectivities gear
+age_weight_labels two
+"""
+
+
+@pytest.mark.slow
+def test_two_stocks_recruit_from_their_own_fished_start(tmp_path):
+    text = edited(
+        fished("birthday"),
+        *("recruits deaths birthday", "recruits others deaths birthday", "catch 200", "catch 40000"),
+        *("categories male female\nproportions 0.5 0.5", "categories male"),
+        *("male female\nselectivities gear gear", "male\nselectivities gear\nage_weight_labels two"),
+        *("2002 50\n2003 60", "2002 0"),
+    )
+    found = results(loaded(tmp_path, text + SECOND_STOCK + weights("two", 2)))
+    survival, gear = np.exp(-np.array([[0.2], [0.3]])), 1 / (1 + 19.0 ** (2 - AGES))
+
+    def year(numbers, recruits, catch=0):
+        before = numbers + recruits[:, None] * (AGES == 1)
+        after = before * survival
+        after = after * (1 - gear * catch / np.sum(after * gear))
+        aged = np.column_stack([[0, 0], after[:, :3], after[:, 3:].sum(axis=1)])
+        return aged, 0.002 * (before + after) / 2 @ gear
+
+    numbers, unfished, steepness = np.zeros((2, 5)), np.array([1000, 400]), np.array([0.8, 0.5])
+    for _ in range(300):
+        numbers, spawners = year(numbers, np.ones(2))
+    usual = unfished / spawners
+    numbers = numbers * usual[:, None]
+    for _ in range(300):
+        numbers, spawners = year(numbers, usual, 40000)
+    for at, strength in enumerate([2, 1, 0.5, 1]):
+        share = spawners / unfished
+        curve = 4 * steepness * share / (1 - steepness + (5 * steepness - 1) * share)
+        numbers, spawners = year(numbers, usual * curve * [1, strength])
+        np.testing.assert_allclose(
+            [found["measures"][name][at] for name in ("SSB", "SSB2")], spawners, rtol=1e-7
+        )
+    assert found["B0"] == pytest.approx(1400)

@@ -122,7 +122,11 @@ def test_includes_from_windows(tmp_path):
 
 @pytest.mark.parametrize(
     ("order", "lag"),
-    [("recruits deaths birthday", 1), ("recruits birthday deaths", 1), ("deaths birthday recruits", 0)],
+    [
+        ("recruits deaths birthday", 1),
+        ("recruits birthday deaths", 1),  # 2 by the manual; see test_by_source.py
+        ("deaths birthday recruits", 0),
+    ],
 )
 def test_the_lag_follows_the_order_of_the_year(tmp_path, order, lag):
     assert (

@@ -16,8 +16,8 @@ def read_time_varying(draft: Draft, block: Block) -> None:
     address, years = read_address(draft, block), block.integers("years")
     if len(numbers := numbers_at(draft, address)) != 1 or numbers[0].definition:
         raise address.error("must name one value, which is not transformed and does not already vary")
-    if len(set(years)) < len(years):
-        raise block.error("years", "lists a year twice")
+    if not years or len(set(years)) < len(years):
+        raise block.error("years", "must list some years, each once")
     (number,), elements = numbers, address.block.estimable[address.key]
     usual = Number(number.value, number.name)  # what an @estimate of the same address means
     elements |= {index: usual for index, one in elements.items() if one is number}
@@ -37,7 +37,7 @@ def read_time_varying(draft: Draft, block: Block) -> None:
 
 def _note_differences(draft: Draft, block: Block, address: Address, years: list[int]) -> None:
     last, shifts = draft.years[-1], block.kind == "annual_shift"
-    if draft.tree["population"]["project_to"] and max(years, default=0) >= last:
+    if draft.tree["population"]["project_to"] and max(years) >= last:
         draft.note(
             f"Koura's projections keep {address} at its value of {last}. Casal2's follow {block}, and "
             "then return to the usual value: set it in the [projection] to do the same."
@@ -82,8 +82,8 @@ def _shifted(draft: Draft, block: Block, years: list[int], usual: Number) -> Num
     key = "exogenous_variable" if block.word("type").lower() == "exogenous" else "values"
     values = dict(zip(years, block.numbers(key, len(years)), strict=True))
     over = block.integers("scaling_years") if key == "values" and block.has("scaling_years") else years
-    if not set(over) <= set(years):
-        raise block.error("scaling_years", "must be among its years")
+    if not over or not set(over) <= set(years):
+        raise block.error("scaling_years", "must be some of its years")
     mean = fmean(values[year] for year in over)
     centred = {year: Number(value - mean) for year, value in values.items()}
     covariate = Number(0, f"{block.label}_covariate", definition=draft.by_year(centred, Number(0)))
