@@ -137,6 +137,10 @@ def _add_forecast(draft: SynthesisDraft) -> None:
         written["overfishing"] = {"type": "reference_rate", "reference": reference}
         limit = {"type": "overfishing_limit", "part": "dead", "counted_in": "weight"}
         draft.tree["indicator"]["OFL"] = {"measure": limit, "at": "last+1"}
+        draft.note(
+            f"Stock Synthesis caps the sum of the fleets' forecast F at {draft.control.fishing.most:g}, and "
+            "this model does not. If the reference's is higher, so are this forecast's catches and OFL."
+        )
     else:
         draft.note(
             "The forecast at a recent or given F is not translated: each fleet goes on as in its last year."
