@@ -86,6 +86,10 @@ def test_no_bundled_model_or_template_earns_one(tmp_path, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_models())
-def test_no_scenario_earns_one(name):
+def test_no_scenario_earns_one_but_a_prior_that_is_centred_far_outside_its_bounds(name):
     for scenario in koura.load(name).declared_scenarios:
-        assert implausible(koura.load(name, scenario=scenario)) == [], scenario
+        found = implausible(koura.load(name, scenario=scenario))
+        if (name, scenario) == ("phc", "flat_z"):  # which is how a lognormal is made nearly flat
+            assert len(found) == 1 and "is outside the bounds" in found[0]
+        else:
+            assert found == [], scenario

@@ -27,6 +27,7 @@ _FISHING = 10.0
 _CV = 3.0
 _OF_DATA = 2.0  # a CV or log-scale sd of data or of process error
 _VAGUE = 5.0  # one that is sometimes wide on purpose
+_FLAT = 1e3  # no percentage: such an sd leaves deviations free on purpose
 
 _OUTSIDE = 0.01  # the share of a prior that must be within the bounds
 _TAIL, _FAR_TAIL = 1e-6, 1e-23  # 4.75 and 10 sd
@@ -55,7 +56,8 @@ def _percentages(builder: Builder, binder: Binder) -> Found:
             slot = getattr(found, name)
             if isinstance(key, Number) and isinstance(slot, Slot) and (limit := _limit(found, name, key)):
                 value = float(np.max(np.asarray(binder.value(slot.address))))
-                if value * _scaling(found, binder) >= limit[0]:
+                is_flat = isinstance(found, Deviations) and value >= _FLAT
+                if value * _scaling(found, binder) >= limit[0] and not is_flat:
                     yield (
                         slot.address,
                         f"is {value:g}, which is implausible for {limit[1]}. {_as_percent(value)}",
