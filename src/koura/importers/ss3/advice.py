@@ -5,9 +5,11 @@ from typing import Any
 from koura.importers.ss3.draft import SynthesisDraft
 from koura.importers.ss3.estimates import in_runs
 from koura.importers.ss3.files.forecast import RELATIVE_F, Span
+from koura.importers.ss3.fleets import POPE
 
 _REFERENCES = {1: "spr_target", 2: "msy", 3: "biomass_target"}  # by option of MSY and of the forecast
 _DEAD_CATCH, _KEPT_CATCH, _RATE = 2, 3, 99
+_VIRGIN, _AT_MSY = 1, 3  # anchors of the rule
 
 
 def add_advice(draft: SynthesisDraft) -> None:
@@ -22,23 +24,33 @@ def add_advice(draft: SynthesisDraft) -> None:
         _add_forecast(draft)
 
 
+def _season_shares(draft: SynthesisDraft) -> list[float]:
+    """An F is a yearly rate, but a harvest rate under Pope's method is the season's own."""
+    return [1.0 if draft.control.fishing.method == POPE else length for length in draft.durations]
+
+
+def _counted_fleets(draft: SynthesisDraft) -> list[str] | None:
+    """Those whose catch is part of MSY and the overfishing limit, unless all are."""
+    left_out = {row[0] for row in draft.data.bycatch if row[1] == 2}
+    counted = [draft.fleet_name(fleet) for fleet in draft.data.catching if fleet.number not in left_out]
+    return counted if left_out else None
+
+
+def _biology_varies(draft: SynthesisDraft) -> bool:
+    biology = draft.control.biology
+    return biology.empirical_weights or any(line.variation for line in biology.lines)
+
+
 def _yield(draft: SynthesisDraft) -> str:
     """Stock Synthesis counts dead discards, in weight."""
 
     def add() -> str:
-        fleets, data = draft.tree["fleet"].values(), draft.data
-        left_out = {row[0] for row in data.bycatch if row[1] == 2}
-        if not left_out and not any(
+        fleets, counted = draft.tree["fleet"].values(), _counted_fleets(draft)
+        if counted is None and not any(
             one["counted_in"] or "retention" in one or "may_keep" in one for one in fleets
         ):
             return "catch"
-        counted = [draft.fleet_name(fleet) for fleet in data.catching if fleet.number not in left_out]
-        written = {
-            "type": "catch",
-            "title": "Dead catch",
-            "part": "dead",
-            "fleets": counted if left_out else None,
-        }
+        written = {"type": "catch", "title": "Dead catch", "part": "dead", "fleets": counted}
         return draft.add(
             "measure", draft.name("measure", "dead_catch"), draft.files.forecast.places["msy"], written
         )
@@ -56,7 +68,7 @@ def _conditions(draft: SynthesisDraft, of_forecast: bool) -> dict[str, Any]:
     years = (
         forecast.averages.get(RELATIVE_F, (data.last_year,) * 2) if of_forecast else forecast.relative_f_years
     )
-    varying = control.biology.empirical_weights or any(line.variation for line in control.biology.lines)
+    varying = _biology_varies(draft)
     selective = control.selectivities.surfaces or any(line.variation for line in control.selectivities.lines)
     held = [row for row in data.bycatch if row[2] > 1]
     written: dict[str, Any] = {
@@ -75,7 +87,8 @@ def _conditions(draft: SynthesisDraft, of_forecast: bool) -> dict[str, Any]:
         written["pattern_years"] = written["pattern_years"] if held else None
         written["pattern"] = {
             draft.fleet_name(fleet): draft.by_season(
-                given.get((fleet.number, at + 1), 0.0) * length for at, length in enumerate(draft.durations)
+                given.get((fleet.number, at + 1), 0.0) * length
+                for at, length in enumerate(_season_shares(draft))
             )
             for fleet in data.catching
             if not any(row[0] == fleet.number for row in held)
@@ -114,6 +127,18 @@ def _add_benchmarks(draft: SynthesisDraft) -> None:
             "MSY is the largest dead catch here. Its definitions by the last F or by profit are "
             "not translated."
         )
+    if forecast.benchmarks == 3:
+        draft.note("The limit benchmark, Blim, is not translated.")
+    biology = draft.control.biology
+    spatial = [
+        *biology.shares,
+        *biology.female_shares,
+        *(line for pair in biology.movement_rates for line in pair),
+    ]
+    if forecast.distribution_years != forecast.biology_years and any(line.variation for line in spatial):
+        draft.note(
+            "Benchmarks take movement and the shares of recruits from the years of biology, not their own."
+        )
     at = {"MSY": _REFERENCES.get(forecast.msy, "msy"), "SPR": "spr_target", "target": "biomass_target"}
     for label, reference in at.items():
         draft.tree["indicator"] |= {
@@ -135,7 +160,12 @@ def _add_forecast(draft: SynthesisDraft) -> None:
         rule = _rule(draft, reference) if first <= data.last_year + forecast.years else None
         written |= {"rule": rule, "rule_from": first if rule and first > data.last_year + 1 else None}
         written["overfishing"] = {"type": "reference_rate", "reference": reference}
-        limit = {"type": "overfishing_limit", "part": "dead", "counted_in": "weight"}
+        limit = {
+            "type": "overfishing_limit",
+            "part": "dead",
+            "counted_in": "weight",
+            "fleets": _counted_fleets(draft),
+        }
         draft.tree["indicator"]["OFL"] = {"measure": limit, "at": "last+1"}
         draft.note(
             f"Stock Synthesis caps the sum of the fleets' forecast F at {draft.control.fishing.most:g}, and "
@@ -146,7 +176,11 @@ def _add_forecast(draft: SynthesisDraft) -> None:
             "The forecast at a recent or given F is not translated: each fleet goes on as in its last year."
         )
     draft.add("projection", "forecast", place, written or {"title": "Forecast"})
+    recruitment = draft.control.recruitment
+    drawn = bool(recruitment.method) and draft.values.is_active(recruitment.late.phase)
     for what, present in {
+        "autocorrelation of recruitment": drawn and draft.values(recruitment.rho) != 0,
+        "bias correction of recruitment at the mode": drawn and recruitment.ramp[-1] == -1,
         "caps and allocations": forecast.limits,
         "implementation error": forecast.implementation_error,
         "recruitment at R0 or at a recent mean": forecast.recruitment > 1,
@@ -181,26 +215,42 @@ def _rule(draft: SynthesisDraft, reference: str) -> dict[str, Any]:
         year: [0.0, *(one for since, one in forecast.buffers.items() if since <= year)][-1] for year in years
     }
     buffer = in_runs("year", buffers)
-    return {
-        "type": "hockey_stick",
-        "reference": reference,
-        "relative_to": "msy" if forecast.inflection < 0 else "unfished",
-        "full_at": forecast.inflection if forecast.inflection > 0 else 1,
-        "zero_at": abs(forecast.cutoff),
-        "line_in": "catch" if forecast.rule in (1, 3) else None,
+    buffered = {
         "buffer_by_year" if isinstance(buffer, dict) else "buffer": None if buffer == 1 else buffer,
         "buffer_on": "rate" if forecast.rule <= 2 and buffer != 1 else None,
     }
+    if forecast.inflection == 0 and forecast.protection <= 0:  # no biomass is low enough to be cut back
+        return {"type": "reference_rate", "reference": reference, **buffered}
+    return {
+        "type": "hockey_stick",
+        "reference": reference,
+        "relative_to": _anchor(draft),
+        "full_at": forecast.inflection if forecast.inflection >= 0 else 1,
+        "zero_at": abs(forecast.cutoff),
+        "closed_at": forecast.protection if forecast.protection > 0 else None,
+        "line_in": "catch" if forecast.rule in (1, 3) else None,
+        **buffered,
+    }
+
+
+def _anchor(draft: SynthesisDraft) -> str:
+    """The equilibrium of which the rule's levels are shares."""
+    forecast = draft.files.forecast
+    if forecast.inflection < 0 or forecast.anchor == _AT_MSY:
+        return _REFERENCES.get(forecast.msy, "msy")
+    first_year = (draft.data.first_year,) * 2
+    if forecast.anchor != _VIRGIN and _biology_varies(draft) and forecast.biology_years != first_year:
+        draft.note(
+            "The forecast's rule measures the stock against B0. Stock Synthesis uses the unfished biomass "
+            "under the benchmarks' biology."
+        )
+    return "unfished"
 
 
 def _given_catches(draft: SynthesisDraft) -> tuple[dict[str, Any], int]:
     """The changes for the first years, in which catches are given, and the year that follows those."""
     forecast, data = draft.files.forecast, draft.data
-    given = {
-        (int(row[0]), int(row[1]), int(row[2])): row
-        for row in forecast.catches
-        if 0 < row[0] - data.last_year <= forecast.years
-    }
+    given = {(int(row[0]), int(row[1]), int(row[2])): row for row in forecast.catches}
     first = data.last_year + 1
     while any(year == first for year, *_ in given):
         first += 1
@@ -226,7 +276,7 @@ def _given_catches(draft: SynthesisDraft) -> tuple[dict[str, Any], int]:
                 f"The forecast catches of {fleet.name} include dead discards, but are taken as landings."
             )
         listed = [
-            [year, season - 1, row[3] * (draft.durations[season - 1] if bases == {_RATE} else 1)]
+            [year, season - 1, row[3] * (_season_shares(draft)[season - 1] if bases == {_RATE} else 1)]
             for (year, season), row in sorted(rows.items())
         ]
         listed += [

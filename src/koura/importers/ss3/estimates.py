@@ -32,8 +32,7 @@ class Estimates:
     _soft: dict[str, dict[str, Any]] = attrs.field(factory=dict)
 
     def is_active(self, phase: int) -> bool:
-        last = self.files.starter.last_phase
-        return phase >= 0 and (phase <= last or last <= 0)
+        return self.files.starter.is_active(phase)
 
     def is_estimated(self, line: Line) -> bool:
         return self.is_active(line.phase) and line.lower < line.upper

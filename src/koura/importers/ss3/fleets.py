@@ -75,6 +75,9 @@ def _effort(draft: SynthesisDraft, fleet: Fleet) -> dict[str, Any]:
         draft.unsupported(
             fishing.details[0].place, f"an F that is a parameter in only some of {name}'s years"
         )
+    if any(0 < draft.files.starter.last_phase < line.phase < SOLVED for line in rates.values()):
+        what = f"an F of {name} whose phase comes after the last in starter.ss"
+        draft.unsupported(fishing.places["method"], what, "raise that, or solve for F with method 3")
     if fleet.kind != FISHERY and all(solved) and data.catch_rows(fleet):
         draft.refuse(fleet.place, "a bycatch fleet needs its F to be a parameter, under F method 2 or 4")
     if rates and not any(solved):

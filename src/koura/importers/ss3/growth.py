@@ -20,7 +20,7 @@ def morph_value(draft: SynthesisDraft, group: str, at: int, sex: int, pattern: i
     biology = draft.control.biology
     line: Line = getattr(biology.morphs[sex, pattern], group)[at]
     if biology.offsets == 1:
-        copies = sex and line.initial == 0 and line.phase < 0
+        copies = sex and line.initial == 0 and line.phase < 0 and group != "spread"
         if copies:
             return morph_value(draft, group, at, 0, pattern)
         unset = {"mortality": line.value < 0, "spread": line.value <= 0}.get(group) and (sex or pattern)

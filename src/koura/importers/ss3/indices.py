@@ -70,7 +70,14 @@ def _q(draft: SynthesisDraft, setting: Catchability) -> Amount:
     other = draft.control.catchabilities[setting.other]
     if other.floats or other.lines["q"].variation:
         draft.unsupported(setting.place, "the mirror of a catchability that floats or varies")
-    return _q(draft, other) + (draft.values(setting.lines["ratio"]) if setting.link == _RATIO else 0.0)
+    q = _q(draft, other) + (draft.values(setting.lines["ratio"]) if setting.link == _RATIO else 0.0)
+    own = setting.lines["q"]
+    scored = draft.files.starter.priors_on_fixed or draft.values.is_active(own.phase)
+    if own.prior and scored and draft.values.with_priors and isinstance(q, Term):
+        draft.unsupported(
+            own.place, "a prior on a mirrored catchability", "put it on the one that is mirrored"
+        )
+    return q
 
 
 def _check_floating(draft: SynthesisDraft, group: Group, setting: Catchability, label: str | None) -> None:

@@ -29,7 +29,13 @@ def add_natural_mortality(draft: SynthesisDraft) -> None:
     if kind in (_BY_AGE, _INTERPOLATED):
         written["M"] = _listed(draft)
     elif kind == _BREAKPOINTS:
-        points = {number_text(age): value(at) for at, age in enumerate(biology.mortality_ages)}
+        ages = biology.mortality_ages
+        if list(ages) != sorted(ages):
+            draft.refuse(place, "the ages of the breakpoints must not fall")
+        # Two points at one age make a step.
+        points = {
+            number_text(age - 1e-6 * ages[at + 1 :].count(age)): value(at) for at, age in enumerate(ages)
+        }
         level = all(point == value(0) for point in points.values())
         written |= {"M": value(0)} if level else {"M": 1, "relative": {"type": "piecewise", "points": points}}
     else:

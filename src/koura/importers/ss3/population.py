@@ -7,6 +7,8 @@ import numpy as np
 from koura.importers.ss3.draft import BALLPARK, DEVIATIONS, MORPHS, PRIORS, SEXES, SynthesisDraft
 from koura.importers.ss3.files.data import PREDATOR
 
+_PROFILED = -9999  # a phase
+
 
 def add_axes(draft: SynthesisDraft) -> None:
     data, categories = draft.data, draft.categories
@@ -53,6 +55,11 @@ def add_seasons(draft: SynthesisDraft) -> None:
             draft.unsupported(first.place, "this time of settlement", advice)
         steps[season].insert(0, "recruitment")
         draft.born_at = draft.season_starts[season]
+    waiting = bool(age) or season != draft.moment(data.spawning_month)[0]
+    for row in biology.movements:
+        if waiting and row[0] - 1 == (season - 1) % len(steps) and row[2] != row[3]:
+            why = "Stock Synthesis moves the recruits before they settle, but not at equilibrium"
+            draft.unsupported(row.place, "movement in the season before a later settlement", why)
     steps[-1].append("ageing")
     for moving in sorted({int(row[0]) - 1 for row in biology.movements}):
         steps[moving].insert(1 + steps[moving].index("fishing"), f"movement_{draft.seasons[moving]}")
@@ -71,6 +78,7 @@ def refuse_the_rest(draft: SynthesisDraft) -> None:
         )
     if starter.last_phase <= 0:
         draft.note("starter.ss turns estimation off, but every parameter with a phase is estimated here.")
+    _check_fixed_values(draft)
     if sum(data.months) < 11.9:
         draft.unsupported(data.places["seasons"], "a year of under 12 months")
     for fleet in data.fleets:
@@ -96,3 +104,16 @@ def refuse_the_rest(draft: SynthesisDraft) -> None:
     deviating = any(line.variation and line.variation.deviation_link for line in control.lines)
     if weight != 1 and (deviating or control.selectivities.surfaces):
         draft.unsupported(place, "a lambda on parameter deviations")
+
+
+def _check_fixed_values(draft: SynthesisDraft) -> None:
+    files = draft.files
+    if files.estimates and files.disputed:
+        source = files.estimates.name if files.starter.reads_estimates else "the control file"
+        draft.note(
+            f"The control file and {files.estimates.name} differ in what is fixed: "
+            f"{', '.join(files.disputed)}. These come from {source}, as starter.ss asks."
+        )
+    for line in draft.control.lines:
+        if line.phase == _PROFILED:
+            draft.unsupported(line.place, "a value from profilevalues.ss", "give it here, with a phase of -1")

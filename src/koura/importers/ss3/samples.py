@@ -181,6 +181,8 @@ def standing(draft: SynthesisDraft, group: Group, part: int, kind: str) -> str:
             written["growth_elapsed"] = draft.elapsed(timing.subseason) or (0 if "fleet" in written else None)
         elif draft.control.fishing.method == POPE:
             written |= {"before": "fishing", "selectivity": _half_survival(draft, group)}
+        elif len(draft.seasons) > 1:  # the season's catch over a yearly F, which grows with its length
+            written["selectivity"] = {"type": "values", "values": draft.by_season(draft.durations)}
         return draft.add("measure", draft.name("measure", name), group.place, written)
 
     return draft.once((fleet, timing, part, kind), add)

@@ -50,7 +50,12 @@ def bias_share(draft: SynthesisDraft, year: int) -> float:
     corrected = (
         any(year in one.years and one.phase >= 0 for one in _stretches(draft)) or year in recruitment.given
     )
-    if not corrected or recruitment.curve == 4 or year > draft.data.last_year or peak == -3:
+    if (
+        not (corrected and recruitment.method)
+        or recruitment.curve == 4
+        or year > draft.data.last_year
+        or peak == -3
+    ):
         return 0.0
     return 1.0 if peak < 0 else peak * ramp_at(year, tuple(ramp))
 
@@ -76,7 +81,8 @@ def _fixed_factor(draft: SynthesisDraft, year: int) -> Amount:
 
 def _late_multiplier(draft: SynthesisDraft, year: int) -> float:
     forecast, late = draft.files.forecast, draft.control.recruitment.late
-    return forecast.recruitment_multiplier if forecast.recruitment == 1 and year >= late.years.start else 1.0
+    applies = forecast.recruitment == 1 and draft.control.recruitment.curve != 7
+    return forecast.recruitment_multiplier if applies and year >= late.years.start else 1.0
 
 
 def _refuse(draft: SynthesisDraft, estimated: list[int]) -> None:
@@ -91,6 +97,10 @@ def _refuse(draft: SynthesisDraft, estimated: list[int]) -> None:
         advice = "let the main deviations run to the last year, or give the forecast's recruitment as 0"
         draft.unsupported(forecast.places["recruitment"], "this recruitment in the model's own years", advice)
     correlated = draft.values(recruitment.rho) != 0
+    held = [one for one in _stretches(draft) if one.years and not draft.values.is_active(one.phase)]
+    if correlated and estimated and held:
+        what = "autocorrelation beside early, late or forecast deviations that are fixed"
+        draft.unsupported(recruitment.rho.place, what, "give those a phase")
     if set(estimated) & set(recruitment.late.years) and (recruitment.late_weight != 1 or correlated):
         draft.unsupported(
             recruitment.places["advanced"], "a late recruitment deviation with a lambda or autocorrelation"

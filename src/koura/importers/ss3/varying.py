@@ -152,6 +152,8 @@ class Values(Estimates):
             steps = np.cumsum(varied.deviations).tolist() if link == _WALK else varied.deviations
             shifts = self._over_years(line, "deviation", dict(zip(given, steps, strict=True)), lasting)
             return self._shifted(line, link, value, sd * shifts)
+        if varied.deviation_years[-1] > data.last_year:  # with no data, the forecast's own are zero
+            lasting = link == _WALK
         phase = varied.deviation_phase if varied.deviation_phase > 1 else None
         first: Amount = 0.0
         if years[0] == data.first_year and self._shapes_the_start(

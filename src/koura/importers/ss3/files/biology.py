@@ -107,6 +107,7 @@ def _structure(stream: Stream, data: Data, biology: Biology) -> None:
     biology.movements = [stream.row(6, "a movement") for _ in range(count)]
     for row in biology.movements:
         row.whole(0, "the season", 1, len(data.months))
+        row.whole(1, "the growth pattern", 1, biology.patterns)
         row.whole(2, "the source area", 1, data.areas)
         row.whole(3, "the destination", 1, data.areas)
 

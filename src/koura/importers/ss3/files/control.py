@@ -4,7 +4,7 @@ import attrs
 
 from koura.importers.draft import Place
 from koura.importers.ss3.files.biology import Biology, read_biology
-from koura.importers.ss3.files.data import Data
+from koura.importers.ss3.files.data import BYCATCH, Data
 from koura.importers.ss3.files.parameters import Line, Times, long_line, read_variations, short_line
 from koura.importers.ss3.files.selectivity import Selectivities, read_selectivities
 from koura.importers.ss3.files.stream import Row, Stream
@@ -176,7 +176,7 @@ def _deviations(stream: Stream, data: Data, found: Recruitment, times: Times) ->
     found.early = Stretch(years=range(early, first), phase=int(row[1]) if found.method else -4)
     found.main = Stretch(years=range(first, last + 1) if found.method else none, phase=phase)
     found.late = Stretch(
-        years=range(last + 1, times.final_year + 1) if found.method else none, phase=int(row[2])
+        years=range(last + 1, (times.final_year if found.method else last) + 1), phase=int(row[2])
     )
     found.late_weight, found.ramp, found.bounds = row[3], row.values[4:9], (row[10], row[11])
     found.cycle = [
@@ -216,6 +216,7 @@ def _fishing(stream: Stream, data: Data) -> Fishing:
     found.rates = {}
     for fleet, rows_of in catches.items() if found.method in (2, 4) else ():
         start, phase = starts[fleet.number]
+        phase = 1 if fleet.kind == BYCATCH else phase or SOLVED  # as Stock Synthesis overrides them
         for (year, season), (amount, _) in sorted(rows_of.items()):
             if amount > 0 and year in data.years:
                 line = Line("F", 0, found.most, start, 0, 1, 0, phase, found.places["method"])
@@ -232,6 +233,9 @@ def _fishing(stream: Stream, data: Data) -> Fishing:
         for fleet, rows_of in catches.items()
         if rows_of.get((data.first_year - 1, season), (0,))[0]
     }
+    for (number, season), line in found.initial.items():
+        if catches[data.fleets[number - 1]][data.first_year - 1, season][0] < 0:
+            line.value, line.phase = 0.0, -1
     return found
 
 

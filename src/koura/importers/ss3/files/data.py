@@ -136,6 +136,8 @@ def read_data(stream: Stream) -> Data:
     data = _dimensions(stream)
     stream.section = "bycatch fleets"
     data.bycatch = [stream.row(6, "a bycatch fleet's settings") for f in data.fleets if f.kind == BYCATCH]
+    for row in data.bycatch:
+        row.option(0, "the bycatch fleet", [f.number for f in data.fleets if f.kind == BYCATCH])
     stream.section = "catch"
     data.catches = _observations(stream, data, 5, "catch")
     stream.section = "indices"

@@ -1,13 +1,15 @@
 """The .par file, whose values replace those of the control file."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from koura.errors import Problems
 from koura.importers.draft import Place
-from koura.importers.ss3.files.control import Control
+from koura.importers.ss3.files.control import SOLVED, Control
 from koura.importers.ss3.files.parameters import Line
+from koura.importers.ss3.files.starter import Starter
 from koura.importers.ss3.files.stream import lines_of, number_in, text_of
 
 _LABEL = re.compile(r"#\s*(\w+)(?:\[\d+\])?:\s*")
@@ -17,8 +19,9 @@ _ADVICE = (
 )
 
 
-def apply_estimates(path: Path, control: Control) -> None:
-    found, problems = _read(path), Problems()
+def apply_estimates(path: Path, control: Control, starter: Starter) -> list[str]:
+    """Gives the names of the fixed values that the two files dispute. Those are as starter.ss chooses."""
+    found, problems, disputed = _read(path), Problems(), []
 
     def values(label: str, count: int) -> list[float]:
         place, given = found.get(label, (Place(str(path), None, label), []))
@@ -28,9 +31,18 @@ def apply_estimates(path: Path, control: Control) -> None:
             )
         return given if len(given) == count else [0.0] * count
 
+    def chosen(name: str, phase: int, own: float, given: float) -> float:
+        if starter.is_active(phase) or math.isclose(own, given, rel_tol=1e-5, abs_tol=1e-8):
+            return given
+        disputed.append(name)
+        return given if starter.reads_estimates else own
+
+    derived = [one.lines["q"] for one in control.catchabilities.values() if one.floats or one.link in (2, 4)]
+    derived += [line for line in control.fishing.rates.values() if line.phase >= SOLVED]
+
     def fill(label: str, lines: Sequence[Line]) -> None:
         for line, value in zip(lines, values(label, len(lines)), strict=True):
-            line.value = value
+            line.value = value if line in derived else chosen(line.name, line.phase, line.value, value)
 
     recruitment = control.recruitment
     fill("MGparm", control.biology.lines)
@@ -46,13 +58,23 @@ def apply_estimates(path: Path, control: Control) -> None:
         "Fcast_recruitments": recruitment.late,
     }
     for label, stretch in stretches.items():
-        recruitment.deviations |= zip(stretch.years, values(label, len(stretch.years)), strict=True)
-    series = [line.variation.deviations for line in control.lines if line.variation]
-    series += [surface.deviations for surface in control.selectivities.surfaces]
-    pooled = iter(values("parm_dev", sum(map(len, series))))
-    for one in series:
-        one[:] = [next(pooled) for _ in one]
+        for year, value in zip(stretch.years, values(label, len(stretch.years)), strict=True):
+            own = recruitment.deviations[year]
+            recruitment.deviations[year] = chosen("recruitment deviations", stretch.phase, own, value)
+    series = [
+        (f"deviations of {line.name}", line.variation.deviation_phase, line.variation.deviations)
+        for line in control.lines
+        if line.variation
+    ]
+    series += [
+        ("selectivity deviations", int(surface.settings[8]), surface.deviations)
+        for surface in control.selectivities.surfaces
+    ]
+    pooled = iter(values("parm_dev", sum(len(one) for *_, one in series)))
+    for name, phase, one in series:
+        one[:] = [chosen(name, phase, own, next(pooled)) for own in one]
     problems.raise_any()
+    return list(dict.fromkeys(disputed))
 
 
 def _read(path: Path) -> dict[str, tuple[Place, list[float]]]:

@@ -26,6 +26,7 @@ class Files:
     weights_place: Place
     control_place: Place
     estimates: Path | None
+    disputed: list[str]  # what is fixed, at one value in the control file and another in the .par file
 
 
 def read_folder(folder: Path, *, with_estimates: bool) -> Files:
@@ -49,8 +50,7 @@ def read_folder(folder: Path, *, with_estimates: bool) -> Files:
         path = needed("wtatage.ss", control.biology.places["weights"])
         weights = read_with(path, lambda stream: read_weights(stream, data, final_year))
     estimates = (find(folder, "ss3.par") or find(folder, "ss.par")) if with_estimates else None
-    if estimates:
-        apply_estimates(estimates, control)
+    disputed = apply_estimates(estimates, control, starter) if estimates else []
     return Files(
         main=Place(str(main)),
         starter=starter,
@@ -61,4 +61,5 @@ def read_folder(folder: Path, *, with_estimates: bool) -> Files:
         weights_place=Place(str(path)),
         control_place=control_place,
         estimates=estimates,
+        disputed=disputed,
     )

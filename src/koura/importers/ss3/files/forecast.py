@@ -4,7 +4,7 @@ import attrs
 
 from koura.importers.draft import Place
 from koura.importers.ss3.files.data import Data
-from koura.importers.ss3.files.stream import LAST_ROW, Row, Stream
+from koura.importers.ss3.files.stream import LAST_ROW, Row, Stream, option
 
 Span = tuple[int, int]
 SELECTIVITY, RELATIVE_F, RECRUITMENT = 10, 11, 12  # among the things that a forecast may average
@@ -30,6 +30,9 @@ class Forecast:
     rule: int = 0
     inflection: float = 0.0
     cutoff: float = 0.0
+    protection: float = 0.0  # the level below which there is no fishing
+    anchor: int = 0  # what those levels are shares of
+    loops: int = 3
     buffers: dict[int, float] = attrs.field(factory=dict)  # by the year from which each holds
     recruitment: int = 0
     recruitment_multiplier: float = 1.0
@@ -82,7 +85,9 @@ def read_forecast(stream: Stream, data: Data) -> Forecast:
     if method > 0:
         _years(stream, data, forecast)
         _rule(stream, data, forecast)
-        _catches(stream, forecast)
+        _catches(stream, data, forecast)
+        if forecast.loops == 1:  # the first loop fishes at the overfishing limit
+            forecast.rule, forecast.catches, forecast.limits = 0, [], []
         stream.finish()
     return forecast
 
@@ -120,29 +125,35 @@ def _rule(stream: Stream, data: Data, forecast: Forecast) -> None:
     forecast.places["rule"] = stream.place
     forecast.inflection, forecast.cutoff = stream.numbers(2, "the rule's inflection or cutoff")
     if forecast.cutoff < 0:
-        stream.number("the level of protection")
+        forecast.protection = stream.number("the level of protection")
     buffer = stream.number("the buffer")
     forecast.buffers = {data.last_year + 1: buffer}
     if buffer < 0:
         rows = stream.rows(2, "buffers", lambda first: first < 0)
-        forecast.buffers = {max(int(row[0]), data.last_year + 1): row[1] for row in rows}
+        first, last = data.last_year + 1, data.last_year + forecast.years
+        forecast.buffers = {min(max(int(row[0]), first), last): row[1] for row in rows}
     stream.section = "forecast recruitment"
-    stream.numbers(2, "a loop option")
+    forecast.loops = stream.whole("the number of loops")
+    stream.number("the first loop with recruitment deviations")
     forecast.recruitment = max(stream.whole("the forecast's recruitment option", highest=4), 0)
     forecast.places["recruitment"] = stream.place
     forecast.recruitment_multiplier = stream.number("its multiplier")
-    stream.numbers(2, "the rule's anchor, or the first year of caps")
+    forecast.anchor = int(stream.number("the rule's anchor"))
+    stream.number("the first year of caps")
     forecast.implementation_error = stream.number("the sd of implementation error")
     forecast.places["implementation_error"] = stream.place
     stream.numbers(3, "a rebuilder option")
 
 
-def _catches(stream: Stream, forecast: Forecast) -> None:
+def _catches(stream: Stream, data: Data, forecast: Forecast) -> None:
     stream.section = "relative F, caps and allocations"
     given = stream.option("the basis of relative F", 1, 2) == 2
     stream.whole("the basis of caps", 2, 6)
     if given:
         forecast.relative_f = stream.rows(3, "relative F")
+        for row in forecast.relative_f:
+            row.whole(0, "the season", 1, len(data.months))
+            row.whole(1, "the fleet", 1, len(data.fleets))
     caps = stream.rows(2, "fleets' caps") + stream.rows(2, "areas' caps")
     groups = stream.rows(2, "allocation groups")
     forecast.limits = [row for row in caps + groups if row[1] > 0]
@@ -150,4 +161,13 @@ def _catches(stream: Stream, forecast: Forecast) -> None:
         stream.rows(count + 1, "allocations")
     stream.section = "forecast catches"
     forecast.catch_basis = stream.whole("the basis of forecast catches")
-    forecast.catches = stream.rows(5 if forecast.catch_basis == -1 else 4, "forecast catches")
+    basis_place = stream.place
+    for row in stream.rows(5 if forecast.catch_basis == -1 else 4, "forecast catches"):
+        if 0 < row[0] - data.last_year <= forecast.years and row[3] > -1:  # -1 leaves it to the rule
+            row.whole(1, "the season", 1, len(data.months))
+            basis, place = (
+                (row[4], row.place) if forecast.catch_basis == -1 else (forecast.catch_basis, basis_place)
+            )
+            option(basis, place, "the basis of a catch", (2, 3, 99))
+            if data.fleets[row.whole(2, "the fleet", 1, len(data.fleets)) - 1] in data.catching:
+                forecast.catches.append(row)

@@ -18,6 +18,7 @@ class Starter:
     data_place: Place
     control_file: str
     control_place: Place
+    reads_estimates: bool
     priors_on_fixed: bool
     soft_bounds: bool
     last_phase: int
@@ -28,13 +29,16 @@ class Starter:
     depletion_basis: int
     benchmark_biology: bool  # whether benchmarks rescale the stock-recruit curve to their own biology
 
+    def is_active(self, phase: int) -> bool:
+        return phase >= 0 and (phase <= self.last_phase or self.last_phase <= 0)
+
 
 def read_starter(stream: Stream) -> Starter:
     stream.section = "file names"
     data_file, data_place = stream.word("the data file's name"), stream.place
     control_file, control_place = stream.word("the control file's name"), stream.place
     stream.section = "run options"
-    stream.option("the source of initial values", 0, 1)
+    reads_estimates = bool(stream.option("the source of initial values", 0, 1))
     stream.number("the screen display option")
     if stream.whole("the report option") == 3:
         while stream.number("a report's number, or the -999 that ends them") != -999:
@@ -69,6 +73,7 @@ def read_starter(stream: Stream) -> Starter:
         data_place=data_place,
         control_file=control_file,
         control_place=control_place,
+        reads_estimates=reads_estimates,
         priors_on_fixed=priors_on_fixed,
         soft_bounds=soft_bounds,
         last_phase=last_phase,
