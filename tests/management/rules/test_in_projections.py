@@ -179,3 +179,30 @@ def test_the_advice_has_the_standard_errors_of_the_calculation_by_hand(tmp_path)
 def test_bad_keys_are_refused(tmp_path, changes, cause):
     with pytest.raises(koura.InputError, match=cause):
         schaefer(tmp_path, **changes)
+
+
+def test_a_total_rate_is_capped_and_divided_and_a_fleet_is_held_at_its_own_years(tmp_path):
+    rule = {"type": "reference_rate", "reference": "tenth"}
+    changes = {
+        "remove": ["fleet.pots.catch"],
+        "population.project_to": 2007,
+        "process.fishing.fleets": ["pots", "nets", "trawl"],
+        "fleet.pots.harvest_rate": {"by": "year", "value": 0.01, "2006": 0.03},
+        "fleet.nets.harvest_rate": {"by": "year", "value": 0.04, "2006": 0.01},
+        "fleet.trawl.harvest_rate": {"by": "year", "value": 0.02, "2001": 0.05, "2002": 0.03},
+        "reference.tenth": {
+            "type": "rate",
+            "rate": 0.1,
+            "held_fleets": ["trawl"],
+            "held_years": [2001, 2002],
+        },
+        "reference.early": {"type": "years", "years": [2001, 2003]},
+        "projection.capped.rule": rule | {"max_total_rate": 0.08, "multiple": 0.5},
+        "projection.divided.rule": rule | {"max_total_rate": 0.5, "divided_as": "early"},
+    }
+    fleets = ("pots", "nets", "trawl")
+    changes |= {f"measure.{name}_u": {"type": "harvest_rate", "fleet": name} for name in fleets}
+    model = tiny_model(tmp_path, "biomass", changes)
+    for name, rates in {"capped": [0.03, 0.01, 0.04], "divided": [0.02, 0.08, 0.04]}.items():
+        found = series(model, name)
+        assert_allclose([found[f"{fleet}_u"][0] for fleet in fleets], rates, rtol=1e-7)

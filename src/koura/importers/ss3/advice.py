@@ -77,14 +77,20 @@ def _conditions(draft: SynthesisDraft, of_forecast: bool) -> dict[str, Any]:
         "selectivity_years": list(forecast.selectivity_years) if selective or varying else None,
         "held_fleets": [draft.fleet_name(data.fleets[int(row[0]) - 1]) for row in held] or None,
     }
-    if any(row[2] == 2 or row.values[3:5] != years for row in held):
+    spans = [
+        (max(int(row[3]), data.first_year), min(int(row[4]), data.last_year)) for row in held if row[2] == 3
+    ]
+    if spans:
+        written["held_years"] = list(spans[0])
+    if len(spans) < len(held) or len(set(spans)) > 1:
+        first, last = spans[0] if spans else forecast.relative_f_years
+        written["held_years"] = [first, last]
         draft.note(
-            f"In benchmarks, bycatch fleets keep their mean F of {years[0]}-{years[1]}, and not the "
-            "one given."
+            f"In benchmarks, all bycatch fleets keep their mean F of {first}-{last}, and not that given."
         )
     if of_forecast and forecast.relative_f and len(data.catching) * len(draft.seasons) > 1:
         given = {(row[1], row[0]): row[2] for row in forecast.relative_f}
-        written["pattern_years"] = written["pattern_years"] if held else None
+        written["pattern_years"] = None
         written["pattern"] = {
             draft.fleet_name(fleet): draft.by_season(
                 given.get((fleet.number, at + 1), 0.0) * length
@@ -156,10 +162,10 @@ def _add_forecast(draft: SynthesisDraft) -> None:
         section, name, key = address.split(".")
         written.setdefault(section, {}).setdefault(name, {})[key] = value
     if forecast.method in _REFERENCES:
-        reference = _forecast_reference(draft)
-        rule = _rule(draft, reference) if first <= data.last_year + forecast.years else None
+        rates = _forecast_rates(draft)
+        rule = _rule(draft, rates) if first <= data.last_year + forecast.years else None
         written |= {"rule": rule, "rule_from": first if rule and first > data.last_year + 1 else None}
-        written["overfishing"] = {"type": "reference_rate", "reference": reference}
+        written["overfishing"] = {"type": "reference_rate"} | rates
         limit = {
             "type": "overfishing_limit",
             "part": "dead",
@@ -167,10 +173,6 @@ def _add_forecast(draft: SynthesisDraft) -> None:
             "fleets": _counted_fleets(draft),
         }
         draft.tree["indicator"]["OFL"] = {"measure": limit, "at": "last+1"}
-        draft.note(
-            f"Stock Synthesis caps the sum of the fleets' forecast F at {draft.control.fishing.most:g}, and "
-            "this model does not. If the reference's is higher, so are this forecast's catches and OFL."
-        )
     else:
         draft.note(
             "The forecast at a recent or given F is not translated: each fleet goes on as in its last year."
@@ -190,27 +192,32 @@ def _add_forecast(draft: SynthesisDraft) -> None:
             draft.note(f"The forecast leaves out its {what}. The fit does not depend on that.")
 
 
-def _forecast_reference(draft: SynthesisDraft) -> str:
-    forecast = draft.files.forecast
+def _forecast_rates(draft: SynthesisDraft) -> dict[str, Any]:
+    """A rule's keys: the benchmark's total F, capped, and divided by the forecast's relative F."""
+    forecast, durations = draft.files.forecast, _season_shares(draft)
     name = _REFERENCES[
         forecast.msy if forecast.method == 2 and forecast.msy in _REFERENCES else forecast.method
     ]
+    keys = {"reference": name, "max_total_rate": draft.control.fishing.most * max(durations)}
     own = _conditions(draft, of_forecast=True)
-    if own == _conditions(draft, forecast.benchmarks_use_forecast_f):
-        return name
-    draft.note(
-        "The forecast's F is solved for with its own relative F. Stock Synthesis rescales the benchmark's."
-    )
-    return draft.add("reference", "forecast", forecast.places["method"], draft.tree["reference"][name] | own)
+    if own != _conditions(draft, forecast.benchmarks_use_forecast_f):
+        pattern = draft.tree["reference"][name] | own
+        keys["divided_as"] = draft.add("reference", "forecast", forecast.places["method"], pattern)
+    if min(durations) < max(durations):
+        draft.note(
+            "The forecast's total F adds up each season's own F, where Stock Synthesis adds yearly rates. "
+            "They differ if the cap binds, or if the forecast's relative F is not the benchmarks'."
+        )
+    return keys
 
 
-def _rule(draft: SynthesisDraft, reference: str) -> dict[str, Any]:
+def _rule(draft: SynthesisDraft, rates: dict[str, Any]) -> dict[str, Any]:
     forecast, years = (
         draft.files.forecast,
         range(draft.data.last_year + 1, draft.data.last_year + draft.files.forecast.years + 1),
     )
     if not forecast.rule:
-        return {"type": "reference_rate", "reference": reference}
+        return {"type": "reference_rate"} | rates
     buffers = {
         year: [0.0, *(one for since, one in forecast.buffers.items() if since <= year)][-1] for year in years
     }
@@ -220,10 +227,10 @@ def _rule(draft: SynthesisDraft, reference: str) -> dict[str, Any]:
         "buffer_on": "rate" if forecast.rule <= 2 and buffer != 1 else None,
     }
     if forecast.inflection == 0 and forecast.protection <= 0:  # no biomass is low enough to be cut back
-        return {"type": "reference_rate", "reference": reference, **buffered}
+        return {"type": "reference_rate", **rates, **buffered}
     return {
         "type": "hockey_stick",
-        "reference": reference,
+        **rates,
         "relative_to": _anchor(draft),
         "full_at": forecast.inflection if forecast.inflection >= 0 else 1,
         "zero_at": abs(forecast.cutoff),

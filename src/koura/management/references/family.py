@@ -33,6 +33,7 @@ class Years:
     biology: Rows | None = None
     selectivity: Rows | None = None
     recruitment: Rows | None = None
+    held: Rows | None = None  # None means those of the pattern
 
 
 class Family:
@@ -52,7 +53,8 @@ class Family:
         binder, yearly = self._binder({}), changing_peaks(evaluation)
         self.peaks = {name: peak_under(binder, name)[0] for name in yearly}
         past |= {name: carried(past[name], yearly[name], peak[None]) for name, peak in self.peaks.items()}
-        self.held = {name: past.pop(name)[slice(*years.pattern)].mean(axis=0) for name in held}
+        held_rows = slice(*(years.held or years.pattern))
+        self.held = {name: past.pop(name)[held_rows].mean(axis=0) for name in held}
         pattern, self.pattern_row = self._given(given, past) if given else self._pattern(past)
         exposed = {
             name: _most_exposed(binder.bind(evaluation.system.fleets[name]), binder) for name in pattern

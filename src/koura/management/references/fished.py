@@ -55,11 +55,12 @@ class Fished(ReferencePoint):
         "The years whose mean recruitment is held steady. Default: it follows its stock-recruit curve."
     )
     held_fleets: tuple[str, ...] = setting(
-        "Fleets that keep their mean rates of `pattern_years` while the others are scaled.",
+        "Fleets that keep their mean rates of `held_years` while the others are scaled.",
         str,
         (),
         many=True,
     )
+    held_years: tuple[Any, Any] | None = span("The years of those rates. Default: `pattern_years`.")
 
     years: Years = derived()
 
@@ -72,6 +73,8 @@ class Fished(ReferencePoint):
                     raise resolver.error(f"{self.address}.{key}", cause)
         if both := [name for name in self.held_fleets if name in (self.pattern or ())]:
             raise resolver.error(f"{self.address}.pattern", f"cannot scale {listed(both)}, in `held_fleets`")
+        if self.held_years and not self.held_fleets:
+            raise resolver.error(f"{self.address}.held_years", "needs `held_fleets`")
         if len(fleets) <= len(self.held_fleets):
             raise resolver.error(self.address, "needs a fleet" + " that is not held" * bool(fleets))
         if self.recruitment_years and resolver.grid.structure == "biomass":

@@ -1,14 +1,16 @@
 from typing import Any, Self
 
 import attrs
+import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import component
-from koura.framework.components.keys import NON_NEGATIVE, setting
+from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.engine.evaluation import Evaluation
 from koura.framework.engine.steering import Bearings, Orders, Year
 from koura.management.on_stock import OnStock, at_rates, require_reference
+from koura.management.references.family import Rates
 from koura.management.references.peaks import carried, peak_of
 from koura.management.rule import Tuning, tuning
 
@@ -21,14 +23,39 @@ class ReferenceRate(OnStock):
 
     reference: str = setting("The reference point.", str, "msy")
     multiple: Tuning = tuning("Multiplies its rates, as in 0.75 FMSY.", 1.0, valid=NON_NEGATIVE)
+    divided_as: str | None = setting(
+        "Another reference point, in whose proportions the sum of the scaled rates is divided among fleets, "
+        "seasons and areas.",
+        str,
+        None,
+    )
+    max_total_rate: float | None = setting(
+        "The most that this sum may be, before `multiple`.", float, None, valid=POSITIVE
+    )
 
     def resolve(self, resolver: Resolver) -> Self:
         require_reference(resolver, f"{self.address}.reference", self.reference)
+        if self.divided_as is not None:
+            require_reference(resolver, f"{self.address}.divided_as", self.divided_as)
         reference: Any = resolver.named("reference", self.reference)
         return attrs.evolve(super().resolve(resolver), held=getattr(reference, "held_fleets", ()))
 
-    def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
+    def _rates_and_peaks(self, evaluation: Evaluation) -> tuple[Rates, Rates]:
         _, rates, _, peaks = evaluation.reference(self.reference)
+        if self.divided_as is None and self.max_total_rate is None:
+            return rates, peaks
+        _, shares, _, their_peaks = evaluation.reference(self.divided_as or self.reference)
+        scaled = [name for name in rates if name not in self.held]
+        total, whole = (sum(jnp.sum(each[name]) for name in scaled) for each in (rates, shares))
+        if self.max_total_rate is not None:
+            total = jnp.minimum(total, self.max_total_rate)
+        return (
+            rates | {name: shares[name] * total / whole for name in scaled},
+            peaks | {name: their_peaks[name] for name in scaled if name in their_peaks},
+        )
+
+    def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
+        rates, peaks = self._rates_and_peaks(evaluation)
         return {
             "rates": {name: rates[name] for name in fleets if name not in self.held},
             "held": {name: rates[name] for name in fleets if name in self.held},
