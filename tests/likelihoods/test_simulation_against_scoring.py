@@ -13,6 +13,7 @@ from support.examples import EXAMPLES, TABLES
 from support.models import tiny_model
 from support.simulation_check import check_simulation
 
+from koura.errors import InputError
 from koura.framework.compiling.settings import compile_function
 from koura.framework.components.component import TYPES
 from koura.framework.components.history import History
@@ -34,8 +35,7 @@ PAIRS = [
     for (observation, seen), (likelihood, scorer) in itertools.product(
         OBSERVATIONS.items(), LIKELIHOODS.items()
     )
-    if seen.of_proportions == scorer.of_proportions
-    and (hasattr(attrs.fields(seen), "errors") or not scorer.needs_errors)
+    if seen.can_be_scored_by(scorer) and (hasattr(attrs.fields(seen), "errors") or not scorer.needs_errors)
 ]
 
 
@@ -96,6 +96,11 @@ def paired(observation, likelihood, history):
     if likelihood.needs_errors:
         errors = np.broadcast_to(np.linspace(0.2, 0.5, sample.observed.shape[1]), sample.observed.shape)
         fixed |= {"errors": errors, "size": None, "sample_size": None}
+    elif likelihood.of_proportions and hasattr(observation, "totals"):
+        fixed |= {"totals": np.full(len(sample.observed), 40.0)}
+    elif likelihood.needs_size and hasattr(observation, "scanned"):
+        fixed |= {"scanned": np.ceil(4 * np.asarray(sample.expected)) + 5}
+        likelihood = attrs.evolve(likelihood, in_counts=True)
     elif likelihood.of_proportions:
         fixed |= {"size": None, "sample_size": as_cells(40.0)}
     return attrs.evolve(observation, likelihood=likelihood, observed=np.asarray(sample.expected), **fixed)
@@ -163,3 +168,10 @@ def test_the_check_finds_faults(example, monkeypatch, cls, method, wrong, fault)
     monkeypatch.setattr(cls, method, wrong)
     with pytest.raises(AssertionError, match=fault):
         check_simulation(paired(index, scorer, history()), history())
+
+
+def test_a_binomial_is_refused_where_there_are_no_trials(tmp_path):
+    table = {"type": "numbers_at_age", "measure": {"type": "numbers"}, "data": "n.csv"}
+    changes = {"observation.n": table | {"likelihood": {"type": "binomial"}}}
+    with pytest.raises(InputError, match=r"observation\.n\.likelihood"):
+        tiny_model(tmp_path, "age", changes, tables={"n.csv": "year,1,2\n2001,5,4\n"})

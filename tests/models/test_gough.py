@@ -153,6 +153,7 @@ def test_each_scenario_converges(scenario):
     check_fit(koura.fit(koura.load("gough", scenario=scenario)), scenario == "old_age_mortality")
 
 
+@pytest.mark.slow
 def test_noise_free_data_and_flat_priors_give_back_the_generating_values():
     """Variances are held fixed, and the deviations' priors are made too wide to matter."""
     deviating = ("process.recruitment.strength", "parameter.P", "curve.longline_dome.of.fall.decline")

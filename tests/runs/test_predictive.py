@@ -11,6 +11,7 @@ from koura.runs.loading import register_components
 from koura.runs.summarising import _predictive
 
 DRAWS, TAILS = 2000, [0.05, 0.95]
+SCANNED = 100_000
 FREE = {"start": 50, "bounds": [0.001, 100]}  # far from the value that each draw has
 
 
@@ -49,6 +50,11 @@ CASES = {
     # Two classes have residuals of sd 1 at twice the variance of a sample of 1 / sd^2.
     "adjusted_lognormal": ({"sd": FREE}, 0.1, lambda p: stats.beta(49 * p, 49 * (1 - p)).ppf(TAILS)),
     "lognormal_proportions": ({"process_error": FREE}, 0.3, two_lognormals),
+    "dirichlet": ({"data_weight": FREE}, 0.1, lambda p: stats.beta(20 * p, 20 * (1 - p)).ppf(TAILS)),
+    "damped_lognormal": ({"sd": FREE}, 0.3, lambda m: m / (1.1 * np.exp(-0.3 * stats.norm.ppf(TAILS)) - 0.1)),
+    "poisson": ({}, None, lambda m: stats.poisson(m).ppf(TAILS)),
+    "negative_binomial": ({"shape": FREE}, 20, lambda m: stats.nbinom(20, 20 / (20 + m)).ppf(TAILS)),
+    "binomial": ({}, None, lambda m: stats.binom(SCANNED, m / SCANNED).ppf(TAILS)),
 }
 
 
@@ -56,12 +62,16 @@ CASES = {
 def model(tmp_path_factory):
     index = {"type": "index", "measure": "stock", "data": "cpue.csv", "column": "cpue"}
     ages = {"type": "proportions_at_age", "fleet": "pots", "data": "ages.csv"}
-    changes = {}
+    tags = {"type": "tag_recaptures", "tags": "once", "measure": {"type": "numbers"}, "data": "scanned.csv"}
+    changes = {"tags.once.releases": "releases.csv"}
     for name, (keys, *_) in CASES.items():
         errors = {"error_column": "cv"} if name == "lognormal_proportions" else {"sample_size": 200}
-        kind = index if name in ("normal", "lognormal", "student_t") else ages | errors
+        kind = index if name in ("normal", "lognormal", "damped_lognormal", "student_t") else ages | errors
+        kind = tags if name in ("poisson", "negative_binomial", "binomial") else kind
         changes[f"observation.{name}"] = kind | {"likelihood": {"type": name, **keys}}
     tables = {"ages.csv": "year,age,proportion,cv\n2003,1,0.3,0.2\n2003,2+,0.7,0.2\n"}
+    tables["releases.csv"] = "year,age,released\n2001,2,50\n"
+    tables["scanned.csv"] = f"year,scanned,recaptured\n2003,{SCANNED},30\n"
     changes["fleet.pots.selectivity.midpoint"] = 0.5
     return tiny_model(tmp_path_factory.mktemp("predictive"), "age", changes, tables=tables)
 

@@ -196,9 +196,11 @@ def _conclude(
     slopes = scaled_gradient(gradient, point, curvature)
     largest = float(slopes.max(initial=0.0))
     at_bound = gradient.on_bound(point.values)
-    doubtful = curvature.among(~at_bound).unidentified()
+    wary = attrs.evolve(curvature, error=10 * curvature.error)  # a curvature that is barely resolved is rough
+    doubtful = wary.among(~at_bound).unidentified()
     if len(doubtful) and largest < tolerance:
-        curvature = along_valleys(gradient, point, curvature, tolerance, report)
+        measured = along_valleys(gradient, point, wary, tolerance, report)
+        curvature = curvature if measured is wary else measured
     interior = curvature.among(~at_bound)
     unidentified = interior.unidentified()
     matrix, flat_directions = interior.inverse(count)
@@ -225,7 +227,7 @@ def _conclude(
             f"The Hessian is singular: the data and priors do not determine {listed(names[unidentified])}"
             ", so no standard error is given for what depends on them. Fix one, or give it a prior."
         )
-    if len(tied := np.setdiff1d(doubtful, unidentified)):
+    if curvature.known_resolution and len(tied := np.setdiff1d(doubtful, unidentified)):
         messages.append(
             f"The mode lies on a kink or in a very narrow valley, as at a sharp cap on exploitation, which "
             f"ties together {listed(names[tied])}. Standard errors are measured along it, and leave out any "

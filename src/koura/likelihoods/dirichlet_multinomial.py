@@ -67,6 +67,7 @@ class DirichletMultinomial(OfProportions):
                 axis=1, keepdims=True
             )
             counts = np.maximum(counts + (level - gain) * give, counts / 10)
+        counts = np.where(sample.expected > 0, counts, 0.0)  # as in a tail that is pooled away
         return counts / counts.sum(axis=1, keepdims=True)
 
     def _concentration(self, sample: Sample) -> Array:

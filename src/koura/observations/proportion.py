@@ -82,6 +82,10 @@ class Proportion(Observation):
             sd=rows.numbers(self.error_column, positive=True) if self.error_column else None,
         )
 
+    @classmethod
+    def can_be_scored_by(cls, kind: type[Likelihood]) -> bool:
+        return issubclass(kind, Binomial | OfValues)
+
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         yield from self.unplaced(self, names=("detection",))
@@ -127,7 +131,7 @@ class Proportion(Observation):
                 raise resolver.error(
                     f"{self.address}.{key}", "must be a measure of numbers, or a catch in them"
                 )
-        if not isinstance(self.likelihood, Binomial | OfValues):
+        if not self.can_be_scored_by(type(self.likelihood)):
             raise resolver.error(f"{self.address}.likelihood", "must be binomial, normal or lognormal")
         if isinstance(self.likelihood, Binomial) and self.error_column:
             raise resolver.error(f"{self.address}.error_column", "has no use under a binomial")

@@ -350,6 +350,7 @@ def model_or_clear_error(load):
         assert resolved_keys(model) and model.fingerprint and hash(model.packed[0])
 
 
+@pytest.mark.slow
 @FUZZ
 @given(data=st.data(), name=st.sampled_from(sorted(koura.files.library.bundled_models())), value=VALUES)
 def test_any_override_gives_a_model_or_a_clear_error(data, name, value):

@@ -130,6 +130,7 @@ criteria.safe = "biomass_lowest > 0.5"
 """
 
 
+@pytest.mark.slow
 def test_an_evaluation_from_a_saved_packhorse_posterior(tmp_path):
     koura.sample("phc", chains=2, draws=25, warmup=50).save(tmp_path / "sample")
     (tmp_path / "strategies.toml").write_text(PACKHORSE)

@@ -88,9 +88,16 @@ class Observation(Component):
         """The same observation with other data, as from `redrawn`."""
         return attrs.evolve(self, observed=observed)
 
+    @classmethod
+    def can_be_scored_by(cls, kind: type[Likelihood]) -> bool:
+        """Single values have no sample size, unless a subclass gives them one."""
+        return kind.of_proportions == cls.of_proportions and (cls.of_proportions or not kind.needs_size)
+
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
-        if self.likelihood.of_proportions != self.of_proportions:
+        if not self.can_be_scored_by(type(self.likelihood)):
             kind = "proportions" if self.of_proportions else "single values"
+            if self.likelihood.of_proportions == self.of_proportions:
+                kind = "these values, which have no number of trials"
             yield "likelihood", f"{self.likelihood.type_name!r} cannot score {kind}"
             return
         yield from self.unplaced(self.likelihood, "likelihood.")

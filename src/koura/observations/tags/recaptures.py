@@ -151,6 +151,10 @@ class TagRecaptures(OfTags):
             else likelihood,
         )
 
+    @classmethod
+    def can_be_scored_by(cls, kind: type[Likelihood]) -> bool:
+        return issubclass(kind, OfCounts)
+
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         yield from self.unplaced(self, names=("detection",))
@@ -198,7 +202,7 @@ class TagRecaptures(OfTags):
 
     def _check_parts(self, resolver: Resolver) -> None:
         measure, likelihood = self.measure, self.likelihood
-        if not isinstance(likelihood, OfCounts) or (isinstance(likelihood, Binomial) and not measure):
+        if not self.can_be_scored_by(type(likelihood)) or (isinstance(likelihood, Binomial) and not measure):
             cause = "must be poisson or negative_binomial; with `measure`, it may be binomial"
             raise resolver.error(f"{self.address}.likelihood", cause)
         if not measure:
