@@ -43,7 +43,7 @@ class ReferenceRate(OnStock):
     def _rates_and_peaks(self, evaluation: Evaluation) -> tuple[Rates, Rates]:
         _, rates, _, peaks = evaluation.reference(self.reference)
         if self.divided_as is None and self.max_total_rate is None:
-            return rates, peaks
+            return rates, dict(peaks)
         _, shares, _, their_peaks = evaluation.reference(self.divided_as or self.reference)
         scaled = [name for name in rates if name not in self.held]
         total, whole = (sum(jnp.sum(each[name]) for name in scaled) for each in (rates, shares))
@@ -51,7 +51,7 @@ class ReferenceRate(OnStock):
             total = jnp.minimum(total, self.max_total_rate)
         return (
             rates | {name: shares[name] * total / whole for name in scaled},
-            peaks | {name: their_peaks[name] for name in scaled if name in their_peaks},
+            dict(peaks) | {name: their_peaks[name] for name in scaled if name in their_peaks},
         )
 
     def bearings(self, evaluation: Evaluation, fleets: tuple[str, ...]) -> Bearings:
