@@ -22,7 +22,7 @@ def fit(table: str) -> dict:
     from koura.preparation import standardise
 
     began, processor = time.perf_counter(), time.process_time()
-    result = standardise(table, FORMULA, index="period", family="negative-binomial")
+    result = standardise(table, FORMULA, index="period", family="negative_binomial")
     converged = result.converged and bool(result.index["se"].notna().all())
     spent = {"seconds": time.perf_counter() - began, "processor_seconds": time.process_time() - processor}
     coefficients = result.coefficients.loc["catch"]

@@ -30,7 +30,7 @@ _FAMILIES_IN = {
     "koura.penalties": ("penalty",),
     "koura.priors": ("prior",),
     "koura.references": ("reference",),
-    "koura.rules": ("rule", "tac", "region", "strategy", "mse", "error", "tune", "solve"),
+    "koura.rules": ("rule", "tac", "region", "strategy", "mse", "yearly_error", "tune", "solve"),
 }
 _THE_REST = "koura.sections"
 HOMES = (*_FAMILIES_IN, _THE_REST)

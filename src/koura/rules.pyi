@@ -1,8 +1,8 @@
 # Written by `make docs`.
 from koura.management.advice.declared import Solve as Solve
 from koura.management.mse.region import Region as Region
-from koura.management.mse.settings import Error as Error
 from koura.management.mse.settings import Tune as Tune
+from koura.management.mse.settings import YearlyError as YearlyError
 from koura.management.mse.strategy import Strategy as Strategy
 from koura.management.mse.strategy import Tac as Tac
 from koura.management.mse.study import Study as Study

@@ -1,7 +1,7 @@
 # Written by `make docs`.
 from koura.framework.components.conditions import Initial as Initial
 from koura.framework.components.conditions import Projection as Projection
-from koura.framework.components.indicator import Calculated as Calculated
+from koura.framework.components.indicator import FormulaIndicator as FormulaIndicator
 from koura.framework.components.indicator import MeasureAt as MeasureAt
 from koura.framework.components.parameter import FreeParameter as FreeParameter
 from koura.framework.components.population import Population as Population

@@ -105,4 +105,6 @@ def test_nowcast_takes_ranges_of_months(koura):
     assert status == 0
     assert json.loads(out)["prediction"]["value"] == pytest.approx(R["nowcast"]["predicted"][-1])
     assert "2001" in koura(*command, "month=4-8")[1]
-    assert "write two ranges" in koura(*command, "month=10-3")[2]
+    wrapped, listed = (koura(*command, months, "--json")[1] for months in ("month=10-4", "month=10-12,1-4"))
+    assert json.loads(wrapped)["prediction"] == json.loads(listed)["prediction"]
+    assert "write two ranges" in koura(*command, "area=10-3")[2]

@@ -12,9 +12,7 @@ def test_a_linear_gaussian_model_needs_no_correction(tmp_path):
         "laplace"
     ]
     shift = found["shifts"][f"{KEY}.sd"]
-    assert found["correction"] == pytest.approx(0, abs=1e-7) and found["effective_draws"] == pytest.approx(
-        4000
-    )
+    assert found["correction"] == pytest.approx(0, abs=1e-7) and found["ess"] == pytest.approx(4000)
     assert found["passed"] and abs(shift["shift"]) < 4 * shift["shift_error"] < shift["se"] / 4
 
 

@@ -289,10 +289,10 @@ def test_a_peel_keeps_a_past_reference_period_and_moves_a_recent_one(tmp_path):
 @pytest.mark.parametrize("buffers", [{"by": "year", "value": [0.9, 0.8, 0.7]}, {"table": "buffers.csv"}])
 def test_a_peel_moves_the_buffers_of_any_rule_that_a_projection_names(tmp_path, buffers):
     changes = {
-        "rule.limit": {"type": "reference_rate", "buffer_by_year": buffers},
+        "rule.limit": {"type": "reference_rate", "buffer": buffers},
         "projection.advice": {"reference": "msy", "overfishing": "limit"},
     }
-    files = {"buffers.csv": "year,buffer_by_year\n2007,0.9\n2008,0.8\n2009,0.7\n"}
+    files = {"buffers.csv": "year,buffer\n2007,0.9\n2008,0.8\n2009,0.7\n"}
     peel = cut_model(tiny_model(tmp_path, "biomass", changes, tables=files), 2)
-    moved = peel.binder(timeline="ahead").value("rule.limit.buffer_by_year")
+    moved = peel.binder(timeline="ahead").value("rule.limit.buffer")
     assert moved.ravel()[4:].tolist() == [0.9, 0.8, 0.7]

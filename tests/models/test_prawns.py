@@ -95,10 +95,10 @@ TAGS = "area,release_year,release_size,year,size,count\n"
 @pytest.mark.parametrize(
     ("changes", "tables", "message"),
     [
-        ({"observation.survey.next_year": False}, {}, "2017 is outside the years 2011 to 2016"),
+        ({"observation.survey.includes_next_year": False}, {}, "2017 is outside the years 2011 to 2016"),
         ({}, {"survey.csv": "year,survey\n2018,1\n"}, "2018 is outside the years 2011 to 2017"),
         ({"measure.adults.during": "fishing"}, {}, "before any fishing, but nets has begun"),
-        ({"observation.landings.next_year": True}, {}, "needs a measure of biomass or numbers"),
+        ({"observation.landings.includes_next_year": True}, {}, "needs a measure of biomass or numbers"),
         ({"remove": "fleet.nets.q"}, {}, "needs `effort` and `q` together"),
         ({"fleet.nets.harvest_rate": 0.1}, {}, "either `catch` or `harvest_rate`, or else `effort`"),
         ({"fleet.nets.effort": 100}, {}, "effort: would be taken again in each area"),

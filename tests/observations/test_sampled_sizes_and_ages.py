@@ -49,7 +49,7 @@ size_limit = 20
 type = "numbers"
 after = "recruitment"
 [ageing_error.labs]
-type = "by_age"
+type = "from_table"
 data = "labs.csv"
 
 [observation.discards]
@@ -62,9 +62,10 @@ likelihood = { type = "lognormal", sd = 0.1, added_sd = 0.2 }
 [observation.mean_landings]
 extends = "discards"
 part = "kept"
-averaged = { by = "year", 2001 = 1, 2002 = 3 }
+year_weights = { by = "year", 2001 = 1, 2002 = 3 }
 [observation.weight]
 type = "mean_size"
+size_is = "weight"
 measure = "spring"
 data = "values.csv"
 column = "value"
@@ -176,7 +177,7 @@ def test_a_damped_lognormal_scores_no_catch_and_draws_what_it_scores():
 @pytest.mark.parametrize("kind", ["mean_size", "mean_size_at_age"])
 def test_the_mean_size_of_no_animals_is_refused(tmp_path, kind):
     """The measure is taken before recruitment, and counts only age 1."""
-    written = {"type": kind, "of": "length", "measure": "young", "data": "sizes.csv"}
+    written = {"type": kind, "size_is": "length", "measure": "young", "data": "sizes.csv"}
     table = "year,age,mean,count\n2002,1,26,9"
     if kind == "mean_size":
         written, table = written | {"likelihood": {"type": "normal", "sd": 2}}, "year,sizes\n2002,26"

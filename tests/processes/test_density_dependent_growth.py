@@ -14,7 +14,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.engine.evaluation import Evaluation
 from koura.measures.animals import Biomass
 from koura.processes.density_dependent_growth import DensityDependentGrowth
-from koura.processes.increments import Linear
+from koura.processes.increments import LinearIncrement
 
 MOULTS = pd.DataFrame(
     {
@@ -44,7 +44,7 @@ def history(system, values):
 
 
 def slowed(**keys):
-    increment = Linear(sizes=(45, 55), first=10, second=5)
+    increment = LinearIncrement(sizes=(45, 55), first=10, second=5)
     return DensityDependentGrowth(increment=increment, density=Biomass(), min_sd=2, **keys)
 
 

@@ -10,7 +10,7 @@ from support.models import tiny_model
 import koura
 from koura.framework.components.grid import Grid
 from koura.processes.growth import Growth
-from koura.processes.increments import InverseLogistic, Linear
+from koura.processes.increments import InverseLogisticIncrement, LinearIncrement
 from koura.runs.fitting import evaluate
 
 EDGES = {"even": np.arange(0, 401, 5.0), "uneven": np.cumsum([0, *np.tile([1, 7, 3, 12], 18)])}
@@ -25,7 +25,7 @@ def indicators(model):
 @pytest.mark.parametrize("keys", [{}, {"shrinkage": True}, {"distribution": "gamma"}])
 def test_the_mean_increment_is_kept(edges, seasons, keys):
     grid = Grid(sizes=EDGES[edges], seasons=map(str, range(seasons)), season_lengths=[1 / seasons] * seasons)
-    steady = InverseLogistic(maximum=3, midpoint=1e4, to_95=1)
+    steady = InverseLogisticIncrement(maximum=3, midpoint=1e4, to_95=1)
     growth = Growth(increment=steady, per="year", cv=0.5, min_sd=2, discretisation="keep_mean", **keys)
     matrix, size = np.asarray(growth.transition(grid))[0, 0, 0, 0], grid.bins.ravel()
     assert matrix.min() >= 0 and (keys.get("shrinkage") or not np.tril(matrix, -1).any())
@@ -34,7 +34,7 @@ def test_the_mean_increment_is_kept(edges, seasons, keys):
 
 
 def test_an_animal_is_shared_between_the_two_nearest_midpoints():
-    increment = InverseLogistic(maximum=13, midpoint=1e4, to_95=1)
+    increment = InverseLogisticIncrement(maximum=13, midpoint=1e4, to_95=1)
     growth = Growth(increment=increment, per="moult", min_sd=0.01, discretisation="keep_mean")
     assert_allclose(
         growth.apply([10, 0, 0, 0], Grid(sizes=(0, 10, 20, 30, 40)))[0].ravel(), [0, 7, 3, 0], atol=1e-12
@@ -73,7 +73,7 @@ def test_matrices_that_lose_or_gain_growth_are_named():
 
 
 def test_with_no_cv_the_sd_is_min_sd():
-    growth = Growth(per="year", increment=Linear(sizes=(50, 80), first=10, second=5), min_sd=2)
+    growth = Growth(per="year", increment=LinearIncrement(sizes=(50, 80), first=10, second=5), min_sd=2)
     assert growth.moments(50.0, growth.coefficients())[1].item() == 2
     nearly = attrs.evolve(growth, cv=1e-9)
     assert nearly.moments(50.0, nearly.coefficients())[1].item() == pytest.approx(2, rel=1e-12)

@@ -9,16 +9,16 @@ from koura.errors import InputError
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
 from koura.processes.curves.double_normal import DoubleNormal
-from koura.processes.curves.inverse_logistic import InverseLogisticCurve
+from koura.processes.curves.inverse_logistic import InverseLogistic
 from koura.processes.curves.logistic import Logistic
 from koura.processes.curves.normal import NormalCurve
 from koura.processes.curves.values import Values
 from koura.processes.growth import Growth
-from koura.processes.increments import InverseLogistic, Linear, SchnuteIncrement
+from koura.processes.increments import InverseLogisticIncrement, LinearIncrement, SchnuteIncrement
 from koura.processes.maturation import Maturation
 
 GRID = Grid(sizes=(30, 40, 50, 60, 70))
-STEADY = Linear(sizes=(35, 65), first=6, second=6)
+STEADY = LinearIncrement(sizes=(35, 65), first=6, second=6)
 
 
 def increments(increment, sizes, years=None):
@@ -39,7 +39,7 @@ def test_linear_growth_over_time_is_von_bertalanffy():
     k, sizes = 0.3, np.array([20.0, 70.0])
     first, second = (100 - sizes) * (1 - np.exp(-k))
     for increment in (
-        Linear(sizes=(20, 70), first=first, second=second),
+        LinearIncrement(sizes=(20, 70), first=first, second=second),
         SchnuteIncrement(sizes=(20, 70), first=first, second=second, shape=1),
     ):
         assert increments(increment, [40], 2.5) == pytest.approx(60 * (1 - np.exp(-2.5 * k)))
@@ -53,7 +53,7 @@ def test_two_half_years_make_a_year():
 
 
 def test_inverse_logistic_increment():
-    found = increments(InverseLogistic(maximum=10, midpoint=60, to_95=15), [45, 60, 75], 2.0)
+    found = increments(InverseLogisticIncrement(maximum=10, midpoint=60, to_95=15), [45, 60, 75], 2.0)
     assert found == pytest.approx([19, 10, 1])
 
 
@@ -73,7 +73,7 @@ def test_gamma_rows():
 
 
 def test_increments_stay_positive_and_the_sd_has_a_floor():
-    growth = Growth(per="moult", increment=Linear(sizes=(30, 50), first=4, second=0), cv=1, min_sd=1)
+    growth = Growth(per="moult", increment=LinearIncrement(sizes=(30, 50), first=4, second=0), cv=1, min_sd=1)
     mean, sd = map(np.ravel, growth.moments(along("bin", [30.0, 100.0]), growth.coefficients()))
     assert mean == pytest.approx([4, 0.1**2 / 10.2])
     assert sd == pytest.approx([4, 1], abs=0.003)
@@ -109,7 +109,7 @@ def test_rows_sum_to_one_and_numbers_are_conserved(first, drop, shape, cv, form,
         per="moult",
         increment=SchnuteIncrement(sizes=(50, 80), first=first, drop=drop, shape=shape),
         cv=cv,
-        moult=InverseLogisticCurve(midpoint=60, to_95=20),
+        moult=InverseLogistic(midpoint=60, to_95=20),
         **form,
     )
     rows = matrix(growth)
@@ -135,7 +135,7 @@ def test_curves():
     mixed = DoubleNormal(peak=50, left=2, right=4, mixing=np.log(3) / 4)([54])
     assert mixed.item() == pytest.approx(0.25 / 16 + 0.75 / 2)
     assert np.ravel(NormalCurve(mean=32, sd=2)([32, 36])) == pytest.approx([1, np.exp(-2)])
-    assert np.ravel(InverseLogisticCurve(midpoint=60, to_95=10)([60, 70])) == pytest.approx([0.5, 0.05])
+    assert np.ravel(InverseLogistic(midpoint=60, to_95=10)([60, 70])) == pytest.approx([0.5, 0.05])
 
 
 @pytest.mark.parametrize(

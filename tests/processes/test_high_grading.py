@@ -7,7 +7,7 @@ from support import two_reefs
 from koura.framework.components.fleet import Fleet
 from koura.framework.components.grid import Grid
 from koura.framework.engine.evaluation import Evaluation
-from koura.processes.curves.inverse_logistic import InverseLogisticCurve
+from koura.processes.curves.inverse_logistic import InverseLogistic
 from koura.processes.fishing import Fishing
 
 GRADED = {"fleet.pots.size_limit": 41, "fleet.pots.discard_mortality": 0.1}
@@ -15,7 +15,7 @@ GRADED = {"fleet.pots.size_limit": 41, "fleet.pots.discard_mortality": 0.1}
 
 def test_the_same_landings_take_more_effort_and_kill_some_of_the_large():
     """Of 100 animals at each of 45, 55 and 65 mm, none, 95 and 50 would be kept."""
-    retention = InverseLogisticCurve(midpoint=65, to_95=10)
+    retention = InverseLogistic(midpoint=65, to_95=10)
     fleet = Fleet(catch=29, counted_in="numbers", size_limit=50, retention=retention, discard_mortality=0.1)
     left, found = Fishing(fleets=(fleet,)).apply([100, 100, 100], Grid(sizes=(40, 50, 60, 70)))
     assert found["rate"].item() == pytest.approx(0.2)

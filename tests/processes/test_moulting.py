@@ -13,12 +13,12 @@ from koura.processes.curves.binned_gamma import BinnedGamma
 from koura.processes.curves.values import Values
 from koura.processes.gamma_growth import GammaGrowth
 from koura.processes.growth import Growth
-from koura.processes.increments import Linear
+from koura.processes.increments import LinearIncrement
 from koura.processes.maturation import Maturation
 from koura.runs.cautions import of_last_bin
 
 # Every moult adds exactly 10, and so moves an animal up one bin.
-ONE_BIN = {"per": "moult", "increment": Linear(sizes=(15, 35), first=10, second=10), "min_sd": 0.01}
+ONE_BIN = {"per": "moult", "increment": LinearIncrement(sizes=(15, 35), first=10, second=10), "min_sd": 0.01}
 EDGES = (10, 20, 30, 40)
 
 
@@ -44,7 +44,7 @@ def test_a_terminal_category_alone_stays_as_it_is():
 
 
 def test_a_gamma_increment_of_shape_one_is_exponential():
-    process = GammaGrowth(increment=Linear(sizes=(15, 35), first=5, second=5), scale=5)
+    process = GammaGrowth(increment=LinearIncrement(sizes=(15, 35), first=5, second=5), scale=5)
     after, _ = process.apply([1, 0, 0], Grid(sizes=EDGES))
     np.testing.assert_allclose(after.ravel(), [1 - np.exp(-1), np.exp(-1) - np.exp(-3), np.exp(-3)])
 
@@ -52,8 +52,8 @@ def test_a_gamma_increment_of_shape_one_is_exponential():
 @pytest.mark.parametrize("tails", ["pool", "drop"])
 def test_a_gamma_size_against_scipy_in_uneven_bins(tails):
     edges = np.array([0.2, 0.3, 0.5, 0.6, 1.0])
-    increment = Linear(sizes=(0.4, 0.8), first=0.25, second=0.1)
-    process = GammaGrowth(increment=increment, scale=0.08, of="size", tails=tails)
+    increment = LinearIncrement(sizes=(0.4, 0.8), first=0.25, second=0.1)
+    process = GammaGrowth(increment=increment, scale=0.08, distribution_of="size", out_of_range=tails)
     below = stats.gamma.cdf(edges[1:], 0.65 / 0.08, scale=0.08)
     shares = np.diff(below) / (below[-1] - below[0]) if tails == "drop" else np.diff([0, *below[1:-1], 1])
     np.testing.assert_allclose(process.apply([0, 1, 0, 0], Grid(sizes=edges))[0].ravel(), [0, *shares])
@@ -171,7 +171,7 @@ def test_durations_that_do_not_add_up_alike_earn_a_warning(tmp_path):
 
 def test_a_peel_keeps_a_matrix_that_was_chosen_by_its_year(tmp_path):
     table = "year,from,to,share\n" + "".join(f"2006,{size},80,1\n" for size in range(40, 90, 10))
-    growth = {"type": "growth_matrix", "matrix": {"table": "growth.csv", "where": {"year": 2006}}}
+    growth = {"type": "growth_matrix", "data": {"table": "growth.csv", "where": {"year": 2006}}}
     model = tiny_model(tmp_path, "size", {"process.growth": growth}, tables={"growth.csv": table})
     assert (cut_model(model, 1).system.processes["growth"].shares[..., -1] == 1).all()
 

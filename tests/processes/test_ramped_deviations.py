@@ -20,15 +20,15 @@ RAMPED = {
     "sd": {"start": 0.5},
     "start": [0.1, -0.2, 0.5, 0.1],
     "ramp": [1998, 2000, 2001, 2003],
-    "peak": 0.8,
+    "max_correction": 0.8,
     "sum_to_zero": True,
-    "summed_years": [2001, 2002],
+    "sum_to_zero_years": [2001, 2002],
 }
 CENTRED, SHARES = np.array([0.1, -0.2, 0.2, -0.2]), np.array([0.4, 0.8, 0.8, 0.4])
 
 
 def test_each_cohort_has_its_deviation_less_its_share_of_the_bias(tmp_path):
-    model = tiny_model(tmp_path, "age", {DEVIATIONS: RAMPED, "initial.cohorts": "recruitment"})
+    model = tiny_model(tmp_path, "age", {DEVIATIONS: RAMPED, "initial.cohort_strengths": "recruitment"})
     found = Evaluation(model.system, model.start)
     strengths = np.exp(CENTRED - SHARES * 0.25 / 2)
     expected = 1000 * np.exp(-0.3 * np.arange(1, 4)) * [strengths[1], strengths[0], 1]

@@ -21,7 +21,7 @@ SIZES = Grid(sizes=(40, 50, 60))
 def kept_and_dead(**more):
     return {
         "retention": Piecewise(points={45: 0.2, 55: 0.8}, **more),
-        "discard_mortality_by_size": Piecewise(points={45: 0.5, 55: 0.25}, **more),
+        "discard_mortality_curve": Piecewise(points={45: 0.5, 55: 0.25}, **more),
     }
 
 
@@ -56,7 +56,7 @@ def test_a_fleet_weighs_its_catch_by_its_own_weights():
 def test_the_parts_of_a_catch_are_measured_in_the_fleets_weights(tmp_path):
     changes = {
         "fleet.pots.retention": {"type": "values", "values": 0.8},
-        "fleet.pots.discard_mortality_by_size": {"type": "values", "values": 0.5},
+        "fleet.pots.discard_mortality_curve": {"type": "values", "values": 0.5},
         "fleet.pots.weight": {"type": "values", "values": 2},
         **{
             f"indicator.{part}_{unit}": {

@@ -36,7 +36,9 @@ def test_richards_growth_is_von_bertalanffy_in_a_power_of_length():
 def test_the_spread_runs_between_the_two_points():
     by_length = TwoPoint(**HALVING, cv=0.1, cv_last=0.4)
     assert_allclose(by_length.cv_in(AGES).ravel(), [0.1, 0.1, 0.1, 0.3, 0.4, 0.4])
-    by_age = TwoPoint(**HALVING, sd=2, sd_last=6, cv_over="age", added_sd=1, offset=-1, sd_multiplier=0.5)
+    by_age = TwoPoint(
+        **HALVING, sd=2, sd_last=6, cv_over="age", added_sd=1, shift_in_sds=-1, sd_multiplier=0.5
+    )
     assert_allclose(by_age.mean_in(AGES).ravel()[2:5], [17, 55, 73])
     assert_allclose(by_age.at_score(AGES, 2).ravel()[2:5], [20, 60, 80])
 

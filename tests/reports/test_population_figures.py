@@ -125,7 +125,12 @@ def sized(folder, changes=None):
         for year, trip in zip((2001, 2002, 2003, 2003), "aaab", strict=True)
         for age in (2, 3)
     ]
-    observation = {"type": "mean_size_at_age", "of": "weight", "measure": "stock", "sample_column": "trip"}
+    observation = {
+        "type": "mean_size_at_age",
+        "size_is": "weight",
+        "measure": "stock",
+        "sample_column": "trip",
+    }
     given = {
         "population.lengths": {"from": 5, "to": 140, "width": 15},
         "observation.weights": observation | {"data": "weights.csv"},

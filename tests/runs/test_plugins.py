@@ -192,7 +192,7 @@ def test_a_key_may_have_the_name_of_any_member_that_its_base_gained_later(tmp_pa
         "season.year.steps": ["production", "idle", "fishing"],
         "process.production.r.prior": own,
         "measure.stock.selectivity": own,
-        "measure.never_fished": {"type": "unfished", "of": "stock"},
+        "measure.never_fished": {"type": "without_fishing", "of": "stock"},
         "indicator.dynamic": {"measure": "never_fished", "at": "last"},
         "region.all": {"observation": "cpue"},
         "strategy.own.tac.all": {"rule": own, "region": "all"},

@@ -94,7 +94,7 @@ def test_new_deviations_are_correlated_across_bins_within_each_area(model):
         ({f"{M_KEY}.bin_rho": 0.5}, 'needs "bin" in the deviations\' `by`'),
         ({f"{F_KEY}.sum_to_zero": True}, "cannot be combined with `sum_to_zero`"),
         ({"process.error.bins": [2, 7]}, "process.error.bins"),
-        ({"observation.survey.plus_group": 5}, "is not one of the model's bins"),
+        ({"observation.survey.plus_group_from": 5}, "is not one of the model's bins"),
     ],
 )
 def test_refusals(tmp_path, changes, message):

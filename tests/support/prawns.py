@@ -51,7 +51,7 @@ duration = { by = ["season", "year"], wet = { value = 0.25, 2013 = 0.4 }, dry = 
 
 [process.growth]
 type = "growth_matrix"
-matrix = "growth.csv"
+data = "growth.csv"
 new_shell = ["young_soft", "adult_soft"]
 old_shell = ["young_hard", "adult_hard"]
 terminal = "adult"
@@ -95,7 +95,7 @@ type = "index"
 measure = "adults"
 areas = ["inner", "outer"]
 q = 1
-next_year = true
+includes_next_year = true
 data = "survey.csv"
 likelihood = { type = "lognormal", sd = 0.1 }
 

@@ -93,7 +93,7 @@ likelihood = { type = "lognormal", sd = { by = "bin", 1 = 0.4, "2+" = { start = 
 [observation.survey]
 type = "numbers_at_age"
 data = "survey.csv"
-plus_group = 2
+plus_group_from = 2
 q = { value = 0.1, deviations = { sd = 0.01, scale = "linear", years = [2002, 2003], integrate = true } }
 likelihood = { type = "lognormal", sd = 0.25 }
 

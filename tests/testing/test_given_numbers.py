@@ -32,7 +32,7 @@ def test_a_composition_sees_its_fleets_catch():
 
 
 def test_tags_need_no_numbers():
-    growth = p.Growth(per="year", increment=p.Linear(sizes=(40, 80), first=20, second=0), cv=0.1)
+    growth = p.Growth(per="year", increment=p.LinearIncrement(sizes=(40, 80), first=20, second=0), cv=0.1)
     table = pd.DataFrame({"release_size": [40], "recapture_size": [73], "years_at_liberty": [2]})
     scored = observed(o.TagIncrements(growth=growth, data=table), 0, Grid(sizes=(40, 60, 80)))
     assert_allclose([scored.expected, scored.residuals], [[70], [1]])

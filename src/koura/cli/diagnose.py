@@ -309,7 +309,7 @@ def laplace(
         found = run.summary["laplace"]
         said = (
             f"The exact marginal objective less the approximate one is {found['correction']:.3g} (Monte "
-            f"Carlo error {found['correction_error']:.2g}), from {found['effective_draws']:.0f} "
+            f"Carlo error {found['correction_error']:.2g}), from {found['ess']:.0f} "
             "effective draws."
         )
         return [said, run.table("laplace_shifts")]

@@ -40,7 +40,7 @@ def standardise(
         option(
             "NAME",
             "lognormal, gamma, weibull, frechet, each also as hurdle-NAME; binomial, poisson, "
-            "negative-binomial or tweedie.",
+            "negative_binomial or tweedie.",
         ),
     ] = "lognormal",
     presence: Annotated[
@@ -112,8 +112,8 @@ def convert(
     y: Annotated[str, option("COLUMN", "The measurement to convert to.", "--y")],
     by: Annotated[str | None, option("COLUMN", "Fit a law for each level of this, such as sex.")] = None,
     family: Annotated[
-        str, option("NAME", "The errors: student-t or lognormal on the log scale, or normal in y itself.")
-    ] = "student-t",
+        str, option("NAME", "The errors: log_student_t or lognormal on the log scale, or normal in y itself.")
+    ] = "log_student_t",
     measurement_sd: Annotated[float, option("SD", "The assumed error in log x, such as 0.02.")] = 0.0,
     limit: Annotated[
         list[str] | None, option("[GROUP=]SIZE", "A size limit to convert: 216, or male=216. Repeatable.")
@@ -165,7 +165,9 @@ def ogive(
     mature: Annotated[str | None, option("STAGES", "Those that count as mature: berried,spent.")] = None,
     by: Annotated[str | None, option("COLUMN", "Fit an ogive for each level of this, such as area.")] = None,
     count: Annotated[str | None, option("COLUMN", "The number of animals in each row. Default: 1.")] = None,
-    plateau: Annotated[bool, typer.Option("--plateau", help="Let the ogive level off below 1.")] = False,
+    estimate_scale: Annotated[
+        bool, typer.Option("--estimate-scale", help="Let the ogive level off below 1.")
+    ] = False,
     sample: Sample = False,
     draws: Draws = None,
     where: Where = None,
@@ -191,7 +193,7 @@ def ogive(
             mature=None if mature is None else items(mature),
             by=by,
             count=count,
-            plateau=plateau,
+            estimate_scale=estimate_scale,
             drop_incomplete=drop_incomplete,
             sample=sample,
             draws=draws,
@@ -204,9 +206,7 @@ def ogive(
 def nowcast(
     table: Records,
     formula: Annotated[str, option("TEXT", 'Such as "cpue ~ C(year) + C(month) + C(area)".')],
-    part: Annotated[
-        list[str], option("COLUMN=VALUES", "The part of each year: month=4-12, or month=10-12,1.")
-    ],
+    part: Annotated[list[str], option("COLUMN=VALUES", "The part of each year: month=4-12, or month=10-1.")],
     index: Annotated[str, option("COLUMN", "The fishing year.")] = "year",
     cpue: Annotated[
         Path | None, option("TABLE", "The series that a rule reads, which the prediction is to extend.")
@@ -230,7 +230,10 @@ def nowcast(
         result = preparation.nowcast(
             read_rows(table, where, missing, sheet, decimal, encoding),
             formula,
-            {name: _with_ranges(text) for name, text in pairs("--part", part).items()},
+            {
+                name: _with_ranges(text, of_months=name.lower() == "month")
+                for name, text in pairs("--part", part).items()
+            },
             index=index,
             cpue=cpue and read_rows(cpue, None, missing, None, decimal, encoding),
             column=column,
@@ -344,14 +347,19 @@ def _months(text: str) -> list[int]:
     return months
 
 
-def _with_ranges(text: str) -> list[str]:
-    """Labels, among which 4-12 stands for each whole number."""
+def _with_ranges(text: str, *, of_months: bool) -> list[str]:
+    """Labels, among which 4-12 stands for each whole number. Months may run on past December."""
     labels: list[str] = []
     for item in items(text):
         ends = re.fullmatch(r"([0-9]{1,3}) *- *([0-9]{1,3})", item)
-        if ends and int(ends[1]) > int(ends[2]):
-            raise InputError(Problem("", "--part", f"{item!r} must rise; write two ranges, as in 10-12,1-3."))
-        labels += map(str, range(int(ends[1]), int(ends[2]) + 1)) if ends else [item]
+        if not ends:
+            labels.append(item)
+        elif (first := int(ends[1])) <= (last := int(ends[2])):
+            labels += map(str, range(first, last + 1))
+        elif of_months and 1 <= last < first <= 12:
+            labels += map(str, (*range(first, 13), *range(1, last + 1)))
+        else:
+            raise InputError(Problem("", "--part", f"{item!r} must rise; write two ranges, as in 40-52,1-8."))
     return labels
 
 

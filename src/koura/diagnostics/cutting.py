@@ -13,7 +13,7 @@ from koura.framework.components.component import FAMILIES
 from koura.framework.components.declarations import differs, parameters_of
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.futures import Future
-from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.observation import Observation
 from koura.framework.components.reference_point import ReferencePoint
 from koura.framework.components.resolver import as_list
@@ -178,7 +178,7 @@ class _Cutter:
         (column, years), source = dates, observation.data
         beyond = int(unpublished(observation, "reads_next_year")())
         if beyond and self._changes_after_end(observation):
-            beyond, self._written(observation.address)["next_year"] = 0, False
+            beyond, self._written(observation.address)["includes_next_year"] = 0, False
         if (years > self.end + beyond).all():
             del self.document.tree["observation"][observation.name]
             self.gone.add(observation.address)
@@ -353,7 +353,7 @@ class _Cutter:
             moves = self._year(times[-1]) >= self.last and _is_dated(times[-1])
             if _is_dated(times[0]) and not moves and self.end < self._year(times[0]) < self.last:
                 return True
-        if isinstance(indicator, Calculated):
+        if isinstance(indicator, FormulaIndicator):
             for name in indicator.parsed.names:
                 if any(f"{name}.".startswith(f"{address}.") for address in self.gone):
                     return True

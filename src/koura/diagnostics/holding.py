@@ -9,7 +9,7 @@ from koura.diagnostics.refits import NOT_CONVERGED, portable, require, status_of
 from koura.diagnostics.variants import variant, with_numbers
 from koura.errors import InputError, Problem, nearest
 from koura.estimators.mode import Mode, find_mode
-from koura.framework.components.indicator import Calculated
+from koura.framework.components.indicator import FormulaIndicator
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.penalties.hold import Hold
@@ -112,7 +112,7 @@ def held_in(model: Model, name: str) -> Held:
     address = name.removeprefix("indicator.")
     if indicator := system.indicators.get(address):
         require(not indicator.is_condition, name, "is true or false, and so has no profile")
-        alias = indicator.parsed.tree if isinstance(indicator, Calculated) else None
+        alias = indicator.parsed.tree if isinstance(indicator, FormulaIndicator) else None
         if not (isinstance(alias, str) and "." in alias) or _holds_on(model, address):
             return _by_penalty(model, name, address)
         address = alias

@@ -70,7 +70,7 @@ def laplace(model: Subject, *, draws: int = 4000, seed: int = 0, progress: Progr
         )
     summary = {
         "draws": 2 * pairs * _GROUPS,
-        "effective_draws": effective,
+        "ess": effective,
         "correction": whole[0],
         "correction_error": errors[0],
         "passed": not messages,

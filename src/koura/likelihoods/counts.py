@@ -122,8 +122,8 @@ class Binomial(OfCounts):
     needs_size = True
 
     data_weight: Value = number("Multiplies sample sizes: 1 over the dispersion.", 1.0, valid=POSITIVE)
-    floor: float = setting(
-        "An expected share x below this, of either outcome, counts as floor / (2 - x / floor).",
+    expected_floor: float = setting(
+        "An expected share x below this floor f, of either outcome, counts as f / (2 - x / f).",
         float,
         1e-15,
         valid=attrs.evolve(FRACTION, open_lower=True),
@@ -166,7 +166,7 @@ class Binomial(OfCounts):
     def _shares(self, sample: Sample) -> tuple[Array, Array, Array]:
         """Observed, and expected of each outcome."""
         expected = sample.expected / self._whole(sample)
-        outcomes = floored(expected, self.floor), floored(1 - expected, self.floor)
+        outcomes = floored(expected, self.expected_floor), floored(1 - expected, self.expected_floor)
         return sample.observed / self._whole(sample), *outcomes
 
 

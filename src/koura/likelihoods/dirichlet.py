@@ -17,20 +17,22 @@ class Dirichlet(OfProportions):
 
     sum of (ln Gamma(a) - (a - 1) ln observed) - ln Gamma(sum of a)
 
-    It has no density at a proportion of zero, so `zero_as` can sway the fit: pool sparse tails.
+    It has no density at a proportion of zero, so `observed_floor` can sway the fit: pool sparse tails.
     """
 
     needs_size = True
 
     data_weight: Value = number("Multiplies sample sizes.", 1.0, valid=POSITIVE)
-    zero_as: float = setting("The least that an observed proportion counts as.", float, 1e-6, valid=POSITIVE)
+    observed_floor: float = setting(
+        "The least that an observed proportion counts as.", float, 1e-6, valid=POSITIVE
+    )
 
     def settle(self, sample: Sample) -> Sample:
         return attrs.evolve(sample, spread=self._precision(sample) + 1)
 
     def score(self, sample: Sample) -> Array:
         shapes = self._shapes(sample)
-        cells = gammaln(shapes) - (shapes - 1) * jnp.log(jnp.maximum(sample.observed, self.zero_as))
+        cells = gammaln(shapes) - (shapes - 1) * jnp.log(jnp.maximum(sample.observed, self.observed_floor))
         return cells.sum(axis=1) - gammaln(shapes.sum(axis=1))
 
     def constant(self, sample: Sample) -> Array:

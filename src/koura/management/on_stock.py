@@ -10,10 +10,19 @@ import jax.numpy as jnp
 from koura.errors import nearest
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
-from koura.framework.components.keys import NON_NEGATIVE, Number, choice, derived, setting
+from koura.framework.components.keys import NON_NEGATIVE, Number, choice, derived
 from koura.framework.components.resolver import Resolver
 from koura.framework.engine.steering import Bearings, Order, Orders, Year
-from koura.management.rule import Evidence, Rule, Steps, Tuning, tuning
+from koura.management.rule import Evidence, Levels, Rule, Steps, Tuning, tuning
+
+_BUFFER = Levels(
+    about='Multiplies the catch, last of all: as in 0.9, or `{ by = "year", 2025 = 0.94, "2026+" = 0.93 }`. '
+    "Default: 1.",
+    kind=float,
+    valid=NON_NEGATIVE,
+    many=True,
+    or_table=True,
+)
 
 
 @component()
@@ -23,24 +32,18 @@ class OnStock(Rule):
     reads_stock = True
 
     lag: Tuning = tuning("It must be 0: the rule sees the year's own stock.", 0, kind=int)
-    buffer: Tuning = tuning("Multiplies the catch, last of all. Default: 1.", None, valid=NON_NEGATIVE)
-    buffer_by_year: Any = setting(
-        'A further multiplier of the catch, as in `{ by = "year", 2025 = 0.94, "2026+" = 0.93 }`.',
-        object,
-        None,
-    )
-    buffer_on: str = choice("What both buffers multiply.", "catch", "rate")
+    buffer: Tuning = attrs.field(default=None, metadata={"key": _BUFFER})
+    buffer_on: str = choice("What the buffer multiplies.", "catch", "rate")
 
     yearly_buffer: Value | None = derived()
 
     def resolve(self, resolver: Resolver) -> Self:
-        resolved, grid = super().resolve(resolver), resolver.grid
-        if self.buffer_by_year is None:
-            return resolved
-        key = Number(about="", valid=NON_NEGATIVE, varies_by=("year",))
-        address, years = f"{self.address}.buffer_by_year", grid.years[grid.year_count :]
-        slot = resolver.number(address, self.buffer_by_year, key, years=years)
-        return attrs.evolve(resolved, buffer_by_year=None, yearly_buffer=slot)
+        if not isinstance(self.buffer, dict):
+            return super().resolve(resolver)
+        key, grid = Number(about="", valid=NON_NEGATIVE, varies_by=("year",)), resolver.grid
+        address, years = f"{self.address}.buffer", grid.years[grid.year_count :]
+        slot = resolver.number(address, self.buffer, key, years=years)
+        return OnStock.resolve(attrs.evolve(self, buffer=None, yearly_buffer=slot), resolver)
 
     def faults(self) -> Iterator[tuple[str, Any, str]]:
         yield from super().faults()
@@ -57,12 +60,12 @@ class OnStock(Rule):
 
     def orders(self, year: Year, bearings: Bearings) -> Orders:
         orders = self.before_buffer(year, bearings)
-        if self.buffer is None and self.yearly_buffer is None:
-            return orders
-        buffer = 1.0 if self.buffer is None else self.buffer
+        buffer = self.buffer
         if self.yearly_buffer is not None:
             yearly = jnp.ravel(self.yearly_buffer)
-            buffer = buffer * yearly[year.row if len(yearly) > 1 else 0]
+            buffer = yearly[year.row if len(yearly) > 1 else 0]
+        if buffer is None:
+            return orders
         if self.buffer_on == "catch":
             return share_of_catch(year, orders, bearings, buffer)
         scaled = {name: orders[name] for name in bearings["rates"]}

@@ -188,8 +188,8 @@ def _advice(model: Model, projections: pd.DataFrame) -> pd.DataFrame:
                 (projections[["measure", "season", "area"]] == list(attrs.astuple(whole))).all(axis=1)
             ]
             unit = measure.unit_in(system.population.weight_unit)
-            parts.append(rows.assign(fleet=fleet or "all", quantity=measure.type_name, unit=unit))
-    table, keys = pd.concat(parts), ["projection", "year", "fleet", "quantity"]
+            parts.append(rows.assign(fleet=fleet or "all", measure=measure.type_name, unit=unit))
+    table, keys = pd.concat(parts), ["projection", "year", "fleet", "measure"]
     numbers = [column for column in ("value", "se", *QUANTILES) if column in table]
     table = table.dropna(subset=numbers, how="all")[[*keys, *numbers, "unit"]]
     order = table["projection"].map(list(system.projections).index)
@@ -205,7 +205,7 @@ def _solved(solutions: dict[str, Solution]) -> pd.DataFrame:
             "level": level,
             "risk": risk,
             **found,
-            "over": entry["uncertainty"],
+            "uncertainty": entry["uncertainty"],
         }
         for name, (level, entry, _) in solutions.items()
         for risk, found in entry["risks"].items()

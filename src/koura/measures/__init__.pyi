@@ -3,7 +3,7 @@ from koura.management.series.advised import AdvisedCatch as AdvisedCatch
 from koura.management.series.advised import OverfishingLimit as OverfishingLimit
 from koura.management.series.relative import Relative as Relative
 from koura.management.series.spr import SpawningPotentialRatio as SpawningPotentialRatio
-from koura.management.series.unfished import Unfished as Unfished
+from koura.management.series.without_fishing import WithoutFishing as WithoutFishing
 from koura.measures.animals import Biomass as Biomass
 from koura.measures.animals import Catch as Catch
 from koura.measures.animals import Numbers as Numbers

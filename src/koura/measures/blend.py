@@ -30,7 +30,7 @@ class Blend(OfAnimals):
 
     of: OfAnimals = part("The animals.", "measure")
     data: Source = part("The table.", "data")
-    mean: str = choice(
+    mean_is: str = choice(
         'Of the numbers; of their logarithms; or, for "shares", of each time\'s proportions '
         "among all areas, categories and bins.",
         "arithmetic",
@@ -98,10 +98,10 @@ class Blend(OfAnimals):
             return array
         array, into = jnp.asarray(array), tuple(self.into)
         parts = array[tuple(self.taken)]
-        if self.mean == "shares":
+        if self.mean_is == "shares":
             parts = parts / (parts.sum(axis=tuple(range(2, parts.ndim)), keepdims=True) + _TINY)
         shares = self.shares.reshape((-1,) + (1,) * (parts.ndim - 1))
-        if self.mean != "geometric":
+        if self.mean_is != "geometric":
             return array.at[into].set(0.0).at[into].add(shares * parts)
         logs = jnp.zeros_like(array).at[into].add(shares * jnp.log(parts + _TINY))
         return array.at[into].set(0.0).at[into].add(shares * jnp.exp(logs[into]))

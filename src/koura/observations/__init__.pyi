@@ -19,7 +19,7 @@ from koura.management.series.advised import AdvisedCatch as AdvisedCatch
 from koura.management.series.advised import OverfishingLimit as OverfishingLimit
 from koura.management.series.relative import Relative as Relative
 from koura.management.series.spr import SpawningPotentialRatio as SpawningPotentialRatio
-from koura.management.series.unfished import Unfished as Unfished
+from koura.management.series.without_fishing import WithoutFishing as WithoutFishing
 from koura.measures.animals import Biomass as Biomass
 from koura.measures.animals import Catch as Catch
 from koura.measures.animals import Numbers as Numbers
@@ -34,11 +34,11 @@ from koura.measures.value import KeyValue as KeyValue
 from koura.observations.catch import ObservedCatch as ObservedCatch
 from koura.observations.compositions.ageing_error import NormalReadings as NormalReadings
 from koura.observations.compositions.ageing_error import OffByOne as OffByOne
-from koura.observations.compositions.ageing_error import Tabulated as Tabulated
+from koura.observations.compositions.ageing_error import ReadingsFromMatrix as ReadingsFromMatrix
 from koura.observations.compositions.ages_at_length import AgesAtLength as AgesAtLength
 from koura.observations.compositions.composition import ProportionsAtAge as ProportionsAtAge
 from koura.observations.compositions.composition import ProportionsAtSize as ProportionsAtSize
-from koura.observations.compositions.readers import ReadingsByAge as ReadingsByAge
+from koura.observations.compositions.readers import ReadingsFromTable as ReadingsFromTable
 from koura.observations.compositions.sex_ratio import SexRatio as SexRatio
 from koura.observations.discard_fraction import DiscardFraction as DiscardFraction
 from koura.observations.effort_experiment import EffortExperiment as EffortExperiment
@@ -57,7 +57,7 @@ from koura.observations.tags.increments import TagIncrements as TagIncrements
 from koura.observations.tags.recapture_sizes import RecaptureSizes as RecaptureSizes
 from koura.observations.tags.recaptures import RecaptureShares as RecaptureShares
 from koura.observations.tags.recaptures import TagRecaptures as TagRecaptures
-from koura.penalties.formula import FormulaTerm as FormulaTerm
+from koura.penalties.formula import FormulaPenalty as FormulaPenalty
 from koura.penalties.further_prior import FurtherPrior as FurtherPrior
 from koura.penalties.hold import Hold as Hold
 from koura.penalties.many_values import PriorOnCurve as PriorOnCurve

@@ -30,7 +30,7 @@ from koura.observations.series import Series
 class ObservedCatch(Series):
     """A fleet's landings or discards as data, as where its `harvest_rate` is estimated in each year.
 
-    expected = reported x catch
+    expected = reporting x catch
 
     Rows without a season cover the whole year.
     """
@@ -41,14 +41,16 @@ class ObservedCatch(Series):
     counted_in: str | None = setting(
         "The unit. Default: the fleet's.", str, None, choices=("weight", "numbers")
     )
-    reported: Value | None = number("The share of it that the table holds. Default: 1.", None, valid=POSITIVE)
+    reporting: Value | None = number(
+        "The share of it that the table holds. Default: 1.", None, valid=POSITIVE
+    )
     at: str = choice(
         "Whether rows are of their own years, or of the equilibrium from which the model starts. Such rows "
         "have the first year.",
         "years",
         "initial",
     )
-    averaged: Value | None = number(
+    year_weights: Value | None = number(
         'Makes each row a mean over years, with these weights, as in `{ by = "year", value = 0, '
         '"1990-1999" = 1 }`.',
         None,
@@ -64,21 +66,21 @@ class ObservedCatch(Series):
         written |= {"categories": list(self.categories)} if self.categories else {}
         measure = resolver.build("measure", f"{self.address}.measure", written)
         read = self.read(resolver, measure)
-        if self.at == "initial" and (self.averaged is not None or np.any(read.places.year)):
-            cause = f"takes rows of {resolver.grid.first_year}, the first year, and no `averaged`"
+        if self.at == "initial" and (self.year_weights is not None or np.any(read.places.year)):
+            cause = f"takes rows of {resolver.grid.first_year}, the first year, and no `year_weights`"
             raise resolver.error(f"{self.address}.at", cause)
         return attrs.evolve(read, measure=measure)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from self.unplaced(self, names=("reported",))
+        yield from self.unplaced(self, names=("reporting",))
         if "discard" in self.part and not self.fleet.discards_some:
             yield (
                 "part",
                 f"{self.fleet.name} discards nothing; give it `size_limit`, `may_keep` or `retention`",
             )
-        if self.averaged is not None and not self.averaged.any():
-            yield "averaged", "is zero in every year"
+        if self.year_weights is not None and not self.year_weights.any():
+            yield "year_weights", "is zero in every year"
 
     def predict(self, history: History) -> Sample:
         if self.at == "initial":
@@ -87,16 +89,15 @@ class ObservedCatch(Series):
             series = start.series(declared.measure, **self.pooling())
         else:
             series = self.measure.series(history, **self.pooling())
-        if self.averaged is not None:
-            weights = (
-                self.averaged[..., 0, 0] * (np.arange(len(series)) < history.grid.year_count)[:, None, None]
-            )
+        if self.year_weights is not None:
+            is_past = np.arange(len(series)) < history.grid.year_count
+            weights = self.year_weights[..., 0, 0] * is_past[:, None, None]
             series = jnp.broadcast_to(
                 (series * weights).sum(axis=0, keepdims=True) / weights.sum(), series.shape
             )
         expected = self.at_rows(series)
-        if self.reported is not None:
-            expected = expected * self.places.pick(self.reported)
+        if self.reporting is not None:
+            expected = expected * self.places.pick(self.reporting)
         # A row that is not in use may have no catch, and must not spoil the gradient.
         expected = jnp.where((expected > 0) | (self.used > 0), expected, self.observed)
         return Sample(self.observed, expected, self.used, self.places, self.sd)

@@ -71,7 +71,7 @@ class Index(Series):
         "median",
         "mean",
     )
-    q_from: str | None = setting(
+    q_shared_with: str | None = setting(
         "Another index. The two then have one closed-form q, which fits both best.", str, None
     )
     q_prior: Prior | None = part(
@@ -82,7 +82,7 @@ class Index(Series):
     q_bounds: tuple[float, float] | None = setting(
         "A closed-form q is held within these.", float, None, pair=True, valid=NON_NEGATIVE
     )
-    offset: Value | None = number("Added to the measure. Default: 0.", None)
+    added_to_measure: Value | None = number("Added to the measure. Default: 0.", None)
     power: Value | None = number("Below 1 for hyperstability. Default: 1.", None, valid=POSITIVE)
     saturation: Curve | None = part("Catchability's fall with effort.", "curve", None)
     effort_column: str | None = setting(
@@ -105,13 +105,13 @@ class Index(Series):
         )
         read = self.read(resolver, measure)
         area = np.zeros(len(read.observed)) if read.places.area is None else read.places.area
-        if self.q_from:
+        if self.q_shared_with:
             self._check_leader(resolver, len(np.unique(area)))
         return attrs.evolve(
             read,
             measure=measure,
             leads=any(
-                isinstance(other, dict) and other.get("q_from") == self.name
+                isinstance(other, dict) and other.get("q_shared_with") == self.name
                 for other in resolver.section("observation").values()
             ),
             effort=read.data.rows.numbers(self.effort_column, minimum=0) if self.effort_column else None,
@@ -120,7 +120,7 @@ class Index(Series):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from self.unplaced(self, names=("q", "offset", "power"))
+        yield from self.unplaced(self, names=("q", "added_to_measure", "power"))
         on_log_scale = isinstance(self.likelihood, Lognormal | LogStudentT)
         if self.q_is != "best" and (
             not (on_log_scale and isinstance(self.q, str)) or self.likelihood.sd_in_closed_form
@@ -147,14 +147,15 @@ class Index(Series):
         sample = self._unscaled(history)
         if not isinstance(self.q, str):
             return attrs.evolve(sample, expected=sample.expected * self.places.pick(self.q))
-        q = self._shared_q(history) if self.q_from or self.leads else self._best_q(*self._weighed(sample))
+        is_shared = self.q_shared_with or self.leads
+        q = self._shared_q(history) if is_shared else self._best_q(*self._weighed(sample))
         return attrs.evolve(sample, expected=sample.expected * (q @ self.q_sets), derived={"q": q})
 
     def _unscaled(self, history: History) -> Sample:
         assert self.measure is not None
         expected = self.at_rows(self.measure.series(history, **self.pooling()))
-        if self.offset is not None:
-            expected = expected + self.places.pick(self.offset)
+        if self.added_to_measure is not None:
+            expected = expected + self.places.pick(self.added_to_measure)
         if self.power is not None:
             expected = expected ** self.places.pick(self.power)
         if self.saturation:
@@ -212,10 +213,10 @@ class Index(Series):
         return consistent_values(drawn_at, unsaturated)
 
     def _check_leader(self, resolver: Resolver, areas: int) -> None:
-        address, name = f"{self.address}.q_from", self.q_from or ""
+        address, name = f"{self.address}.q_shared_with", self.q_shared_with or ""
         written = resolver.section("observation").get(name)
-        if isinstance(written, dict) and written.get("q_from"):
-            raise resolver.error(address, "must name the index that has no `q_from` of its own")
+        if isinstance(written, dict) and written.get("q_shared_with"):
+            raise resolver.error(address, "must name the index that has no `q_shared_with` of its own")
         leader = resolver.named("observation", name, address)
         if not (isinstance(leader, Index) and isinstance(leader.q, str) and isinstance(self.q, str)):
             raise resolver.error(address, "is for two indices whose q is in closed form")
@@ -236,7 +237,7 @@ class Index(Series):
             raise resolver.error(address, cause)
 
     def _shared_q(self, history: History) -> Array:
-        indices = indices_sharing(history, self.q_from or self.name)
+        indices = indices_sharing(history, self.q_shared_with or self.name)
         samples, weights = zip(*(one._weighed(one._unscaled(history)) for one in indices), strict=True)
         counts = jnp.stack([one.weight.reshape(()) for one in indices])
         counts = counts / jnp.where(counts.max() > 0, counts.max(), 1.0)

@@ -13,7 +13,7 @@ def indices_sharing(history: History, leader: str) -> list[Any]:
     """An index and those that take its q, with their values and data as they now are."""
     binder: Any = history.binder
     observations = binder.system.observations
-    followers = [one for one in observations.values() if getattr(one, "q_from", None) == leader]
+    followers = [one for one in observations.values() if getattr(one, "q_shared_with", None) == leader]
     return [binder.bind(one) for one in (observations[leader], *followers)]
 
 

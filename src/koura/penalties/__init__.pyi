@@ -1,5 +1,5 @@
 # Written by `make docs`.
-from koura.penalties.formula import FormulaTerm as FormulaTerm
+from koura.penalties.formula import FormulaPenalty as FormulaPenalty
 from koura.penalties.further_prior import FurtherPrior as FurtherPrior
 from koura.penalties.hold import Hold as Hold
 from koura.penalties.many_values import PriorOnCurve as PriorOnCurve

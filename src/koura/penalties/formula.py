@@ -6,10 +6,10 @@ from koura.framework.components.results import Results
 
 
 @component("formula")
-class FormulaTerm(Penalty):
+class FormulaPenalty(Penalty):
     """Adds a formula to the objective, such as the negative log Jacobian of a transformation."""
 
-    of: Value = number("A formula of keys, with a single value.", varies_by=())
+    formula: Value = number("A formula of keys, with a single value.", varies_by=())
 
     def score(self, results: Results) -> Array:
-        return self.of.reshape(())
+        return self.formula.reshape(())

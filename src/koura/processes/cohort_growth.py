@@ -49,10 +49,10 @@ class ByCohort(TwoPoint):
         valid=FRACTION,
         varies_by=NOT_BY_BIN,
     )
-    curve_from: str = choice(
+    L1_of: str = choice(
         "Whose L1 the curve starts from, for ages past t1 that are not yet carried.", "cohort", "year"
     )
-    cohort_growth: Value | None = number(
+    growth_multiplier: Value | None = number(
         "By year of birth: multiplies a cohort's growth from t1 on. It is 1 for those born before the first "
         "year, and at an equilibrium.",
         None,
@@ -72,8 +72,8 @@ class ByCohort(TwoPoint):
         for key in ("L1", "L2", "k"):
             if varies(getattr(self, key), "season"):
                 yield key, "may vary by year, but not by season"
-        if self.cohort_growth is not None and not varies(self.cohort_growth, "year"):
-            yield "cohort_growth", "must vary by year; to change all growth, change `k`"
+        if self.growth_multiplier is not None and not varies(self.growth_multiplier, "year"):
+            yield "growth_multiplier", "must vary by year; to change all growth, change `k`"
 
     def central(self, grid: Grid) -> Value:
         if self._years() == 1:
@@ -89,7 +89,7 @@ class ByCohort(TwoPoint):
         return TwoPoint.spread(first, grid, TwoPoint.central(first, grid))
 
     def _of_cohorts(self, grid: Grid) -> tuple[Value, Value]:
-        """By year and age: the L1 and the `cohort_growth` of the year of birth."""
+        """By year and age: the L1 and the `growth_multiplier` of the year of birth."""
         born = np.arange(self._years())[:, None] - np.asarray(grid.ages, dtype=int)[None]
 
         def at_birth(value: Value) -> Value:
@@ -97,13 +97,15 @@ class ByCohort(TwoPoint):
                 return value
             return jnp.moveaxis(jnp.asarray(value)[np.maximum(born, 0), ..., 0], 1, -1)
 
-        if self.cohort_growth is None:
+        if self.growth_multiplier is None:
             return at_birth(self.L1), as_cells(1.0)
-        return at_birth(self.L1), jnp.where(born[:, None, None, None] < 0, 1.0, at_birth(self.cohort_growth))
+        return at_birth(self.L1), jnp.where(
+            born[:, None, None, None] < 0, 1.0, at_birth(self.growth_multiplier)
+        )
 
     def _uncarried(self, age: Value, young: Value, pace: Value) -> Value:
         """The mean length, for a cohort whose L1 is `young`."""
-        origin = young if self.curve_from == "cohort" else self.L1
+        origin = young if self.L1_of == "cohort" else self.L1
         on_curve = origin + pace * (self.grown(origin, self.t1, jnp.maximum(age - self.t1, 0)) - origin)
         if not self.t1:
             return on_curve
@@ -147,7 +149,7 @@ class ByCohort(TwoPoint):
             return jnp.where(row < unchanged, start, older), start[0]
 
         start = jnp.where(is_last, first.plus_group(age), first.mean(age))
-        for value in (first.plus_group_renewal, first.cohort_growth):
+        for value in (first.plus_group_renewal, first.growth_multiplier):
             start = start if value is None else start * np.ones(value.shape)
         return jax.lax.scan(advance, start, np.arange(self._years()))[1]
 

@@ -32,8 +32,10 @@ class GammaGrowth(Moulting):
 
     increment: Increment = part("The expected increment at each size.", "increment")
     scale: Value = number("The variance over the mean.", unit="length", valid=POSITIVE, varies_by=NOT_BY_BIN)
-    of: str = choice("What has that distribution: the increment, or the size after it.", "increment", "size")
-    tails: str = choice(
+    distribution_of: str = choice(
+        "What has that distribution: the increment, or the size after it.", "increment", "size"
+    )
+    out_of_range: str = choice(
         "Sizes below an animal's own bin or above the last: pooled into those two bins, or dropped, with the "
         "other shares scaled up.",
         "pool",
@@ -49,7 +51,7 @@ class GammaGrowth(Moulting):
             mean, sd = self.moments(grid.bins, self.coefficients())
             return keeping_mean(grid.sizes, mean[..., None], sd[..., None], gamma=True, shrinkage=False)
 
-        if cause := attrs.evolve(self, tails="pool").missed_growth(grid, exact):
+        if cause := attrs.evolve(self, out_of_range="pool").missed_growth(grid, exact):
             advice = 'use narrower bins, or type = "growth" with discretisation = "keep_mean"'
             yield "increment", f"{cause}; {advice}"
 
@@ -63,17 +65,17 @@ class GammaGrowth(Moulting):
     def moments(self, size: Array, known: Arrays, years: Array | None = None) -> tuple[Array, Array]:
         """The mean and sd of the increment at one moult."""
         mean = jnp.maximum(self.increment.mean(size, known, None), _LEAST * size)
-        return mean, jnp.sqrt(known["gamma_scale"] * (mean + size * (self.of == "size")))
+        return mean, jnp.sqrt(known["gamma_scale"] * (mean + size * (self.distribution_of == "size")))
 
     def transition(self, grid: Grid) -> Array:
         mean, _ = self.moments(grid.bins, self.coefficients())
-        origin = grid.bins * (self.of == "increment")
+        origin = grid.bins * (self.distribution_of == "increment")
         reach = np.reshape(grid.sizes, (1,) * 5 + (-1,)) - origin[..., None]  # [..., from, edge]
         shape, scale = ((grid.bins - origin + mean) / self.scale)[..., None], self.scale[..., None]
         below = gammainc(shape, np.where(reach > 0, reach, 1.0) / scale) * (reach > 0)
         count, axes = grid.shape[2], (None,) * 4
         onward = np.triu(np.ones((count, count)))[axes]
-        if self.tails == "pool":
+        if self.out_of_range == "pool":
             return jnp.diff(below[..., 1:-1] * onward[..., :-1], axis=-1, prepend=0.0, append=1.0)
         shares = jnp.diff(below, axis=-1) * onward + _TRACE * (np.arange(count) == count - 1)[(*axes, None)]
         return shares / shares.sum(axis=-1, keepdims=True)

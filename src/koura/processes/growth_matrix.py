@@ -29,14 +29,14 @@ class GrowthMatrix(Moulting):
     every year. The shares from each bin must sum to 1 within 0.02, and are scaled to do so exactly.
     """
 
-    matrix: Source = part("The table.", "data")
+    data: Source = part("The table.", "data")
     bin_prefix: str = setting("In a wide table, what comes before the number in each bin's header.", str, "")
 
     shares: np.ndarray = derived()  # [1, season, area, category, from, to]
 
     def resolve(self, resolver: Resolver) -> Self:
         super().resolve(resolver)
-        source, grid = self.matrix, resolver.grid
+        source, grid = self.data, resolver.grid
         if not grid.sizes:
             raise resolver.error(self.address, "is for a size model")
         if source.has("year") and len(set(source.rows.text(source.column("year")))) > 1:
@@ -64,7 +64,7 @@ class GrowthMatrix(Moulting):
 
     def _reached(self, grid: Grid) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The shares [row, to], and for a long table the bin of each row."""
-        source, rows, each_bin = self.matrix, self.matrix.rows, np.eye(grid.shape[2])
+        source, rows, each_bin = self.data, self.data.rows, np.eye(grid.shape[2])
         if source.has("to"):
             end = bins_in(source, "to", grid)
             return rows.numbers(source.column("share"), minimum=0)[:, None] * each_bin[end], {"to": end}
@@ -80,7 +80,7 @@ class GrowthMatrix(Moulting):
 
     def _require_whole(self, grid: Grid, rows: np.ndarray, sums: np.ndarray) -> None:
         """`sums` are [season, area, category, from], and `rows` [row, ...] says which add to each."""
-        table, problems = self.matrix.rows, Problems()
+        table, problems = self.data.rows, Problems()
         grows = grid.mask("season", grid.seasons_of(self.name) or None) * (
             1 - grid.mask("category", self.terminal or ())
         )

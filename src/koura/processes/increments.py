@@ -71,7 +71,7 @@ class ThroughTwoSizes(Increment):
 
 
 @component("linear")
-class Linear(ThroughTwoSizes):
+class LinearIncrement(ThroughTwoSizes):
     """A straight line through the increments at two sizes: von Bertalanffy growth.
 
     size' = a + b size, and over t years, size' = a (1 - b^t) / (1 - b) + b^t size
@@ -112,7 +112,7 @@ class SchnuteIncrement(ThroughTwoSizes):
 
 
 @component("inverse_logistic")
-class InverseLogistic(Increment):
+class InverseLogisticIncrement(Increment):
     """Steady growth at small sizes, falling towards none. Over t years it is t times as much.
 
     maximum / (1 + 19^((size - midpoint) / to_95))

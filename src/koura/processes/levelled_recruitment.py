@@ -16,17 +16,19 @@ _STEEPNESS = 1000  # of the join at the bend
 class HockeyStickRecruitment(StockRecruit):
     """A straight rise to a bend, and level after it, with s the spawners over their unfished level.
 
-    R / R0 = min(least + (1 - least) s / bend, 1)
+    R / R0 = min(intercept + (1 - intercept) s / full_at, 1)
 
     The corner is rounded over about 0.005 of s.
     """
 
-    bend: Value = number("Where it levels off.", valid=Range(0, 0.97, open_lower=True), varies_by=_BY)
-    least: Value = number("R / R0 with no spawners.", 0.0, valid=FRACTION, varies_by=_BY)
+    full_at: Value = number(
+        "The s from which it is level.", valid=Range(0, 0.97, open_lower=True), varies_by=_BY
+    )
+    intercept: Value = number("R / R0 with no spawners.", 0.0, valid=FRACTION, varies_by=_BY)
 
     def recruits(self, spawners: Array) -> Array:
-        rising = self.least + (1 - self.least) * spawners / self.bend
-        return rising + (1 - rising) * jax.nn.sigmoid(_STEEPNESS * (spawners - self.bend))
+        rising = self.intercept + (1 - self.intercept) * spawners / self.full_at
+        return rising + (1 - rising) * jax.nn.sigmoid(_STEEPNESS * (spawners - self.full_at))
 
 
 @component("levelled_beverton_holt")

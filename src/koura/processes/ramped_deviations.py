@@ -20,8 +20,8 @@ class Ramped(Autoregressive):
 
     value = base exp(e - b sd^2 / 2); the objective gains e^2 / (2 sd^2) + b ln sd
 
-    The share b rises from 0 to `peak` and falls again. It is meant for a mode: at 1 in every year, it suits
-    sampling. Draws for projections are corrected in full. Methot & Taylor (2011).
+    The share b rises from 0 to `max_correction` and falls again. It is meant for a mode: at 1 in every year,
+    it suits sampling. Draws for projections are corrected in full. Methot & Taylor (2011).
 
     `years` may run on past the last. Those deviations are zero at a mode, and give a projection's standard
     errors their share of future variation. They are outside any zero sum, and a `ramp` is at 0 in them.
@@ -35,8 +35,8 @@ class Ramped(Autoregressive):
         (),
         many=True,
     )
-    peak: float = setting("The most.", float, 1.0, valid=NON_NEGATIVE)
-    summed_years: tuple[int, int] | None = setting(
+    max_correction: float = setting("The most that b reaches.", float, 1.0, valid=NON_NEGATIVE)
+    sum_to_zero_years: tuple[int, int] | None = setting(
         "With `sum_to_zero`: the first and last year that are in the sum. Default: all.", int, None, pair=True
     )
     weight: Value | None = number(
@@ -56,16 +56,16 @@ class Ramped(Autoregressive):
     def resolve(self, resolver: Resolver) -> Self:
         if len(self.ramp) not in (0, 4):
             raise resolver.error(f"{self.address}.ramp", f"needs four years, not {len(self.ramp)}")
-        if self.summed_years and not self.sum_to_zero:
-            raise resolver.error(f"{self.address}.summed_years", "needs `sum_to_zero = true`")
+        if self.sum_to_zero_years and not self.sum_to_zero:
+            raise resolver.error(f"{self.address}.sum_to_zero_years", "needs `sum_to_zero = true`")
         if self.integrate:
             cause = 'random effects need no ramp: use `type = "independent"` or "ar1", with `bias_correction`'
             raise resolver.error(f"{self.address}.integrate", cause)
         grid, span = resolver.grid, self.span(resolver)
         resolved = super().resolve(resolver).up_to(max(span[1], grid.last_year), grid)
         years = resolved.rows + grid.first_year
-        ahead, (first, last) = years > grid.last_year, self.summed_years or (-np.inf, np.inf)
-        shares = np.array([self.peak * ramp_at(year, self.ramp) for year in years])
+        ahead, (first, last) = years > grid.last_year, self.sum_to_zero_years or (-np.inf, np.inf)
+        shares = np.array([self.max_correction * ramp_at(year, self.ramp) for year in years])
         return attrs.evolve(
             resolved,
             years=(span[0], grid.last_year) if ahead.any() else self.years,  # a peel keeps only these
@@ -73,7 +73,7 @@ class Ramped(Autoregressive):
             summed=1.0 * (years >= first) * (years <= last) * ~ahead,
             ahead=ahead,
             ramp=(),  # kept out of the structure, so that tuning them compiles nothing
-            peak=1.0,
+            max_correction=1.0,
         )
 
     def span(self, resolver: Resolver) -> tuple[int, int]:

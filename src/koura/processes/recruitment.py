@@ -79,7 +79,7 @@ class Recruitment(Process):
         valid=NON_NEGATIVE,
         varies_by=_BY,
     )
-    carrying_capacity: Value | None = number(
+    capacity_multiplier: Value | None = number(
         "A lasting multiplier of both R0 and the spawners that the curve takes as unfished, so that "
         "steepness is kept, as in a change of regime. The unfished stock has the first year's. Default: 1.",
         None,
@@ -151,7 +151,7 @@ class Recruitment(Process):
         return {"spawners": (self.spawners, self.lag)} if self.spawners else {}
 
     def calibrate(self, unfished: Arrays, grid: Grid) -> Arrays:
-        capacity = self.carrying_capacity
+        capacity = self.capacity_multiplier
         first = {} if capacity is None else {"first_capacity": capacity[0, 0, :, 0, 0]}
         if self.B0 is None:
             return first | {"unfished": unfished["spawners"]} if self.spawners else {}
@@ -170,8 +170,8 @@ class Recruitment(Process):
             / sizes.sum(axis=4, keepdims=True),
             "amount": amount[..., 0, 0],
         }
-        if self.carrying_capacity is not None:
-            prepared["capacity"] = self.carrying_capacity[..., 0, 0]
+        if self.capacity_multiplier is not None:
+            prepared["capacity"] = self.capacity_multiplier[..., 0, 0]
             prepared["amount"] = prepared["amount"] * prepared["capacity"]
         if self.added_spawners is not None:
             prepared["added_spawners"] = self.added_spawners[..., 0, 0]

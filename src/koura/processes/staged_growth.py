@@ -43,7 +43,9 @@ class Staged(NormalAtAge):
     sd: Value | None = _steady("In place of `cv`: the sd of lengths, or of their logarithms.", valid=POSITIVE)
     sd_last: Value | None = _steady("In place of `cv_last`.", valid=POSITIVE)
     added_sd: Value | None = _steady("Added to each age's sd.", valid=NON_NEGATIVE)
-    offset: Value | None = _steady("Moves the mean by this many sds, for fast and slow growers.", valid=ANY)
+    shift_in_sds: Value | None = _steady(
+        "Moves the mean by this many sds, for fast and slow growers.", valid=ANY
+    )
     sd_multiplier: Value | None = _steady("Multiplies the sd, after that.", valid=POSITIVE)
 
     def asymptote(self) -> Value:
@@ -88,7 +90,7 @@ class Staged(NormalAtAge):
         return jnp.where(age < self.t1, line, on_curve)
 
     def central(self, grid: Grid) -> Value:
-        """The mean before any `offset`."""
+        """The mean before any `shift_in_sds`."""
         age, years = grid.bins - self.born_at, self.growth_elapsed + grid.growth_elapsed
         lengths = self.mean(age + years)
         if self.plus_group_gain is None:
@@ -104,7 +106,7 @@ class Staged(NormalAtAge):
 
     def mean_in(self, grid: Grid) -> Value:
         central = self.central(grid)
-        return central if self.offset is None else central + self.offset * self._sd(grid, central)
+        return central if self.shift_in_sds is None else central + self.shift_in_sds * self._sd(grid, central)
 
     def cv_in(self, grid: Grid) -> Value:
         centre, sd = self._centre_and_sd(grid)
@@ -131,7 +133,7 @@ class Staged(NormalAtAge):
 
     def _centre_and_sd(self, grid: Grid) -> tuple[Value, Value]:
         sd = self._sd(grid, central := self.central(grid))
-        mean = central if self.offset is None else central + self.offset * sd
+        mean = central if self.shift_in_sds is None else central + self.shift_in_sds * sd
         sd = jnp.maximum(sd if self.sd_multiplier is None else sd * self.sd_multiplier, 1e-6) * np.ones(
             mean.shape
         )

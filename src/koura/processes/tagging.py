@@ -50,8 +50,8 @@ class Tagging(Process):
     )
     releases: Source = part(f"Columns `year`, `season` and `released`. {BIN_COLUMNS}", "data")
     selectivity: Curve | None = part("Which of a row's animals are tagged. Default: any.", "curve", None)
-    mortality: Value = number("The share that die of tagging.", 0.0, valid=FRACTION)
-    shed: Value = number(
+    initial_mortality: Value = number("The share that die of tagging.", 0.0, valid=FRACTION)
+    initial_shedding: Value = number(
         "The share of the rest that lose the tag at once, and stay untagged.", 0.0, valid=FRACTION
     )
     max_share: float = setting("The most of any age or size that can be tagged.", float, 0.99, valid=FRACTION)
@@ -124,8 +124,8 @@ class Tagging(Process):
         return prepared | {
             "leaving": np.eye(len(grid.categories))[leaving][None, None],
             "selected": of_untagged(profile.by_bin if self.at_length else profile.at_bin(grid)),
-            "keeping": of_untagged((1 - self.mortality) * (1 - self.shed)),
-            "staying": of_untagged((1 - self.mortality) * self.shed),
+            "keeping": of_untagged((1 - self.initial_mortality) * (1 - self.initial_shedding)),
+            "staying": of_untagged((1 - self.initial_mortality) * self.initial_shedding),
         }
 
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:

@@ -57,16 +57,15 @@ def ages_at_length_plots(model: Model, name: str, observation: AgesAtLength, fit
 
 def size_at_age_plots(model: Model, name: str, observation: MeanSizeAtAge, fit: pd.DataFrame) -> list[Plot]:
     title = observation_title(model, name)
-    label = with_unit(f"Mean {observation.of}", model.system.population.unit_of_mean(observation.of))
+    size = observation.size_is
+    label = with_unit(f"Mean {size}", model.system.population.unit_of_mean(size))
     fit = fit.assign(x=fit["age"], se=fit["spread"])
     samples = [
         (f"{year} {place}".strip(), rows)
         for year, own in fit.groupby("year")
         for place, rows in split(own, "season", "area", "category").items()
     ]
-    caption = (
-        f"{title}: the observed mean {observation.of} at each age, with 90% intervals, and the fit (line)."
-    )
+    caption = f"{title}: the observed mean {size} at each age, with 90% intervals, and the fit (line)."
     age = size_label(model, "age")
     plots = [
         Plot(figure, caption, partial(_draw, age, label, dict(chosen)))

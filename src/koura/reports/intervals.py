@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.measure import Measure, OfAnimals
 from koura.measures.animals import Recruits
 from koura.measures.rates import HarvestRate, Ratio
@@ -123,7 +123,7 @@ def _keeps_above_zero(measure: Measure) -> bool:
 @functools.lru_cache(maxsize=4096)  # indicators may share their inputs
 def _is_positive(indicator: Indicator) -> bool:
     """Whether it is a measure, or a product or ratio of such."""
-    if isinstance(indicator, Calculated):
+    if isinstance(indicator, FormulaIndicator):
         match indicator.parsed.tree:
             case ("divide", str(top), _) if top in indicator.others:  # a divisor never changes sign
                 return _is_positive(indicator.others[top])

@@ -24,7 +24,9 @@ def number_plots(model: Model, name: str, observation: NumbersAtBins, fit: pd.Da
     parts = split(fit, "season", "area", "category", order=[*grid.seasons, *grid.areas, *grid.categories])
     panels = [
         (
-            ", ".join(filter(None, [label, f"{axis} {start:g}" + "+" * (start == observation.plus_group)])),
+            ", ".join(
+                filter(None, [label, f"{axis} {start:g}" + "+" * (start == observation.plus_group_from)])
+            ),
             rows,
         )
         for label, part in parts.items()

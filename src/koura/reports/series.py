@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
-from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.measure import Standing
 from koura.framework.engine.system import System
 from koura.reports.intervals import indicator_estimates, trajectory_estimates
@@ -93,7 +93,7 @@ def _compared_with(system: System, series: SeriesName) -> Iterator[str]:
     for found in system.indicators.values():
         if isinstance(found, MeasureAt) and found.relative_to and read_by(system, found) == series:
             yield found.relative_to.address
-        elif isinstance(found, Calculated) and isinstance(found.parsed.tree, tuple):
+        elif isinstance(found, FormulaIndicator) and isinstance(found.parsed.tree, tuple):
             operator, *operands = found.parsed.tree
             pair = [found.others[operand] for operand in operands if operand in found.others]
             compares = operator.startswith(("divide", "less", "greater")) and len(pair) == 2

@@ -90,7 +90,7 @@ def _quantity(model: Model, name: str) -> str:
         share = "%" if observation.unit == "percent" else "share"
         return f"{_CATCH_PARTS[observation.part]} ({share} of {observation.counted_in})"
     if isinstance(observation, MeanSize):
-        return with_unit(f"Mean {observation.of}", population.unit_of_mean(observation.of))
+        return with_unit(f"Mean {observation.size_is}", population.unit_of_mean(observation.size_is))
     return "Proportion" * observation.of_proportions
 
 

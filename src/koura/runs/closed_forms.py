@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from koura.framework.components.indicator import Calculated, Indicator
+from koura.framework.components.indicator import FormulaIndicator, Indicator
 from koura.framework.language.model import Model
 
 
@@ -21,7 +21,7 @@ def without_closed_forms(model: Model, errors: np.ndarray) -> np.ndarray:
 
     def uses_one(indicator: Indicator) -> bool:
         if indicator.address not in known:
-            named = indicator.parsed.names if isinstance(indicator, Calculated) else ()
+            named = indicator.parsed.names if isinstance(indicator, FormulaIndicator) else ()
             known[indicator.address] = not closed.isdisjoint(named) or any(map(uses_one, indicator.inputs()))
         return known[indicator.address]
 

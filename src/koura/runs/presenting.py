@@ -19,7 +19,7 @@ def for_reading(run: Run, name: str) -> pd.DataFrame:
         shown = first_advice(table, 1)
         rows = ["projection", "year", *(["fleet"] if shown["fleet"].nunique() > 1 else []), "unit"]
         centre = "median" if "median" in shown else "value"
-        wide = shown.pivot_table(centre, rows, "quantity", sort=False).reset_index()
+        wide = shown.pivot_table(centre, rows, "measure", sort=False).reset_index()
         return wide[[*wide.columns.drop("unit"), "unit"]].rename_axis(columns=None)
     if name != "quantities" or "median" not in table:
         return table
@@ -33,7 +33,7 @@ def for_reading(run: Run, name: str) -> pd.DataFrame:
 
 def first_advice(table: pd.DataFrame, years: int) -> pd.DataFrame:
     """Each projection's first years of advice, or else of a limit."""
-    advised = table[table["quantity"] == "advised_catch"].groupby("projection")["year"].min()
+    advised = table[table["measure"] == "advised_catch"].groupby("projection")["year"].min()
     first = table["projection"].map(advised).fillna(table["year"].min())
     return table[table["year"].between(first, first + years - 1)]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 from koura.framework.components import units
-from koura.framework.components.indicator import Calculated, Indicator, MeasureAt
+from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.measure import Measure
 from koura.framework.engine.system import System
 from koura.measures.rates import Ratio
@@ -34,7 +34,7 @@ def indicator_title(system: System, indicator: Indicator) -> str:
     """What it means. A formula that is no ratio or comparison stands for itself."""
     if indicator.title:
         return indicator.title
-    if isinstance(indicator, Calculated):
+    if isinstance(indicator, FormulaIndicator):
         return relation(indicator) or indicator.formula
     if not isinstance(indicator, MeasureAt) or type(indicator) is not MeasureAt:
         return ""
@@ -57,7 +57,7 @@ def indicator_title(system: System, indicator: Indicator) -> str:
 
 def relation(indicator: Indicator) -> str:
     """As in "Bcurr over Bref", for a formula that divides or compares two things; otherwise empty."""
-    if not (isinstance(indicator, Calculated) and isinstance(indicator.parsed.tree, tuple)):
+    if not (isinstance(indicator, FormulaIndicator) and isinstance(indicator.parsed.tree, tuple)):
         return ""
     operator, *operands = indicator.parsed.tree
     if operator not in _RELATIONS or any(isinstance(one, tuple) for one in operands):
@@ -91,7 +91,7 @@ def _powers(system: System) -> Callable[[Indicator], units.Powers]:
     def powers(indicator: Indicator) -> units.Powers:
         if indicator.unit is not None:
             return units.powers_of(indicator.unit)
-        if isinstance(indicator, Calculated):
+        if isinstance(indicator, FormulaIndicator):
             others = indicator.others
             return units.of_formula(
                 indicator.parsed.tree, lambda name: powers(others[name]) if name in others else of_key(name)

@@ -82,7 +82,7 @@ def test_a_grid_may_have_growth_that_differs_by_sex():
 
 def test_curves_and_increments_are_called():
     assert_allclose(p.Ricker(steepness=0.6)([0.2, 1]).ravel(), [0.6, 1])
-    linear = p.Linear(sizes=(40, 80), first=20, second=0)
+    linear = p.LinearIncrement(sizes=(40, 80), first=20, second=0)
     assert_allclose([linear([40, 60]).ravel(), linear([40, 60], years=2).ravel()], [[20, 10], [30, 15]])
     assert_allclose(p.Switch(of={"male": 1, "female": HALF}).on(SEXES)([1]).ravel(), [1, 0.5])
 
@@ -115,7 +115,7 @@ def test_a_process_alone_can_be_differentiated():
 
 
 BY_YEAR = np.array([0.1, 0.2]).reshape(2, 1, 1, 1, 1)
-GROWING = {"increment": p.Linear(sizes=(40, 80), first=20, second=0), "per": "year", "cv": 0.3}
+GROWING = {"increment": p.LinearIncrement(sizes=(40, 80), first=20, second=0), "per": "year", "cv": 0.3}
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_what_a_model_would_refuse_is_refused(use, cause):
         (lambda: p.Fishing(fleets=[], method="baranof").apply([1] * 4, SEXES), "Did you mean 'baranov'"),
         (lambda: p.Fishing(fleets=["pots"]).apply([1] * 4, SEXES), "must be a fleet object"),
         (lambda: p.NaturalMortality(M="parameter.M").apply([1] * 4, SEXES), "must be a number"),
-        (lambda: p.Linear(sizes=(40, 80), first=20)([40]), "either `second` or `drop`"),
+        (lambda: p.LinearIncrement(sizes=(40, 80), first=20)([40]), "either `second` or `drop`"),
         (lambda: o.Normal().apply([1], [2]), "sd: is needed"),
         (lambda: o.Multinomial().apply([0.5, 0.5], [0.5, 0.5]), "size: is needed"),
         (lambda: o.Normal(sd=np.ones(2)).apply([1, 2], [2, 1]), "must be one number"),

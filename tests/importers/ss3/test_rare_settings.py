@@ -137,7 +137,7 @@ def test_fixed_values_in_an_old_par_file_count_only_if_the_starter_reads_it(tmp_
         ({LOOPS: "1 3 0 1 0 2010"}, {"type": "reference_rate", "buffer": None}),
         (
             {RULE: "1 0.4 0.1 -1\n2006 0.9\n2030 0.5\n-9999 0"},
-            {"buffer_by_year": {"by": "year", "2006": 0.9, "2007+": 0.5}},
+            {"buffer": {"by": "year", "2006": 0.9, "2007+": 0.5}},
         ),
     ],
 )
@@ -150,7 +150,7 @@ def test_a_forecast_catch_of_minus_one_is_left_to_the_rule(tmp_path):
     forecast = written(tmp_path, {GIVEN: "2\n2006 1 1 50\n2007 1 1 -1\n-9999 1 1 0"})["projection"][
         "forecast"
     ]
-    assert forecast["rule_from"] == 2007
+    assert forecast["rules_from"] == 2007
 
 
 @pytest.mark.parametrize(("fishing", "rates"), [("1 0.9", [0.2, 0.2]), ("3 3 4", [0.05, 0.15])])

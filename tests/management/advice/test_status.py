@@ -103,7 +103,7 @@ def test_indicators_can_be_the_target_and_the_limit(tmp_path):
     changes = {
         "indicator.Btrigger": "0.6 * B0",
         "indicator.Blim": "0.3 * B0",
-        "status": {"target_biomass": "Btrigger", "limit": 1, "limit_of": "Blim"},
+        "status": {"target_biomass": "Btrigger", "limit": 1, "limit_relative_to": "Blim"},
     }
     run = with_status(koura.fit(tiny_model(tmp_path, "biomass", changes, tables=TABLES)))
     about, biomass = run.summary["status"], by_hand(run.values[None])[0, -1, 0]

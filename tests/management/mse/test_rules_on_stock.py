@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support.models import tiny_model
 
 import koura
-from koura.management.mse.settings import Error
+from koura.management.mse.settings import YearlyError
 
 CHANGES = {
     "remove": ["observation"],
@@ -58,7 +58,7 @@ def test_the_loop_follows_a_calculation_by_hand(tmp_path, scaled):
 
 
 def test_an_error_has_its_stated_mean_cv_and_correlation():
-    error, keys = Error(cv=0.3, rho=0.7, mean=1.1), jax.random.split(jax.random.key(0), 40_000)
+    error, keys = YearlyError(cv=0.3, rho=0.7, mean=1.1), jax.random.split(jax.random.key(0), 40_000)
     found = np.array(jax.vmap(lambda key: error.multipliers(key, 4))(keys))
     assert_allclose(found.mean(axis=0), 1.1, rtol=0.006)
     assert_allclose(found.std(axis=0) / found.mean(axis=0), 0.3, rtol=0.02)

@@ -64,17 +64,15 @@ K, R, BYCATCH, CATCHES = 600, 0.3, 0.02, [150, 120, 90, 60, 50, 30]
 STICK = {"type": "hockey_stick", "reference": "B40", "zero_at": 0.25}
 YEARLY = {"by": "year", "2007": 0.9, "2008+": 0.8}
 PROJECTIONS = {
-    "ices": {
-        "rule": STICK | {"relative_to": 300, "zero_at": 0, "buffer_by_year": YEARLY, "buffer_on": "rate"}
-    },
+    "ices": {"rule": STICK | {"relative_to": 300, "zero_at": 0, "buffer": YEARLY, "buffer_on": "rate"}},
     "forty_ten": {
         "rule": STICK
-        | {"relative_to": "unfished", "full_at": 0.5, "zero_at": 0.1, "scales": "catch", "buffer": 0.9}
+        | {"relative_to": "unfished", "full_at": 0.5, "zero_at": 0.1, "cut_on": "catch", "buffer": 0.9}
     },
-    "mixed": {"rule": STICK | {"line_in": "catch", "multiple": 0.8}},
+    "mixed": {"rule": STICK | {"line_on": "catch", "multiple": 0.8}},
     "crab": {"rule": "buffered", "overfishing": "tier"},
     "closed": {"rule": STICK | {"relative_to": 400, "closed_at": 0.9}},
-    "late": {"reference": "B40", "rule_from": 2009, "fleet.pots.catch": 10},
+    "late": {"reference": "B40", "rules_from": 2009, "fleet.pots.catch": 10},
     "steady": {"rule": {"type": "constant_rate", "rate": 0.05}, "rule_fleets": ["pots"]},
 }
 
@@ -154,7 +152,7 @@ def test_the_advice_has_the_standard_errors_of_the_calculation_by_hand(tmp_path)
     for name in ("forty_ten", "crab"):
         slopes = (by_hand(name, capacity + 1e-3) - by_hand(name, capacity - 1e-3)) / 2e-3
         for column, quantity in enumerate(("advised_catch", "overfishing_limit")):
-            rows = table.query(f"projection == '{name}' and fleet == 'pots' and quantity == '{quantity}'")
+            rows = table.query(f"projection == '{name}' and fleet == 'pots' and measure == '{quantity}'")
             assert_allclose(rows["value"], by_hand(name, capacity)[:, column], rtol=1e-7)
             assert_allclose(rows["se"], np.abs(slopes[:, column]) * se, rtol=1e-4)
 
@@ -164,16 +162,16 @@ def test_the_advice_has_the_standard_errors_of_the_calculation_by_hand(tmp_path)
     [
         ({"projection.late.reference": "B4"}, "Did you mean"),
         ({"projection.late.rule": "tier"}, "only one of"),
-        ({"projection.late.rule_from": 2007}, "would be overruled"),
-        ({"projection.late.rule_from": 2006}, "must come after 2006"),
+        ({"projection.late.rules_from": 2007}, "would be overruled"),
+        ({"projection.late.rules_from": 2006}, "must come after 2006"),
         ({"projection.crab.rule_fleets": ["trawl"]}, "would do nothing"),
         ({"rule.tier.zero_at": [0.1, 0.2]}, "needs one level"),
         ({"rule.tier.zero_at": 1}, "must be below `full_at`"),
         ({"rule.tier.max_change": 0.2}, "only `koura mse` applies"),
-        ({"projection.forty_ten.rule.buffer_on": "rate"}, 'needs `scales = "rate"`'),
-        ({"projection.other.rule_from": 2008}, "needs `rule` or `reference`"),
+        ({"projection.forty_ten.rule.buffer_on": "rate"}, 'needs `cut_on = "rate"`'),
+        ({"projection.other.rules_from": 2008}, "needs `rule` or `reference`"),
         ({"projection.steady.solve.risks": {"B0": 0.1}}, "must read a projected year"),
-        ({"status.limit_of": "Blim"}, "there is no reference point 'Blim'"),
+        ({"status.limit_relative_to": "Blim"}, "there is no reference point 'Blim'"),
     ],
 )
 def test_bad_keys_are_refused(tmp_path, changes, cause):
@@ -198,7 +196,7 @@ def test_a_total_rate_is_capped_and_divided_and_a_fleet_is_held_at_its_own_years
         },
         "reference.early": {"type": "years", "years": [2001, 2003]},
         "projection.capped.rule": rule | {"max_total_rate": 0.08, "multiple": 0.5},
-        "projection.divided.rule": rule | {"max_total_rate": 0.5, "divided_as": "early"},
+        "projection.divided.rule": rule | {"max_total_rate": 0.5, "pattern_of": "early"},
     }
     fleets = ("pots", "nets", "trawl")
     changes |= {f"measure.{name}_u": {"type": "harvest_rate", "fleet": name} for name in fleets}

@@ -38,10 +38,10 @@ def age_model(rates, changes):
 def test_spr_status_and_dynamic_b0_in_an_age_model():
     changes = {
         "measure.SPR": {"type": "spr"},
-        "measure.intensity": {"type": "spr", "lost": True},
+        "measure.intensity": {"type": "spr", "complement": True},
         "measure.status": {"type": "relative", "to": "msy"},
         "measure.pressure": {"type": "relative", "of": "a_rate", "to": "msy"},
-        "measure.dynamic": {"type": "unfished"},
+        "measure.dynamic": {"type": "without_fishing"},
         "indicator.SPR_MSY": {"measure": "SPR", "at": "msy"},
         "indicator.B0_now": {"measure": "dynamic", "at": "msy"},
     }
@@ -69,8 +69,8 @@ def test_dynamic_b0_repeats_the_process_errors_and_not_the_states(tmp_path):
     changes = {
         "season.year.steps": ["error", "production", "fishing"],
         "process.error": {"type": "process_error", "sd": 0.2, "state": {"by": "year", "value": states}},
-        "measure.dynamic": {"type": "unfished", "of": "stock"},
-        "measure.share": {"type": "unfished", "of": "stock", "as_share": True},
+        "measure.dynamic": {"type": "without_fishing", "of": "stock"},
+        "measure.share": {"type": "relative", "of": "stock", "to": "without_fishing"},
     }
     found, unfished = series(tiny_model(tmp_path, "biomass", changes)), [600.0]
     for error in [*(states - np.log(found["stock"][:6] / 600)), 0, 0]:

@@ -130,7 +130,7 @@ initial_loss = 0.1
 loss_rate = 0.08
 reporting = { trawl = 0.6 }
 reporting_decay = { line = 0.3 }
-mixing = 0.5
+mixing_years = 0.5
 
 [observation.returns]
 type = "tag_recaptures"
@@ -196,7 +196,8 @@ def test_groups_and_tagged_categories_agree_in_an_age_model_with_lengths(tmp_pat
         "population.categories": ["free", "marked"],
         "process.recruitment.categories": ["free"],
         "season.year.steps": ["recruitment", "fishing", "tagging", "natural", "ageing"],
-        "process.tagging": drawn | {"type": "tagging", "untagged": ["free"], "tagged": "marked", "shed": 0.2},
+        "process.tagging": drawn
+        | {"type": "tagging", "untagged": ["free"], "tagged": "marked", "initial_shedding": 0.2},
         "observation.seen": {"type": "proportion", "data": "share.csv", "among": met}
         | {"of": met | {"categories": ["marked"]}},
     }
@@ -230,7 +231,7 @@ def example(folder, changes=None, **tables):
         ({}, {"releases": "group,year,age,released\na,2001,3,4\n"}, "needs an age model"),
         ({"tags.spring.reporting.pot": 1}, {}, "is not a fleet. Did you mean 'pots'"),
         ({"tags.spring.after": "moult"}, {}, "is not a step"),
-        ({"tags.spring.mixing": 9}, {}, "every row lies within"),
+        ({"tags.spring.mixing_years": 9}, {}, "every row lies within"),
         ({"observation.returns.likelihood.type": "binomial"}, {}, "must be poisson"),
     ],
 )
@@ -284,7 +285,7 @@ selectivity = { type = "logistic", midpoint = 60, to_95 = 10 }
 releases = "released.csv"
 initial_loss = 0.1
 reporting = { pots = 0.8 }
-mixing = 1
+mixing_years = 1
 
 [observation.returns]
 type = "tag_recaptures"

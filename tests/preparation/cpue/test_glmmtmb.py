@@ -24,7 +24,7 @@ def pots():
 @pytest.fixture(scope="module")
 def lobster():
     weights = dict(zip((901, 902, 903), EXPECTED["lobster_index"]["weights"], strict=True))
-    options = {"index": "period", "family": "negative-binomial", "area_weights": weights}
+    options = {"index": "period", "family": "negative_binomial", "area_weights": weights}
     return standardise(FOLDER / "pots.csv", LOBSTER, **options)
 
 
@@ -57,7 +57,7 @@ def test_the_lobster_model_runs_as_written(lobster):
 
 
 def test_a_numbered_area_is_a_factor_without_weights_too(pots):
-    result = standardise(pots, LOBSTER, index="period", family="negative-binomial")
+    result = standardise(pots, LOBSTER, index="period", family="negative_binomial")
     assert result.log_likelihood == pytest.approx(EXPECTED["lobster"]["log_likelihood"])
     assert "area holds numbers, but is taken as a factor" in result.messages[0]
 
@@ -90,7 +90,7 @@ def test_the_lobster_report_covers_every_term(lobster, tmp_path):
     [
         ("fixed", "nbinom2", "Nlegal ~ period + I((depth/100)^2) + I(depth^(1/2)) + offset(log(pots))"),
         ("poisson", "poisson", f"Nlegal ~ {PER_POT}"),
-        ("smooth", "negative-binomial", f"Nlegal ~ {PER_POT} + s(depth)"),
+        ("smooth", "negative_binomial", f"Nlegal ~ {PER_POT} + s(depth)"),
         ("tweedie", "tweedie", f"weight ~ {PER_POT}"),
         ("gamma", "gamma", f"weight ~ {PER_POT}"),
         ("binomial", "binomial", "weight ~ period + (1 | depth)"),

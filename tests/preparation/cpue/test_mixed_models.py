@@ -13,7 +13,7 @@ from koura.errors import InputError
 from koura.preparation import standardise
 from koura.preparation.cpue.families import NEGATIVE_BINOMIAL, POISSON, TWEEDIE
 
-COUNTS = {"index": "period", "family": "negative-binomial"}
+COUNTS = {"index": "period", "family": "negative_binomial"}
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_residuals_are_normal_under_the_true_family_alone(pots):
     wrong = standardise(records, formula, index="period", family="poisson")
     assert stats.kstest(right.residuals["residual"], "norm").pvalue > 0.05
     assert stats.kstest(wrong.residuals["residual"], "norm").pvalue < 1e-4
-    assert list(right.comparison.index) == ["negative-binomial", "poisson"]
+    assert list(right.comparison.index) == ["negative_binomial", "poisson"]
     np.testing.assert_allclose(wrong.index["unstandardised"], wrong.index["value"])
 
 
@@ -172,7 +172,7 @@ def test_nuts_agrees_with_laplace_and_ranks_the_families(pots):
     sampled = standardise(pots, formula, area="area", sample=True, draws=300, compare=True, **COUNTS)
     assert (np.abs(np.log(sampled.index["value"] / fitted.index["value"])) < fitted.index["log_sd"] / 2).all()
     assert sampled.area_index["log_sd"].idxmax() == ("2003_SS", 902)
-    assert list(sampled.comparison.index) == ["negative-binomial", "poisson"]
+    assert list(sampled.comparison.index) == ["negative_binomial", "poisson"]
 
 
 @pytest.mark.parametrize(

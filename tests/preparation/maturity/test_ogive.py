@@ -43,7 +43,7 @@ def test_counts_at_two_ages_are_met_exactly():
 
 
 def test_a_plateau_is_where_r_finds_it():
-    result = ogive(ANIMALS, "width", "stage", mature="berried", plateau=True)
+    result = ogive(ANIMALS, "width", "stage", mature="berried", estimate_scale=True)
     assert_allclose(result.parameters["value"], R["plateau"]["value"], rtol=1e-5)
     assert_allclose(result.parameters["se"], R["plateau"]["se"], rtol=1e-3)
     far = result.predict(1e4).iloc[0]

@@ -23,7 +23,9 @@ def test_a_flat_top_rises_and_falls_as_two_normals():
 
 
 def test_its_ends_can_be_given():
-    found = FlatTop(**DOME, first=0.1, last=0.3, height=0.8, below=0)([30, 60, 80, 120, 160]).ravel()
+    found = FlatTop(**DOME, at_first=0.1, at_last=0.3, at_peak=0.8, before_first=0)(
+        [30, 60, 80, 120, 160]
+    ).ravel()
     between = 0.1 + 0.7 * (math.exp(-1) - math.exp(-4)) / (1 - math.exp(-4))
     assert_allclose(found, [0, 0.1, between, 0.8, 0.3], atol=1e-7)
 
@@ -32,7 +34,8 @@ def test_a_walk_multiplies_its_steps():
     steps = [0, math.log(4), math.log(0.5)]
     assert_allclose(Walk(steps=steps)([1, 2, 3]).ravel(), [0.25, 1, 0.5])
     assert_allclose(
-        Walk(steps=steps, relative_to="mean", relative_over=(1, 2))([1, 2, 3]).ravel(), [0.5, 2, 1]
+        Walk(steps=steps, normalised_by="geometric_mean", normalised_over=(1, 2))([1, 2, 3]).ravel(),
+        [0.5, 2, 1],
     )
 
 
@@ -74,7 +77,7 @@ def test_a_faulty_formula_is_refused(tmp_path, formula, cause):
 
 def test_projected_years_take_a_mean_of_the_curve(tmp_path):
     yearly = {"type": "values", "values": {"by": "year", "value": [1, 2, 3, 4, 5, 6]}}
-    written = {"type": "mean_ahead", "years": [2002, 2005], "of": yearly}
+    written = {"type": "projected_as_mean", "years": [2002, 2005], "of": yearly}
     model = tiny_model(tmp_path, "size", {"fleet.pots.selectivity": written})
     curve = Binder(model.system, model.start, np, "ahead").bind(model.system.fleets["pots"]).selectivity
     assert_allclose(curve([55]).ravel(), [1, 2, 3, 4, 5, 6, 3.5, 3.5, 3.5])

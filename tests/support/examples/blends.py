@@ -8,10 +8,10 @@ TABLES = {
 _SPAWNERS = {"process.recruitment.spawners": {"type": "biomass"}}
 
 EXAMPLES = {
-    "process.tuned_fishing": (
+    "process.approximate_fishing": (
         "age",
         {
-            "process.fishing": {"type": "tuned_fishing", "method": "baranov", "steps": 6},
+            "process.fishing": {"type": "approximate_fishing", "method": "baranov", "iterations": 6},
             "population.length_at_age": {
                 "type": "stepped_k",
                 "L1": 20,
@@ -19,8 +19,8 @@ EXAMPLES = {
                 "k": {"start": 0.3},
                 "k_multiplier": {"by": "bin", "value": 1, "2": {"start": 0.6}},
             },
-            "process.recruitment.stock_recruit": {"type": "hockey_stick", "bend": 0.8, "least": 0.1},
-            "process.recruitment.carrying_capacity": {"by": "year", "value": 1, "2003+": {"start": 1.3}},
+            "process.recruitment.stock_recruit": {"type": "hockey_stick", "full_at": 0.8, "intercept": 0.1},
+            "process.recruitment.capacity_multiplier": {"by": "year", "value": 1, "2003+": {"start": 1.3}},
             **_SPAWNERS,
             "observation.ages": {
                 "type": "proportions_at_age",

@@ -14,8 +14,8 @@ EXAMPLES = {
         {
             "remove": "fleet.pots.catch",
             "fleet.pots": {"effort": 20, "q": {"start": 0.01, "bounds": [0.001, 0.03]}},
-            "process.growth": {"type": "growth_matrix", "matrix": "moves.csv"},
-            "observation.cpue": {"data": "late_survey.csv", "next_year": True},
+            "process.growth": {"type": "growth_matrix", "data": "moves.csv"},
+            "observation.cpue": {"data": "late_survey.csv", "includes_next_year": True},
             "observation.regrown": {
                 "type": "recapture_sizes",
                 "growth": "growth",

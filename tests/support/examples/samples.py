@@ -21,9 +21,17 @@ _CURVES = {
         "fall": 3,
         "span": [1, 5],
     },
-    "later": {"type": "mean_ahead", "years": [2002, 2004], "of": {"type": "exponential", "decline": 0.1}},
+    "later": {
+        "type": "projected_as_mean",
+        "years": [2002, 2004],
+        "of": {"type": "exponential", "decline": 0.1},
+    },
     "walk": {"type": "walk", "steps": {"by": "bin", "value": -0.1, "2": {"start": 0.5}}},
-    "spline": {"type": "spline", "knots": {"1": -1, "3": {"start": 0.2}, "5": 0}, "relative_to": "mean"},
+    "spline": {
+        "type": "spline",
+        "knots": {"1": -1, "3": {"start": 0.2}, "5": 0},
+        "normalised_by": "geometric_mean",
+    },
 }
 
 EXAMPLES = {
@@ -61,7 +69,7 @@ EXAMPLES = {
                 "plus_group_renewal": 0.3,
                 **_GROWTH,
             },
-            "initial.cohorts": "recruitment",
+            "initial.cohort_strengths": "recruitment",
             "process.recruitment.strength.deviations": {
                 "type": "ramped",
                 "years": [1999, 2002],
@@ -79,7 +87,7 @@ EXAMPLES = {
                 "lengths": {"by": "bin", "value": [30, 45, 60, 70, 75]},
             },
             "fleet.pots.retention": {"type": "logistic", "midpoint": {"start": 2}, "to_95": 1},
-            "fleet.pots.discard_mortality_by_size": {"type": "exponential", "decline": 0.3},
+            "fleet.pots.discard_mortality_curve": {"type": "exponential", "decline": 0.3},
             "measure.stock": {"type": "value", "of": "process.natural.M"},
             "observation.landings": {
                 "type": "catch",
@@ -100,9 +108,10 @@ EXAMPLES = {
                 "sharpness": 1,
                 **_GROWTH,
             },
-            "ageing_error.readers": {"type": "by_age", "data": "reading_errors.csv"},
+            "ageing_error.readers": {"type": "from_table", "data": "reading_errors.csv"},
             "observation.weights": {
                 "type": "mean_size",
+                "size_is": "weight",
                 "measure": "stock",
                 "data": "mean_weights.csv",
                 "likelihood": {"type": "normal", "sd": 0.5, "added_sd": {"start": 0.1}},

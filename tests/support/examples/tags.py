@@ -27,7 +27,7 @@ EXAMPLES = {
                 "loss_rate": {"start": 0.05},
                 "reporting": {"pots": {"start": 0.8}},
                 "reporting_decay": {"nets": {"start": 0.1}},
-                "mixing": 1,
+                "mixing_years": 1,
             },
             "observation.returns": _RECAPTURES,
             "observation.clumped": _RECAPTURES
@@ -74,7 +74,7 @@ EXAMPLES = {
                 "untagged": ["free"],
                 "tagged": ["marked"],
                 "releases": "tagged.csv",
-                "mortality": {"start": 0.1},
+                "initial_mortality": {"start": 0.1},
             },
             "observation.seen": {
                 "type": "proportion",
@@ -83,7 +83,7 @@ EXAMPLES = {
                 "among": {"type": "numbers"},
                 "detection": {"start": 0.9},
             },
-            "penalty.term": {"type": "formula", "of": "-log(process.natural.M)"},
+            "penalty.term": {"type": "formula", "formula": "-log(process.natural.M)"},
             "penalty.each": {"type": "prior_on_each", "of": "process.recruitment.strength"}
             | {"prior": {"type": "log_uniform"}},
             "penalty.curve": {

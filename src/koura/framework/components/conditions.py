@@ -114,7 +114,7 @@ class Initial(Conditions):
         "unfished",
     )
 
-    cohorts: str | None = setting(
+    cohort_strengths: str | None = setting(
         "A recruitment process, whose `strength.deviations` may then begin before the first year. "
         "Each age is "
         "multiplied by that of the year in which it recruited.",
@@ -129,11 +129,11 @@ class Initial(Conditions):
 
     @property
     def strength(self) -> str:
-        return f"process.{self.cohorts}.strength"
+        return f"process.{self.cohort_strengths}.strength"
 
     def _years_recruited(self, resolver: Resolver) -> np.ndarray:
-        address, grid = f"{self.address}.cohorts", resolver.grid
-        process = resolver.named("process", str(self.cohorts), address)
+        address, grid = f"{self.address}.cohort_strengths", resolver.grid
+        process = resolver.named("process", str(self.cohort_strengths), address)
         deviations = getattr(resolver.parameters.get(self.strength), "deviations", None)
         if deviations is None or not grid.ages or process.sizes:
             cause = "must name an age model's recruitment to its first age, with `strength.deviations`"
@@ -154,7 +154,7 @@ class Initial(Conditions):
             fleet = address.removesuffix(".effort")
             cause = f'is for the model\'s years; here write as in `{fleet}.harvest_rate = "500 * {fleet}.q"`'
             raise resolver.error(f"{self.address}.{address}", cause)
-        if self.cohorts is not None:
+        if self.cohort_strengths is not None:
             resolved = attrs.evolve(resolved, recruited=self._years_recruited(resolver))
         if self.numbers is not None and resolved.changes:
             cause = (
@@ -176,7 +176,7 @@ class Projection(Conditions):
     title: str | None = setting("Its name in figures and tables.", str, None)
     reference: str | None = setting("In place of `rule`: fish at this reference point's rates.", str, None)
     rule: Any = part("The rule that sets each year's fishing.", "rule", None)
-    rule_from: Any = setting("The rule's first year. Until then catches are as given.", object, None)
+    rules_from: Any = setting("The rule's first year. Until then catches are as given.", object, None)
     rule_fleets: tuple[str, ...] | None = setting(
         "The fleets that follow it. Default: all. The others go on as given.", str, None, many=True
     )
@@ -203,7 +203,7 @@ class Projection(Conditions):
 
     def resolve(self, resolver: Resolver) -> Self:
         resolved = super().resolve(resolver)._with_usual_rules(resolver)
-        for key in ("rule_from", "solve", *(() if resolved.overfishing else ("rule_fleets",))):
+        for key in ("rules_from", "solve", *(() if resolved.overfishing else ("rule_fleets",))):
             if getattr(self, key) is not None and not resolved.rule:
                 raise resolver.error(f"{self.address}.{key}", "needs `rule` or `reference`")
         if not resolved.steering:
@@ -213,8 +213,8 @@ class Projection(Conditions):
             raise resolver.error(self.address, "a rule needs a fleet")
         for name in fleets:
             resolver.named("fleet", name, f"{self.address}.rule_fleets")
-        address = f"{self.address}.rule_from"
-        first = resolver.year(address, self.rule_from or "last+1", grid.years[-1])
+        address = f"{self.address}.rules_from"
+        first = resolver.year(address, self.rules_from or "last+1", grid.years[-1])
         if first <= grid.last_year:
             raise resolver.error(address, f"must come after {grid.last_year}, the last year")
         if resolved.rule and first == grid.last_year + 1:
@@ -246,7 +246,7 @@ class Projection(Conditions):
         ):
             if self.changes.get(address) is not None:
                 cause = (
-                    "would be overruled in every year. Give a later `rule_from`, or list only other fleets"
+                    "would be overruled in every year. Give a later `rules_from`, or list only other fleets"
                 )
                 raise resolver.error(f"{self.address}.{address}", f"{cause} in `rule_fleets`")
 

@@ -36,7 +36,7 @@ class Fleet(Component):
 
     caught = selectivity x vulnerability
     kept = caught x (at or above size_limit) x may_keep x retention
-    dead = kept + discard_mortality x discard_mortality_by_size x (caught - kept)
+    dead = kept + discard_mortality x discard_mortality_curve x (caught - kept)
     """
 
     has_section = True
@@ -95,7 +95,7 @@ class Fleet(Component):
         valid=FRACTION,
         varies_by=NOT_BY_BIN,
     )
-    discard_mortality_by_size: Curve | None = part(
+    discard_mortality_curve: Curve | None = part(
         "That share by age or length. It multiplies `discard_mortality`, if both are given.", "curve", None
     )
     weight: Curve | None = part(
@@ -169,7 +169,7 @@ class Fleet(Component):
             yield "size_limit", "needs size bins, or an age model with `population.lengths`"
         if self.counted_in == "weight" and grid.structure != "biomass" and not (grid.weight or self.weight):
             yield "counted_in", "a catch in weight needs [population.weight]"
-        for key in ("retention", "discard_mortality_by_size"):
+        for key in ("retention", "discard_mortality_curve"):
             if (curve := getattr(self, key)) and not any(curve.check(grid)):
                 yield from ((key, cause) for cause in self._faults_of_share(curve, grid))
 
@@ -197,7 +197,7 @@ class Fleet(Component):
 
     @property
     def kills_discards(self) -> bool:
-        return not (self.discard_mortality is None and self.discard_mortality_by_size is None)
+        return not (self.discard_mortality is None and self.discard_mortality_curve is None)
 
     def sizes(self, grid: Grid) -> Grid:
         """The grid with the lengths and weights of the animals as it catches them."""
@@ -224,8 +224,8 @@ class Fleet(Component):
         discarded = caught * legal.complement()
         if which == "discarded":
             return discarded
-        if self.discard_mortality_by_size:
-            discarded = discarded * grid.profile_of(self.discard_mortality_by_size)
+        if self.discard_mortality_curve:
+            discarded = discarded * grid.profile_of(self.discard_mortality_curve)
         if self.discard_mortality is not None:
             return discarded * self.discard_mortality
         return discarded if self.kills_discards else discarded * 0.0

@@ -169,7 +169,7 @@ class MeasureAt(Indicator):
 
 
 @component("formula")
-class Calculated(Indicator):
+class FormulaIndicator(Indicator):
     """Arithmetic on other indicators and on keys, by address. The mean of a comparison is a probability.
 
     A key gives its value in the last year, with only the deviation that `after` gives to reference points.

@@ -77,6 +77,7 @@ class Setting(Key):
     valid: Range = ANY
     many: bool = False
     pair: bool = False
+    or_table: bool = False  # whether it may instead be a table, which the component reads itself
 
 
 @attrs.frozen(kw_only=True)

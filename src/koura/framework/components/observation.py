@@ -132,7 +132,7 @@ class OfMeasure(Observation):
     areas: tuple[str, ...] | None = labels(
         "The areas that every row covers, where the table has no area column.", "area"
     )
-    next_year: bool = setting(
+    includes_next_year: bool = setting(
         "Whether it may have rows of the year after the last, as a survey does that comes before that "
         "year's fishing. A retrospective peel then keeps one year more of it, unless its keys change in "
         "that year.",
@@ -141,14 +141,16 @@ class OfMeasure(Observation):
     )
 
     def reads_next_year(self) -> bool:
-        return self.next_year
+        return self.includes_next_year
 
     def place_rows(self, resolver: Resolver, measure: Measure) -> Places:
         grid, source, problems = resolver.grid, self.data, Problems()
         rows, found, seasons = source.rows, {}, measure.when(grid)
-        if self.next_year and not grid.future_years:
-            raise resolver.error(f"{self.address}.next_year", "needs a later `population.project_to`")
-        years = grid.years[: grid.year_count + self.next_year]
+        if self.includes_next_year and not grid.future_years:
+            raise resolver.error(
+                f"{self.address}.includes_next_year", "needs a later `population.project_to`"
+            )
+        years = grid.years[: grid.year_count + self.includes_next_year]
         for axis, key, given in (
             ("year", "", None),
             ("season", "season", self.season),
@@ -175,12 +177,12 @@ class OfMeasure(Observation):
                 cause = f"{self.address} sees a measure that does not exist in {grid.seasons[season]}"
                 problems.add(rows.problem(row, None, cause))
         problems.raise_any()
-        if self.next_year:
+        if self.includes_next_year:
             self._require_before_fishing(resolver, measure, found.get("season"))
         return Places(**found)
 
     def _require_before_fishing(self, resolver: Resolver, measure: Measure, seasons: Any) -> None:
-        grid, address = resolver.grid, f"{self.address}.next_year"
+        grid, address = resolver.grid, f"{self.address}.includes_next_year"
         if not isinstance(measure, Standing):
             raise resolver.error(address, "needs a measure of biomass or numbers")
         latest = int(seasons.max())

@@ -20,8 +20,8 @@ _NEVER_FREE = {
     ),
     "measure": (
         *("advised_catch", "biomass", "catch", "catch_not_taken", "harvest_rate", "mean_f", "numbers"),
-        *("overfishing_limit", "ratio", "recruits", "relative", "spr", "surplus_production", "unfished"),
-        *("blend", "value"),
+        *("overfishing_limit", "ratio", "recruits", "relative", "spr", "surplus_production"),
+        *("blend", "value", "without_fishing"),
     ),
     "observation": (
         *("ages_at_length", "catch", "catch_rate", "cpue", "discard_fraction", "effort_experiment", "index"),

@@ -130,4 +130,5 @@ def _key(key: Key) -> Schema:
         one["type"] = _JSON_TYPES[key.kind]
     if key.pair:
         return {"type": "array", "items": one, "minItems": 2, "maxItems": 2}
-    return {"anyOf": [one, {"type": "array", "items": one}]} if key.many else one
+    others = [{"type": "array", "items": one}] * key.many + [{"type": "object"}] * key.or_table
+    return {"anyOf": [one, *others]} if others else one

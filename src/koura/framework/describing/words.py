@@ -129,7 +129,8 @@ def _takes(key: Key) -> str:
     kind = " or ".join(map(as_toml, key.choices)) or _KINDS[key.kind] + (
         f", {key.valid}" if key.valid != ANY else ""
     )
-    return f"pair of {kind}" if key.pair else f"list of {kind}" if key.many else kind
+    kind = f"pair of {kind}" if key.pair else f"list of {kind}" if key.many else kind
+    return f"{kind}, or a table" if key.or_table else kind
 
 
 def _value(model: Model, value: Any) -> str:

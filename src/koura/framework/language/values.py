@@ -126,6 +126,8 @@ class ValueReader:
         return tuple(edges)
 
     def setting(self, address: str, written: Any, key: Setting) -> Any:
+        if key.or_table and isinstance(written, dict):
+            return written
         if key.pair:
             infinite = key.kind is float and key.valid == ANY
             return self.pair(

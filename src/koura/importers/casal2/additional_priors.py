@@ -91,7 +91,7 @@ def _differences(draft: Draft, block: Block, address: Address) -> list[dict[str,
         tables.append(
             {
                 "type": "formula",
-                "of": formula(f"{weight} * ({squares})", *(one for pair in pairs for one in pair)),
+                "formula": formula(f"{weight} * ({squares})", *(one for pair in pairs for one in pair)),
             }
         )
     return tables

@@ -154,7 +154,7 @@ def _of_counts(
             if error
             else unless_one(multiplier)
         )
-        scored = {"type": kind, "data_weight": weight, "zero_as": block.number("delta", DELTA) / 2}
+        scored = {"type": kind, "data_weight": weight, "observed_floor": block.number("delta", DELTA) / 2}
         return scored, keys | {"rescale": None}
     if kind == "dirichlet_multinomial":
         declared = draft.find("likelihood", block.word("likelihood"), block, "likelihood")

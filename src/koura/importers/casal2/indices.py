@@ -54,7 +54,7 @@ def read_index(draft: Draft, block: Block) -> None:
             continue
         table["q_weights"] = "unscaled" if likelihood["sd_multiplier"] else None
         if leader:
-            table |= {"q_from": leader, "q_bounds": None}
+            table |= {"q_shared_with": leader, "q_bounds": None}
             continue
         leader = name
         draft.nuisance.setdefault(catchability, []).append(table)

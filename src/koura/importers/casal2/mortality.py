@@ -293,7 +293,7 @@ def _add_fleets(draft: Draft, block: Block, methods: dict[str, Method]) -> dict[
             table["weight"] = weight_of(draft, block, "table method", method.weights)
         if method.retention:
             kept, dying = (selectivity_of(draft, method.retention[column]) for column in _RETENTION)
-            table |= {"retention": kept, "discard_mortality": 1, "discard_mortality_by_size": dying}
+            table |= {"retention": kept, "discard_mortality": 1, "discard_mortality_curve": dying}
         draft.add("fleet", fleet, block.place, table)
         draft.later_catches[fleet] = key, method.amounts
     return fleets

@@ -101,7 +101,7 @@ def _sizes(draft: Draft, block: Block, categories: list[str]) -> dict[str, Any]:
             raise block.error(own, f"has {len(numbers)} values where {len(categories)} are needed")
         each = dict(zip(categories, itertools.cycle(numbers)))
         keys[key] = draft.by_category({name: each.get(name, numbers[0]) for name in draft.categories.names})
-    return {"type": "binned_normal", **keys, "tails_at": 5, "normal_cdf": "rational"}
+    return {"type": "binned_normal", **keys, "cutoff": 5, "normal_cdf": "rational"}
 
 
 def _add_once_a_year(draft: Draft, block: Block, table: dict[str, Any]) -> None:

@@ -57,7 +57,7 @@ def read_selectivity(draft: Draft, block: Block) -> None:
     if kind == "double_exponential" and (
         at_length or draft.sizes or block.number("x2") < draft.ages[-1] or is_addressed(draft, block, "x2")
     ):
-        curve["beyond"] = formula("{0} / {1}", curve["at_last"], alpha)  # Casal2 leaves alpha out there
+        curve["after_last"] = formula("{0} / {1}", curve["at_last"], alpha)  # Casal2 leaves alpha out there
     if kind in ("logistic", "inverse_logistic"):
         curve["cutoff"] = _CUTOFF
     if kind not in ("knife_edge", "logistic_producing", *_BY_AGE) and (least := block.number("beta", 0)):

@@ -143,7 +143,7 @@ def _binomial(draft: Draft, block: Block, years: list[int]) -> dict[str, Any]:
             raise block.error("dispersion", "must be above zero")
         weights = {year: Number(multiplier / own) for year, own in zip(years, dispersions, strict=True)}
         weight = draft.by_year(weights, weights[years[0]])
-    return {"type": "binomial", "data_weight": weight, "floor": block.number("delta", DELTA) or None}
+    return {"type": "binomial", "data_weight": weight, "expected_floor": block.number("delta", DELTA) or None}
 
 
 def _of_values(draft: Draft, block: Block, years: list[int], kind: str) -> dict[str, Any]:

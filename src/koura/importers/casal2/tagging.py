@@ -210,7 +210,7 @@ def _add_process(draft: Draft, releases: list[Release]) -> str:
         "releases": draft.add_table(name, first.block.place, header, rows),
         "selectivity": None if by_age else selectivity_of(draft, chosen),
         # In Casal2's age-based models, those that are said to die stay among the untagged.
-        "mortality" if draft.sizes else "shed": lost,
+        "initial_mortality" if draft.sizes else "initial_shedding": lost,
         "max_share": manner.cap,
         "shortfall_weight": None if manner.penalised else 0,
     }

@@ -131,7 +131,7 @@ def _add_jacobian(draft: Draft, block: Block, term: Number) -> None:
         "penalty",
         draft.name("penalty", f"{block.label}_jacobian"),
         block.place,
-        {"type": "formula", "of": term},
+        {"type": "formula", "formula": term},
     )
 
 

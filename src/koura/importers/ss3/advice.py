@@ -168,7 +168,7 @@ def _add_forecast(draft: SynthesisDraft) -> None:
     if forecast.method in _REFERENCES:
         rates = _forecast_rates(draft)
         rule = _rule(draft, rates) if first <= data.last_year + forecast.years else None
-        written |= {"rule": rule, "rule_from": first if rule and first > data.last_year + 1 else None}
+        written |= {"rule": rule, "rules_from": first if rule and first > data.last_year + 1 else None}
         written["overfishing"] = {"type": "reference_rate"} | rates
         limit = {
             "type": "overfishing_limit",
@@ -202,7 +202,7 @@ def _forecast_rates(draft: SynthesisDraft) -> dict[str, Any]:
     own = _conditions(draft, of_forecast=True)
     if own != _conditions(draft, forecast.benchmarks_use_forecast_f):
         pattern = draft.tree["reference"][name] | own
-        keys["divided_as"] = draft.add("reference", "forecast", forecast.places["method"], pattern)
+        keys["pattern_of"] = draft.add("reference", "forecast", forecast.places["method"], pattern)
     if min(durations) < max(durations):
         draft.note(
             "The forecast's total F adds up each season's own F, where Stock Synthesis adds yearly rates. "
@@ -223,7 +223,7 @@ def _rule(draft: SynthesisDraft, rates: dict[str, Any]) -> dict[str, Any]:
     }
     buffer = in_runs("year", buffers)
     buffered = {
-        "buffer_by_year" if isinstance(buffer, dict) else "buffer": None if buffer == 1 else buffer,
+        "buffer": None if buffer == 1 else buffer,
         "buffer_on": "rate" if forecast.rule <= 2 and buffer != 1 else None,
     }
     if forecast.inflection == 0 and forecast.protection <= 0:  # no biomass is low enough to be cut back
@@ -235,7 +235,7 @@ def _rule(draft: SynthesisDraft, rates: dict[str, Any]) -> dict[str, Any]:
         "full_at": forecast.inflection if forecast.inflection >= 0 else 1,
         "zero_at": abs(forecast.cutoff),
         "closed_at": forecast.protection if forecast.protection > 0 else None,
-        "line_in": "catch" if forecast.rule in (1, 3) else None,
+        "line_on": "catch" if forecast.rule in (1, 3) else None,
         **buffered,
     }
 

@@ -40,7 +40,7 @@ def ageing_error(draft: SynthesisDraft, group: Group) -> tuple[str, dict[str, Ca
         ]
         place, header = draft.data.ageing_errors[readers[0] - 1][0].place, ["reader", "age", "mean", "sd"]
         table = draft.add_table(f"ageing_{name}", place, header[len(readers) == 1 :], rows)
-        return draft.add("ageing_error", name, place, {"type": "by_age", "data": table})
+        return draft.add("ageing_error", name, place, {"type": "from_table", "data": table})
 
     column = {"reader": lambda row: f"reader{abs(int(row[5]))}"} if len(readers) > 1 else {}
     return draft.once(("readers", *readers), add), column
@@ -141,7 +141,7 @@ def add_sizes_at_age(draft: SynthesisDraft) -> None:
         label = label_of(draft, group, f"{of}_at_age", part)
         written = {
             "type": "mean_size_at_age",
-            "of": None if of == "length" else of,
+            "size_is": None if of == "length" else of,
             "measure": sampled(draft, group, part),
             "data": draft.timed_table(label, group.place, header, rows),
             "ageing_error": error,

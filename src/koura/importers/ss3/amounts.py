@@ -59,7 +59,7 @@ def add_discards(draft: SynthesisDraft) -> None:
             _add_discards(draft, fleet, rows, None)
 
 
-def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], averaged: Any) -> None:
+def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], year_weights: Any) -> None:
     kinds = draft.data.discard_kinds[fleet.number]
     unit, errors = (
         kinds.option(1, "the unit", (_AS_CATCH, _FRACTION, _NUMBERS)),
@@ -85,7 +85,7 @@ def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], averaged
         "fleet": draft.fleet_name(fleet),
         "part": None if unit == _FRACTION else "discarded",
         "counted_in": "numbers" if unit == _NUMBERS or fleet.in_numbers else None,
-        "averaged": averaged,
+        "year_weights": year_weights,
         "data": draft.timed_table(label, group.place, ["discards", "sd"], listed),
         "column": "discards",
         "error_column": "sd",
@@ -111,7 +111,7 @@ def add_mean_sizes(draft: SynthesisDraft) -> None:
             ]
             written = {
                 "type": "mean_size",
-                "of": of,
+                "size_is": of,
                 "measure": sampled(draft, group, part),
                 "data": draft.timed_table(label, group.place, ["mean", "cv"], rows),
                 "column": "mean",

@@ -35,7 +35,7 @@ def add_fishing(draft: SynthesisDraft) -> None:
     for fleet in data.catching:
         _add_fleet(draft, fleet)
     if not pope and any("catch" in fleet for fleet in draft.tree["fleet"].values()):
-        written |= {"type": "tuned_fishing", "steps": fishing.tuning_steps}
+        written |= {"type": "approximate_fishing", "iterations": fishing.tuning_steps}
         draft.comments["process.fishing.type"] = 'as Stock Synthesis does; "fishing" takes catches exactly'
     for row in data.catches:
         if row[3] and (row[2] < 0 or data.fleets[int(row[2]) - 1] not in data.catching):
@@ -162,7 +162,7 @@ def _observe_catch(draft: SynthesisDraft, fleet: Fleet, part: int, years: range)
         "fleet": name,
         "at": "initial" if part == INITIAL_CATCH else None,
         "areas": draft.areas_of(fleet),
-        "reported": None if reported == 1 else reported,
+        "reporting": None if reported == 1 else reported,
         "data": draft.timed_table(label, fleet.place, ["catch", "sd"], rows),
         "column": "catch",
         "error_column": "sd",

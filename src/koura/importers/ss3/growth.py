@@ -184,7 +184,7 @@ def _platoons(draft: SynthesisDraft) -> dict[str, Any]:
     ratio = draft.values.base(biology.platoon_line) if biology.platoon_line else biology.platoon_ratio
     between = 1 / sqrt(1 + ratio * ratio)
     offsets = {one.name: between * (one.platoon - biology.platoons // 2) for one in draft.categories}
-    return {"offset": by("category", offsets), "sd_multiplier": between * ratio}
+    return {"shift_in_sds": by("category", offsets), "sd_multiplier": between * ratio}
 
 
 def _by_cohort(draft: SynthesisDraft) -> dict[str, Any]:
@@ -205,8 +205,8 @@ def _by_cohort(draft: SynthesisDraft) -> dict[str, Any]:
         "type": "by_cohort",
         "changes_from": max(min(_first_change(draft, line) for line in lines), data.first_year + 1),
         "carried_from": math.floor(biology.young_age - 1 + 1 / data.subseasons + 1e-9) + 2,
-        "curve_from": "year" if richards and young_varies else None,
-        "cohort_growth": draft.values(cohort) if cohort.variation else None,
+        "L1_of": "year" if richards and young_varies else None,
+        "growth_multiplier": draft.values(cohort) if cohort.variation else None,
     }
     if biology.plus_group != _NO_UPDATE:
         written["plus_group_renewal"] = renewal_table(draft)

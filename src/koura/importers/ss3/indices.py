@@ -54,20 +54,22 @@ def add_indices(draft: SynthesisDraft) -> None:
             "column": "index",
             "error_column": "sd",
             "likelihood": _likelihood(errors) | {"added_sd": extra or None},
-            "offset": signed(draft.values(setting.lines["offset"])) if "offset" in setting.lines else None,
+            "added_to_measure": signed(draft.values(setting.lines["offset"]))
+            if "offset" in setting.lines
+            else None,
             "power": 1 + draft.values(setting.lines["power"]) if "power" in setting.lines else None,
         }
         if setting.floats:
             _check_floating(draft, group, setting, None if fleet.number in leaders else label)
             if errors > _MEAN_LOGNORMAL or setting.bias_adjusted != (errors == _MEAN_LOGNORMAL):
                 written["q_is"] = "mean" if setting.bias_adjusted else "median"
-            written["q_from"] = leaders.get(fleet.number)
+            written["q_shared_with"] = leaders.get(fleet.number)
             leaders.setdefault(fleet.number, label)
         else:
             written["q"] = _q(draft, setting) if kinds[2] == _NORMAL else exp(_q(draft, setting))
         factor = _factor(draft, int(kinds[1]))
         if factor != 1 or kinds[1] == _SPAWNING_BY_STRENGTH:
-            if setting.floats or written["power"] or written["offset"]:
+            if setting.floats or written["power"] or written["added_to_measure"]:
                 what = f"an index with unit {kinds[1]:g} whose q floats, or has a power or offset"
                 draft.unsupported(setting.place, what + ", beside a varying R0," * (kinds[1] == _DEPLETION))
             written["q"] = written.get("q", 1.0) * factor

@@ -25,7 +25,9 @@ def add_recruitment(draft: SynthesisDraft) -> None:
     written = {
         "type": "recruitment",
         "R0": exp(draft.values.base(ln_r0)),
-        "carrying_capacity": exp(draft.values(ln_r0) - draft.values.base(ln_r0)) if ln_r0.variation else None,
+        "capacity_multiplier": exp(draft.values(ln_r0) - draft.values.base(ln_r0))
+        if ln_r0.variation
+        else None,
         "spawners": "spawning",
         **curve,
         "added_spawners": _ADDED_SPAWNERS / data.areas if curve else None,
@@ -70,7 +72,7 @@ def _curve(draft: SynthesisDraft, value_of: Callable[[Line], Amount]) -> dict[st
         kind = "levelled_beverton_holt" if recruitment.curve == _LEVELLED else "beverton_holt"
         return {"stock_recruit": {"type": kind, "steepness": signed(first, 0.2, 1)}}
     if recruitment.curve == _HOCKEY_STICK:
-        keys = {"bend": signed(first, 0, 0.97), "least": signed(others[0], 0, 1)}
+        keys = {"full_at": signed(first, 0, 0.97), "intercept": signed(others[0], 0, 1)}
         return {"stock_recruit": {"type": "hockey_stick", **keys}}
     if recruitment.curve == _SHEPHERD:  # its steepness is scaled so that 1 is the most that the shape allows
         steepest = exp(math.log(5) * (others[0] - 1))
@@ -149,7 +151,7 @@ def _add_start(draft: SynthesisDraft) -> None:
     regime, first = _first_regime(draft), capacity_in(draft, year)
     changes: dict[str, Any] = {}
     if recruitment.starts_on_curve:
-        changes |= {"carrying_capacity": 1} if first != 1 else {}
+        changes |= {"capacity_multiplier": 1} if first != 1 else {}
         if draft.control.fishing.initial and any(line.variation for line in recruitment.shape):
             curve = _curve(draft, lambda line: draft.values.at_start(line, year - 1)).get("stock_recruit", {})
             changes["stock_recruit"] = {key: value for key, value in curve.items() if key != "type"} or None
@@ -177,6 +179,9 @@ def _first_regime(draft: SynthesisDraft) -> Amount:
     if recruitment.method and (weight := draft.weight(REGIME)[0]):
         score = regime * (1 / mortality - 0.5) / draft.values(recruitment.sd)
         draft.add(
-            "penalty", "first_regime", line.place, {"type": "formula", "of": 0.5 * weight * score * score}
+            "penalty",
+            "first_regime",
+            line.place,
+            {"type": "formula", "formula": 0.5 * weight * score * score},
         )
     return regime

@@ -168,7 +168,7 @@ def blend(
     ]
     header = ["into_year", *["into_season"] * seasonal, "weight"]
     table = draft.timed_table(f"{label}_times", group.place, header, rows)
-    return {"type": "blend", "of": of, "data": table, "mean": mean}
+    return {"type": "blend", "of": of, "data": table, "mean_is": mean}
 
 
 def part_of(draft: SynthesisDraft, row: Row, at: int) -> int:

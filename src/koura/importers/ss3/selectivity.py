@@ -138,7 +138,7 @@ def _ahead(
     years = forecast.averages.get(SELECTIVITY, (last, last))
     if years == (last, last) and not surface and not any(one.link or one.deviation_link for one in varied):
         return written
-    return {"type": "mean_ahead", "years": list(years), "over": written.get("over"), "of": written}
+    return {"type": "projected_as_mean", "years": list(years), "over": written.get("over"), "of": written}
 
 
 def discarding(draft: SynthesisDraft, fleet: Fleet) -> dict[str, Any]:
@@ -205,5 +205,5 @@ def _deaths(draft: SynthesisDraft, one: Selectivity) -> dict[str, Any]:
         width=width,
     )
     return {
-        "discard_mortality_by_size": _named(draft, one, "discard_mortality", written, one.discard_mortality)
+        "discard_mortality_curve": _named(draft, one, "discard_mortality", written, one.discard_mortality)
     }

@@ -102,12 +102,12 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
             draft.values(one.shape[at]) + shift for at, shift in zip((0, 2, 3), shifts, strict=False)
         )
         found = {"peak": signed(peak), "falls_from": (peak + gap) * (1 - top) + 0.99 * bins[end] * top}
-        found |= {"rise": exp(rise), "fall": exp(fall), "height": height}
+        found |= {"rise": exp(rise), "fall": exp(fall), "at_peak": height}
         if first > _UNSET:
-            found["first"] = logistic(draft.values(one.shape[4]))
+            found["at_first"] = logistic(draft.values(one.shape[4]))
         if last > _UNSET:
             final = draft.values(one.shape[5]) + shifts[3]
-            found["last"] = (
+            found["at_last"] = (
                 final if one.pattern == 23 else logistic(final) * (height if one.pattern == 24 else 1.0)
             )
         return found
@@ -117,8 +117,8 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
 
     written = {key: by_sex(key) for key in keys(None)}
     written |= {
-        "height": None if written["height"] == 1 else written["height"],
-        "below": 1e-6 if first < -1000 else None,
+        "at_peak": None if written["at_peak"] == 1 else written["at_peak"],
+        "before_first": 1e-6 if first < -1000 else None,
     }
     return {"dome": {"type": "flat_top", "span": [bins[start], bins[end]], **written}}
 
@@ -128,7 +128,10 @@ def _scaling(draft: SynthesisDraft, one: Selectivity) -> Written:
     bins = bins_of(draft, one)
     low, high = (min(max(int(line.value) - (not one.by_age), 0), len(bins) - 1) for line in one.shape[:2])
     low = max(low, one.first_age) if one.pattern == 42 else low
-    return {"relative_to": "mean", "relative_over": [bins[low] - 1e-6, bins[max(low, high)] + 1e-6]}
+    return {
+        "normalised_by": "geometric_mean",
+        "normalised_over": [bins[low] - 1e-6, bins[max(low, high)] + 1e-6],
+    }
 
 
 def _walk(draft: SynthesisDraft, one: Selectivity) -> Parts:
@@ -173,7 +176,7 @@ def _spline(draft: SynthesisDraft, one: Selectivity) -> Parts:
         written[key] = None if line.value > _NO_SLOPE else signed(draft.values(line))
     parts: Parts = {"spline": written | (_scaling(draft, one) if scaled else {})}
     if code.value >= 10 and before:
-        parts["spline"].setdefault("relative_over", [before[-1] - 1e-6, bins[-1] + 1e-6])
+        parts["spline"].setdefault("normalised_over", [before[-1] - 1e-6, bins[-1] + 1e-6])
         parts["past_first_knot"] = {"type": "knife_edge", "edge": places[0]}
     return parts
 

@@ -146,7 +146,7 @@ def _deviations(draft: SynthesisDraft, years: list[int]) -> dict[str, Any] | Non
             else None
         )
     if years[0] < data.first_year:
-        draft.tree["initial"]["cohorts"] = "recruitment"
+        draft.tree["initial"]["cohort_strengths"] = "recruitment"
     past, main = [year for year in years if year <= data.last_year], recruitment.main.years
     shares, weights = {bias_share(draft, year) for year in past} or {0.0}, _weights(draft, years)
     *ramp, peak = recruitment.ramp
@@ -166,10 +166,10 @@ def _deviations(draft: SynthesisDraft, years: list[int]) -> dict[str, Any] | Non
         kind = {
             "type": "ramped",
             "ramp": None if level else ramp,
-            "peak": None if peak == 1 else peak,
+            "max_correction": None if peak == 1 else peak,
         }
         kind |= {"rho": rho or None, "weight": weights, "sum_to_zero": centred or None}
-        kind["summed_years"] = [main[0], main[-1]] if centred and len(past) > len(main) else None
+        kind["sum_to_zero_years"] = [main[0], main[-1]] if centred and len(past) > len(main) else None
     return {
         **kind,
         "years": [years[0], years[-1]],

@@ -98,8 +98,10 @@ class Status(Component):
 
     target: str = setting("The reference point for both biomass and fishing.", str, "msy")
     target_biomass: str | None = setting("An indicator that replaces the target's biomass.", str, None)
-    limit: float = setting("The limit, as a share of `limit_of`.", float, 0.2, valid=POSITIVE)
-    limit_of: str = setting('"unfished", "initial", a reference point or an indicator.', str, "unfished")
+    limit: float = setting("The limit, as a share of `limit_relative_to`.", float, 0.2, valid=POSITIVE)
+    limit_relative_to: str = setting(
+        '"unfished", "initial", a reference point or an indicator.', str, "unfished"
+    )
     biomass: Measure | None = part(
         "The measure of the stock. Default: recruitment's `spawners`, or else the first in an indicator.",
         "measure",
@@ -138,10 +140,10 @@ class Status(Component):
     def resolve(self, resolver: Resolver) -> Self:
         require_reference(resolver, f"{self.address}.target", self.target)
         indicators = {"target_biomass": self.target_biomass}
-        if self.limit_of not in (*EQUILIBRIA, *resolver.section("reference")):
-            indicators["limit_of"] = self.limit_of
+        if self.limit_relative_to not in (*EQUILIBRIA, *resolver.section("reference")):
+            indicators["limit_relative_to"] = self.limit_relative_to
         known = (*EQUILIBRIA, *resolver.section("indicator"))
-        require_reference(resolver, f"{self.address}.limit_of", self.limit_of, known)
+        require_reference(resolver, f"{self.address}.limit_relative_to", self.limit_relative_to, known)
         for key, name in indicators.items():
             if name and resolver.named("indicator", name, f"{self.address}.{key}").looks_ahead:
                 raise resolver.error(f"{self.address}.{key}", f"{name} must not read a projected year")
@@ -154,8 +156,8 @@ class Status(Component):
         fishing = self.fishing
         while isinstance(fishing, Relative):
             fishing = fishing.of
-        if isinstance(fishing, SpawningPotentialRatio) and not fishing.lost:
-            cause = f"must rise with fishing, but SPR falls; give {fishing.address} `lost = true`"
+        if isinstance(fishing, SpawningPotentialRatio) and not fishing.complement:
+            cause = f"must rise with fishing, but SPR falls; give {fishing.address} `complement = true`"
             raise resolver.error(f"{self.address}.fishing", cause)
         if self.season and (not self.biomass or self.season not in self.biomass.when(resolver.grid)):
             raise resolver.error(f"{self.address}.season", "needs a `biomass` that exists in that season")

@@ -33,7 +33,7 @@ def sentence(entry: dict[str, Any]) -> str:
         text += f" {entry['fishing'][:1].upper()}{entry['fishing'][1:]} was {times('fishing_over_target')}."
     if not known.keys() & {"biomass_over_target", "fishing_over_target"}:
         text += f" The target, {target}, does not exist; `status.target` can name another."
-    limit = f"{100 * entry['limit']:g}% of " * (entry["limit"] != 1) + _reference(entry["limit_of"])
+    limit = f"{100 * entry['limit']:g}% of " * (entry["limit"] != 1) + _reference(entry["limit_relative_to"])
     chances = [
         f"{percent(entry['probabilities'][name])} that {question.format(limit=limit)}"
         for (name, question), needs in zip(

@@ -56,12 +56,13 @@ def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array
         def indicated(name: str) -> dict[str, Array]:
             return {"biomass": jnp.reshape(evaluation.indicator(system.indicators[name]), 1)}
 
-        is_equilibrium = status.limit_of in (*EQUILIBRIA, *system.references)
+        is_equilibrium = status.limit_relative_to in (*EQUILIBRIA, *system.references)
         found = {
             "past": _read(status, evaluation.history),
             "target": at(status.target) | (indicated(status.target_biomass) if status.target_biomass else {}),
             "unfished": at("unfished")["biomass"],
-            "limit": status.limit * (at if is_equilibrium else indicated)(status.limit_of)["biomass"],
+            "limit": status.limit
+            * (at if is_equilibrium else indicated)(status.limit_relative_to)["biomass"],
             "last_catch": evaluation.bearings[CONSTANT]["rule"]["last"],
             "findings": {name: evaluation.reference(name).findings for name in references_of(system, status)},
         }
@@ -87,7 +88,9 @@ def biomass_of_each(system: System, values: Array, numbers: Array) -> dict[str, 
 
 
 def references_of(system: System, status: Status) -> list[str]:
-    return [name for name in dict.fromkeys((status.target, status.limit_of)) if name in system.references]
+    return [
+        name for name in dict.fromkeys((status.target, status.limit_relative_to)) if name in system.references
+    ]
 
 
 def _read(status: Status, history: History) -> dict[str, Array]:

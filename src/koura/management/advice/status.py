@@ -92,7 +92,10 @@ def with_status(
         "converged": run.converged,
         "biomass": _title(status.biomass, "Biomass"),
         "fishing": _title(status.fishing, "Fishing"),
-        **{key: getattr(status, key) for key in ("target", "target_biomass", "limit", "limit_of", "fleets")},
+        **{
+            key: getattr(status, key)
+            for key in ("target", "target_biomass", "limit", "limit_relative_to", "fleets")
+        },
         "catch_unit": _catch_unit(model, units),
         **ensemble.described,
         "ratios": now.set_index("ratio").to_dict("index"),
@@ -231,7 +234,10 @@ def _notes(
         findings = jax.tree.map(lambda array: array[0], at_mode["findings"][name])
         for cause in model.system.references[name].explain(findings, model.grid):
             yield f"The reference point {name} {cause}."
-    for what, name in (("target", status.target_biomass or status.target), ("limit", status.limit_of)):
+    for what, name in (
+        ("target", status.target_biomass or status.target),
+        ("limit", status.limit_relative_to),
+    ):
         lost = np.isnan(drawn[f"biomass_over_{what}"][:, -1])
         if lost.any() and not lost.all():
             yield (

@@ -13,11 +13,12 @@ from koura.framework.components.deviations import CORRELATION
 from koura.framework.components.keys import FRACTION, NON_NEGATIVE, POSITIVE, keys_of, number, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.type_names import unpublished
+from koura.management.on_stock import OnStock
 from koura.management.rule import Levels, Rule
 
 
-@component("", family="error")
-class Error(Component):
+@component("", family="yearly_error")
+class YearlyError(Component):
     """A yearly lognormal multiplier, which is independent between regions.
 
     multiplier = mean x exp(s e - s^2 / 2), with s^2 = ln(1 + cv^2)
@@ -64,6 +65,8 @@ class Tune(Component):
             raise resolver.error(f"{self.address}.key", cause)
         if len(rule.levels().get(self.key, ())) > 1:
             raise resolver.error(f"{rule.address}.{self.key}", "is tuned, so it cannot have several levels")
+        if self.key == "buffer" and isinstance(rule, OnStock) and rule.yearly_buffer is not None:
+            raise resolver.error(f"{rule.address}.buffer", "is tuned, so it cannot vary by year")
         valid, (low, high) = keys[self.key].valid, self.between
         if not (low < high and valid.holds(low) and valid.holds(high)):
             raise resolver.error(f"{self.address}.between", f"must be two rising values, each {valid}")

@@ -17,7 +17,7 @@ from koura.framework.components.type_names import unpublished
 from koura.limits import MAX_DRAWS, MAX_RUNS
 from koura.management.mse.performance import indicator_titles
 from koura.management.mse.region import Region
-from koura.management.mse.settings import Error, Tune
+from koura.management.mse.settings import Tune, YearlyError
 from koura.management.mse.strategy import Strategy
 from koura.management.on_stock import require_reference
 
@@ -66,11 +66,11 @@ class Study(Component):
     relative_to: str = setting(
         'What `measures` are a share of: "unfished", "initial" or a reference point.', str, "unfished"
     )
-    assessment_error: Error | None = part(
-        "Multiplies the stock as a rule on biomass sees it. Default: none.", "error", None
+    assessment_error: YearlyError | None = part(
+        "Multiplies the stock as a rule on biomass sees it. Default: none.", "yearly_error", None
     )
-    implementation_error: Error | None = part(
-        "Multiplies each TAC, to give the catch. Default: none.", "error", None
+    implementation_error: YearlyError | None = part(
+        "Multiplies each TAC, to give the catch. Default: none.", "yearly_error", None
     )
     tune: Tune | None = part("Finds the value of a rule's key that meets a criterion.", "tune", None)
     from_posterior: dict[str, Any] | None = setting(

@@ -61,7 +61,7 @@ class MaximumSustainableYield(OnYield):
 
 
 @component("f01")
-class MarginalYield(OnYield):
+class F01(OnYield):
     """F0.1: where the yield per recruit rises at a tenth of its slope with no fishing.
 
     A biomass model uses its equilibrium yield. Gulland & Boerema (1973).

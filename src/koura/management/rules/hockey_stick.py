@@ -32,7 +32,7 @@ class HockeyStick(ReferenceRate):
     ramp = (b - zero_at) / (full_at - zero_at), from 0 to 1, and 0 if b <= closed_at
     share = ramp for a line in the rate, or ramp x max(full_at / b, 1) for a line in the catch
 
-    The share `scales` multiple x the reference's rates, or else the catch at those rates.
+    The share cuts back multiple x the reference's rates, or else the catch at those rates.
 
     A biomass that is measured after fishing has begun is that which the rule's own fishing, before any
     buffer, would leave. The rule then fishes as hard as that biomass allows.
@@ -47,9 +47,9 @@ class HockeyStick(ReferenceRate):
     full_at: Tuning = tuning("The b from which nothing is cut back.", 1.0, valid=POSITIVE)
     zero_at: Tuning = tuning("The b at which the line reaches zero.", 0.0, valid=NON_NEGATIVE)
     closed_at: Tuning = tuning("The b at and below which there is no fishing.", 0.0, valid=NON_NEGATIVE)
-    scales: str = choice("What is cut back: the rate, or the catch as under 40-10.", "rate", "catch")
-    line_in: str | None = setting(
-        "Which of them falls along the line. Default: as `scales`.", str, None, choices=("rate", "catch")
+    cut_on: str = choice("What is cut back: the rate, or the catch as under 40-10.", "rate", "catch")
+    line_on: str | None = setting(
+        "Which of them falls along the line. Default: as `cut_on`.", str, None, choices=("rate", "catch")
     )
 
     each_animal: Value = derived()
@@ -62,8 +62,8 @@ class HockeyStick(ReferenceRate):
             raise resolver.error(
                 f"{self.address}.of", f"{of.address} exists in several seasons; give it `seasons = [ONE]`"
             )
-        if self.scales == "catch" and self.buffer_on == "rate":
-            cause = 'needs `scales = "rate"`; here `multiple` lowers the rate'
+        if self.cut_on == "catch" and self.buffer_on == "rate":
+            cause = 'needs `cut_on = "rate"`; here `multiple` lowers the rate'
             raise resolver.error(f"{self.address}.buffer_on", cause)
         resolved, address = super().resolve(resolver), f"{self.address}.relative_to"
         to = self.reference if self.relative_to is None else self.relative_to
@@ -71,7 +71,7 @@ class HockeyStick(ReferenceRate):
             require_reference(resolver, address, to, EQUILIBRIA)
         else:
             to = resolver.constant(address, to, POSITIVE)
-        return attrs.evolve(resolved, of=of, relative_to=to, line_in=self.line_in or self.scales)
+        return attrs.evolve(resolved, of=of, relative_to=to, line_on=self.line_on or self.cut_on)
 
     def faults(self) -> Iterator[tuple[str, Any, str]]:
         yield from super().faults()
@@ -91,7 +91,7 @@ class HockeyStick(ReferenceRate):
     def share(self, status: Array) -> Array:
         """Of the full rate, or of the catch at that rate."""
         ramp = jnp.clip((status - self.zero_at) / (self.full_at - self.zero_at), 0, 1)
-        if self.line_in == "catch":
+        if self.line_on == "catch":
             ramp = ramp * jnp.maximum(self.full_at / jnp.maximum(status, 1e-30), 1)
         return jnp.where(status <= self.closed_at, 0.0, ramp)
 
@@ -102,7 +102,7 @@ class HockeyStick(ReferenceRate):
         level = jnp.sum(bearings["biomass"] * weights) if "biomass" in bearings else self.relative_to
 
         def at(share: Array) -> Orders:
-            if self.scales == "rate":
+            if self.cut_on == "rate":
                 return at_rates(bearings, share * self.multiple)
             return share_of_catch(year, at_rates(bearings, self.multiple), bearings, share)
 

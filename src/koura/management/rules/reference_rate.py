@@ -24,7 +24,7 @@ class ReferenceRate(OnStock):
 
     reference: str = setting("The reference point.", str, "msy")
     multiple: Tuning = tuning("Multiplies its rates, as in 0.75 FMSY.", 1.0, valid=NON_NEGATIVE)
-    divided_as: str | None = setting(
+    pattern_of: str | None = setting(
         "Another reference point, in whose proportions the sum of the scaled rates is divided among fleets, "
         "seasons and areas.",
         str,
@@ -38,8 +38,8 @@ class ReferenceRate(OnStock):
 
     def resolve(self, resolver: Resolver) -> Self:
         require_reference(resolver, f"{self.address}.reference", self.reference)
-        if self.divided_as is not None:
-            require_reference(resolver, f"{self.address}.divided_as", self.divided_as)
+        if self.pattern_of is not None:
+            require_reference(resolver, f"{self.address}.pattern_of", self.pattern_of)
         reference: Any = resolver.named("reference", self.reference)
         return attrs.evolve(super().resolve(resolver), held=getattr(reference, "held_fleets", ()))
 
@@ -49,9 +49,9 @@ class ReferenceRate(OnStock):
 
     def _rates_and_peaks(self, evaluation: Evaluation) -> tuple[Rates, Rates]:
         _, rates, _, peaks = evaluation.reference(self.reference)
-        if self.divided_as is None and self.max_total_rate is None:
+        if self.pattern_of is None and self.max_total_rate is None:
             return rates, dict(peaks)
-        _, shares, _, their_peaks = evaluation.reference(self.divided_as or self.reference)
+        _, shares, _, their_peaks = evaluation.reference(self.pattern_of or self.reference)
         scaled = [name for name in rates if name not in self.held]
         total, whole = (sum(jnp.sum(each[name]) for name in scaled) for each in (rates, shares))
         if self.max_total_rate is not None:

@@ -24,7 +24,7 @@ class SpawningPotentialRatio(Compared):
     Goodyear (1993).
     """
 
-    lost: bool = setting("Give 1 - SPR, which rises with fishing.", bool, False)
+    complement: bool = setting("Give 1 - SPR, which rises with fishing.", bool, False)
 
     def resolve(self, resolver: Resolver) -> Self:
         if resolver.grid.structure == "biomass":
@@ -36,7 +36,7 @@ class SpawningPotentialRatio(Compared):
     def series(self, history: History, *, yearly: bool = False, areas: Sequence[str] | None = None) -> Array:
         fished, unfished = history.grid.once(history, "per recruit", lambda: _per_recruit(history))
         ratio = self.read(fished, yearly, areas) / self.read(unfished, yearly, areas)
-        return 1 - ratio if self.lost else ratio
+        return 1 - ratio if self.complement else ratio
 
 
 def _per_recruit(history: History) -> tuple[History, History]:

@@ -44,7 +44,7 @@ class AgeingError(Component):
 
 
 @component("matrix")
-class Tabulated(AgeingError):
+class ReadingsFromMatrix(AgeingError):
     """A table with a row for each true `age` and a column for each age read, used as it stands."""
 
     data: Source = part("The table.", "data")

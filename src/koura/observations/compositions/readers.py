@@ -17,8 +17,8 @@ from koura.observations.compositions.ageing_error import AgeingError
 _FEW_READERS = 8  # that each reads every sample is then quicker than to copy a matrix for each sample
 
 
-@component("by_age")
-class ReadingsByAge(AgeingError):
+@component("from_table")
+class ReadingsFromTable(AgeingError):
     """Normal readings, rounded to whole years, from a table of their `mean` and `sd` at each true `age`.
 
     Without `mean` they are unbiased. The first and last age take the tails. With a column `reader`, for each

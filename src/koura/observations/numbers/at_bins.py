@@ -34,7 +34,7 @@ class NumbersAtBins(Series):
     fleet: Fleet | None = part("In place of `measure`: count this fleet's landed catch.", "fleet", None)
     column: str | None = setting("In a long table, the column of numbers.", str, None)
     bin_prefix: str = setting("In a wide table, what comes before the number in each bin's header.", str, "")
-    plus_group: float | None = setting(
+    plus_group_from: float | None = setting(
         "The bin into which all above it are summed, in the table and the model. Default: one headed as 10+.",
         float,
         None,
@@ -100,7 +100,7 @@ class NumbersAtBins(Series):
             effort=None if effort is None else effort[position],
             classes=classes,
             summing=summing,
-            plus_group=top,
+            plus_group_from=top,
             at_length=at_length,
             named=named | ({"category": np.array(list(names))[levels[position]]} if key else {}),
             cells=tuple(
@@ -156,14 +156,16 @@ class NumbersAtBins(Series):
         return self.data.rows.numbers(self.effort_column or "effort", allow_missing=True)
 
     def _plus_group(self, resolver: Resolver, entries: Entries, starts: np.ndarray) -> float | None:
-        top = entries.plus_from if self.plus_group is None else self.plus_group
+        top = entries.plus_from if self.plus_group_from is None else self.plus_group_from
         if top is None:
             return None
         if not np.isclose(top, starts).any():
             cause = f"the plus group, {top:g}, is not one of the model's bins, which end at {starts[-1]:g}"
-            raise resolver.error(self.address, f"{cause}; give a `plus_group` that is")
+            raise resolver.error(self.address, f"{cause}; give a `plus_group_from` that is")
         if not np.isclose(top, entries.bin).any():
-            raise resolver.error(f"{self.address}.plus_group", f"{self.data.rows.file} has no bin {top:g}")
+            raise resolver.error(
+                f"{self.address}.plus_group_from", f"{self.data.rows.file} has no bin {top:g}"
+            )
         return float(starts[np.isclose(top, starts).argmax()])
 
     def _complete(
@@ -194,7 +196,9 @@ class NumbersAtBins(Series):
         matches = np.isclose(values[:, None], starts[None])
         for value in np.unique(values[~matches.any(axis=1)]):
             at = int(np.argmax(values == value))
-            advice = f"Sum it with `plus_group = {starts[-1]:g}`, or leave" if value > starts[-1] else "Leave"
+            advice = (
+                f"Sum it with `plus_group_from = {starts[-1]:g}`, or leave" if value > starts[-1] else "Leave"
+            )
             cause = (
                 f"{value:g} is not one of the model's bins, which run from {starts[0]:g} to {starts[-1]:g}. "
                 f"{advice} it out with the table's `{'where' if entries.long else 'ignore'}`"

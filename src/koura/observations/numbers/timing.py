@@ -7,7 +7,7 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.tables import Table
 
 _SLACK = 0.01  # years
-_DEATHS = ("fishing", "tuned_fishing", "natural_mortality")
+_DEATHS = ("fishing", "approximate_fishing", "natural_mortality")
 
 
 def mistimed(resolver: Resolver, measure: Standing, rows: Table, seasons: np.ndarray) -> str | None:

@@ -33,7 +33,7 @@ class MeanSizeAtAge(OfMeasure):
 
     likelihood: OfValues = part("How it is scored.", "likelihood", {"type": "normal"})
     measure: OfAnimals = part("The animals that are sampled.", "measure")
-    of: str = choice("What is averaged.", "length", "weight")
+    size_is: str = choice("What is averaged.", "length", "weight")
     ageing_error: AgeingError | None = part("How true ages become the ages read.", "ageing_error", None)
     bins: Any = setting(
         "The first age of each bin, where they are coarser than the model's. The end bins take the tails.",
@@ -91,7 +91,7 @@ class MeanSizeAtAge(OfMeasure):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from faults_of_size(grid, self.of)
+        yield from faults_of_size(grid, self.size_is)
         if (
             not isinstance(self.likelihood, Normal)
             or self.likelihood.sd is not None
@@ -108,7 +108,8 @@ class MeanSizeAtAge(OfMeasure):
         if self.may_lack_catch and isinstance(measure, Catch):
             measure = measure.as_sampled(history, **pooling)
         moments = [
-            measure.pooled(moment(measure, history, self.of, power), grid, **pooling) for power in range(3)
+            measure.pooled(moment(measure, history, self.size_is, power), grid, **pooling)
+            for power in range(3)
         ]
         by_age = jnp.stack(
             [(self.at_rows(each) * self.members[:, :, None]).sum(axis=1) for each in moments], axis=1

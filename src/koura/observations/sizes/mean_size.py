@@ -17,10 +17,10 @@ from koura.observations.sizes.moments import faults_of_size, mean_of, moment, re
 
 @component("mean_size")
 class MeanSize(Series):
-    """The mean weight or length of the animals in a catch, among its discards or in a survey."""
+    """The mean length or weight of the animals in a catch, among its discards or in a survey."""
 
     measure: OfAnimals = part("The animals that are sampled.", "measure")
-    of: str = choice("What is averaged.", "weight", "length")
+    size_is: str = choice("What is averaged.", "length", "weight")
 
     may_lack_catch: bool = derived(False)
 
@@ -33,7 +33,7 @@ class MeanSize(Series):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from faults_of_size(grid, self.of)
+        yield from faults_of_size(grid, self.size_is)
 
     def predict(self, history: History) -> Sample:
         measure, pooling = self.measure, self.pooling()
@@ -42,7 +42,7 @@ class MeanSize(Series):
         count, total = (
             self.at_rows(
                 measure.pooled(
-                    moment(measure, history, self.of, power).sum(axis=(3, 4)), history.grid, **pooling
+                    moment(measure, history, self.size_is, power).sum(axis=(3, 4)), history.grid, **pooling
                 )
             )
             for power in (0, 1)

@@ -39,9 +39,9 @@ def require_animals(resolver: Resolver, address: str, measure: Measure) -> None:
 
 def faults_of_size(grid: Grid, of: str) -> Iterator[tuple[str, str]]:
     if of == "weight" and grid.weight is None:
-        yield "of", "needs [population.weight]"
+        yield "size_is", "needs [population.weight]"
     if of == "length" and grid.structure == "age" and grid.length_at_age is None:
-        yield "of", "needs [population.length_at_age]"
+        yield "size_is", "needs [population.length_at_age]"
 
 
 def _size(grid: Grid, of: str) -> Profile:

@@ -65,7 +65,7 @@ class Tags(Component):
     reporting_decay: dict[str, Value] | None = number(
         "By fleet. Default: 0.", None, unit="per year", named=True, varies_by=()
     )
-    mixing: float = setting(
+    mixing_years: float = setting(
         "Recaptures in periods that begin fewer years than this after the season of release are not fitted.",
         float,
         0.0,

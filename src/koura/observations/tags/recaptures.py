@@ -50,9 +50,9 @@ class OfTags(Observation):
         times = covered.year[:, None] + season_starts(resolver.grid)[None] - self.tags.began[group, None]
         first, last = (pick(times, axis=1, where=covered.seasons > 0, initial=far) for pick, far in _ENDS)
         refuse_rows(source.rows, last < -_ROUNDING, "comes before its group's first release")
-        used = np.maximum(first, 0) > self.tags.mixing - _ROUNDING
+        used = np.maximum(first, 0) > self.tags.mixing_years - _ROUNDING
         if not used.any():
-            raise resolver.error(self.address, f"every row lies within {self.tags.address}.mixing")
+            raise resolver.error(self.address, f"every row lies within {self.tags.address}.mixing_years")
         fleets = self.fleets or tuple(resolver.named("fleet", name) for name in resolver.section("fleet"))
         return attrs.evolve(
             self, covered=covered, group=group, used=1.0 * used, places=covered.places(), fleets=fleets

@@ -26,7 +26,7 @@ from koura.errors import InputError, Problem, nearest
 from koura.preparation.cpue import counts
 
 HURDLE = "hurdle-"
-R_NAMES = {"nbinom2": "negative-binomial", "Gamma": "gamma"}
+R_NAMES = {"nbinom2": "negative_binomial", "Gamma": "gamma"}
 
 
 @attrs.frozen
@@ -109,7 +109,7 @@ POISSON = Family(
     deviance=counts.poisson_deviance,
 )
 NEGATIVE_BINOMIAL = Family(
-    "negative-binomial",
+    "negative_binomial",
     counts.negative_binomial,
     "catch",
     shapes=(Shape("1 / theta", 1e-8, at_bound="The counts vary no more than a Poisson's. Use poisson."),),

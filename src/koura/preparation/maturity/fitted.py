@@ -29,7 +29,7 @@ class Ogive(Prepared):
     x: str
     y: str
     stages: dict[str, bool]  # whether each counted as mature
-    plateau: bool  # whether `scale` was estimated
+    estimate_scale: bool  # whether `scale` was estimated
     records: pd.DataFrame  # group, x, animals, mature
     log_likelihood: float  # of the single animals, at its maximum
     sampler: dict[str, float] | None  # the diagnostics of NUTS
@@ -52,7 +52,7 @@ class Ogive(Prepared):
         else:
             rows = _of_draws(self._draws)
         index = pd.MultiIndex.from_product([PER_GROUP, self._groups], names=["parameter", self._groups.name])
-        shown = [(group, name) for group in self._groups for name in PER_GROUP[: 2 + self.plateau]]
+        shown = [(group, name) for group in self._groups for name in PER_GROUP[: 2 + self.estimate_scale]]
         return pd.DataFrame(rows, index, _COLUMNS).swaplevel().loc[shown]
 
     @property

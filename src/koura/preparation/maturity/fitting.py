@@ -30,7 +30,7 @@ def ogive(
     mature: str | Sequence[str] | None = None,
     by: str | None = None,
     count: str | None = None,
-    plateau: bool = False,
+    estimate_scale: bool = False,
     drop_incomplete: bool = False,
     sample: bool = False,
     draws: int | None = None,
@@ -41,7 +41,7 @@ def ogive(
 
     `records` is a path or a data frame. `x` names its column of sizes, and `y` that of stages, of which
     `mature` lists those that count as mature; without `mature`, `y` holds 0 or 1. `count` names a column
-    of the number of animals in each row. With `plateau` the curve may level off below 1.
+    of the number of animals in each row. With `estimate_scale` the curve may level off below 1.
     """
     if draws is not None and not sample:
         raise InputError(Problem("", "draws", "only NUTS makes draws; ask for it too."))
@@ -49,7 +49,7 @@ def ogive(
     stages = _stages(table, y, [mature] if isinstance(mature, str) else mature)
     frame = _read_animals(table, x, y, by, count, stages)
     groups = frame["group"].cat.categories.rename(table.find(by) if by else "group")
-    target = _target(frame, groups, plateau)
+    target = _target(frame, groups, estimate_scale)
     mode = find_mode(target, progress=progress)
     posterior = Sampling(draws, seed).run(target, mode, progress or silent) if sample else None
     warnings += [*mode.messages, *(posterior.messages if posterior else ())]
@@ -68,7 +68,7 @@ def ogive(
         x=table.find(x),
         y=table.find(y),
         stages=stages,
-        plateau=plateau,
+        estimate_scale=estimate_scale,
         records=frame,
         log_likelihood=-float(mode.objective),
         sampler=posterior.diagnostics if posterior else None,
@@ -133,7 +133,7 @@ def _why_no_ogive(sizes: pd.Series, mature: pd.Series, immature: pd.Series) -> s
     return None
 
 
-def _target(frame: pd.DataFrame, groups: pd.Index, plateau: bool) -> Target:
+def _target(frame: pd.DataFrame, groups: pd.Index, estimate_scale: bool) -> Target:
     """Parameters are [PER_GROUP, group], flattened."""
     group = frame["group"].cat.codes.to_numpy(int)
     x, animals, mature = frame[["x", "animals", "mature"]].to_numpy(float).T
@@ -144,13 +144,13 @@ def _target(frame: pd.DataFrame, groups: pd.Index, plateau: bool) -> Target:
     midway = (mean(x, mature) + mean(x, animals - mature)) / 2
     spread, ones = np.sqrt(mean((x - mean(x, animals)[group]) ** 2, animals)), np.ones(len(groups))
     return Target(
-        function=_with_plateau if plateau else _rising_to_one,
+        function=_with_plateau if estimate_scale else _rising_to_one,
         data=(x, mature, animals - mature, group),
         names=tuple(f"{name}[{label}]" for name in PER_GROUP for label in groups),
-        start=np.concatenate([midway, spread, (0.8 if plateau else 1.0) * ones]),
+        start=np.concatenate([midway, spread, (0.8 if estimate_scale else 1.0) * ones]),
         lower=np.concatenate([-np.inf * ones, _NARROWEST * spread, _LEAST_SCALE * ones]),
         upper=np.concatenate([np.inf * ones, np.inf * ones, ones]),
-        phase=np.repeat([1, 1, int(plateau)], len(groups)),
+        phase=np.repeat([1, 1, int(estimate_scale)], len(groups)),
     )
 
 

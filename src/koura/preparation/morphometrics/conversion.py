@@ -137,7 +137,7 @@ def convert(
 
     `records` is a path or a data frame, and `x`, `y` and `by` name its columns. `measurement_sd` is the
     assumed sd of the error in log x. `limit` is a size limit in x to convert: one for all, or by group.
-    The `family` of errors is "student-t" or "lognormal" on the log scale, or "normal" in y itself.
+    The `family` of errors is "log_student_t" or "lognormal" on the log scale, or "normal" in y itself.
     """
     if family not in FAMILIES:
         raise InputError(Problem("", "family", f"there is no {family!r}. {nearest(family, FAMILIES)}"))

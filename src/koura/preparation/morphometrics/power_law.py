@@ -20,7 +20,7 @@ from jax.scipy import stats
 from koura.framework.engine.target import Target
 from koura.preparation.morphometrics import normal_law
 
-STUDENT = "student-t"
+STUDENT = "log_student_t"
 _NORMAL = {"lognormal": normal_law.lognormal, "normal": normal_law.normal}
 FAMILIES = (STUDENT, *_NORMAL)
 PER_GROUP = ("level", "b", "sigma")  # `level` is log y at the group's mean log x

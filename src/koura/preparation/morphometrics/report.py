@@ -13,7 +13,7 @@ from koura.reports import style
 from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
 
 _ERRORS = {
-    "student-t": "Errors on the log scale are Student-t, with scale sigma and nu degrees of freedom.",
+    "log_student_t": "Errors on the log scale are Student-t, with scale sigma and nu degrees of freedom.",
     "lognormal": "Errors on the log scale are normal, with an sd of sigma.",
     "normal": "Errors are normal, with an sd of sigma at every size.",
 }

@@ -17,7 +17,7 @@ class BinnedNormal(Curve):
 
     mean: Value = number("The mean size.", unit="length", valid=POSITIVE, varies_by=NOT_BY_BIN)
     cv: Value = number("The sd over the mean.", valid=POSITIVE, varies_by=NOT_BY_BIN)
-    tails_at: float | None = setting(
+    cutoff: float | None = setting(
         "All that lies more than this many sds from the mean joins the bin there.",
         float,
         None,
@@ -43,6 +43,6 @@ class BinnedNormal(Curve):
     def _between(self, inner_edges: Value) -> Value:
         score = (inner_edges / self.mean - 1) / self.cv
         below = normal_cdf(score, self.normal_cdf)
-        if self.tails_at is not None:
-            below = jnp.where(jnp.abs(score) > self.tails_at, 1.0 * (score > 0), below)
+        if self.cutoff is not None:
+            below = jnp.where(jnp.abs(score) > self.cutoff, 1.0 * (score > 0), below)
         return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)

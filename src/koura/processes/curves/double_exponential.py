@@ -25,7 +25,7 @@ class DoubleExponential(Curve):
     at_first: Value = number("The value at the first point.", valid=POSITIVE)
     at_middle: Value = number("The value where they meet.", valid=POSITIVE)
     at_last: Value = number("The value at the last point.", valid=POSITIVE)
-    beyond: Value | None = number(
+    after_last: Value | None = number(
         "The value past the last point. Default: the exponential carries on.", None, valid=POSITIVE
     )
 
@@ -33,7 +33,7 @@ class DoubleExponential(Curve):
         left = x <= self.middle
         end, at_end = jnp.where(left, self.first, self.last), jnp.where(left, self.at_first, self.at_last)
         curve = self.at_middle * (at_end / self.at_middle) ** ((x - self.middle) / (end - self.middle))
-        return curve if self.beyond is None else jnp.where(x > self.last, self.beyond, curve)
+        return curve if self.after_last is None else jnp.where(x > self.last, self.after_last, curve)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)

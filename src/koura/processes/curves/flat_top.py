@@ -15,7 +15,7 @@ class FlatTop(Curve):
 
     rising = exp(-(x - peak)^2 / rise); falling = exp(-(x - falls_from)^2 / fall)
 
-    With `first` or `last`, that side is stretched to pass through the value. Methot & Wetzel (2013).
+    With `at_first` or `at_last`, that side is stretched to pass through the value. Methot & Wetzel (2013).
     """
 
     peak: Value = number("Where the top begins.", unit="age or length")
@@ -23,12 +23,12 @@ class FlatTop(Curve):
     rise: Value = number("The square of the distance before the top at which it is 1/e.", valid=POSITIVE)
     fall: Value = number("The same, after the top.", valid=POSITIVE)
     span: tuple[float, float] = setting(
-        "Where `first` and `last` hold. It is level after the second.", float, pair=True
+        "Where `at_first` and `at_last` hold. It is level after the second.", float, pair=True
     )
-    first: Value | None = number("The value at the start of `span`.", None, valid=NON_NEGATIVE)
-    last: Value | None = number("The value at its end.", None, valid=NON_NEGATIVE)
-    height: Value = number("The value of the top.", 1.0, valid=NON_NEGATIVE)
-    below: Value | None = number(
+    at_first: Value | None = number("The value at the start of `span`.", None, valid=NON_NEGATIVE)
+    at_last: Value | None = number("The value at its end.", None, valid=NON_NEGATIVE)
+    at_peak: Value = number("The value of the top.", 1.0, valid=NON_NEGATIVE)
+    before_first: Value | None = number(
         "The value before `span`. Default: it falls to zero there, as the square of x.",
         None,
         valid=NON_NEGATIVE,
@@ -37,20 +37,21 @@ class FlatTop(Curve):
     def shape(self, x: Value) -> Value:
         start, end = self.span
         within = jnp.clip(x, start, end)
-        rising = self._side(within, self.peak, self.rise, start, self.first)
-        falling = self._side(within, self.falls_from, self.fall, end, self.last)
+        rising = self._side(within, self.peak, self.rise, start, self.at_first)
+        falling = self._side(within, self.falls_from, self.fall, end, self.at_last)
         risen, fallen = (_past(within - point) for point in (self.peak, self.falls_from))
-        values = (1 - risen) * rising + risen * ((1 - fallen) * self.height + fallen * falling)
-        if self.below is not None:
-            return jnp.where(x < start, self.below, values)
+        values = (1 - risen) * rising + risen * ((1 - fallen) * self.at_peak + fallen * falling)
+        if self.before_first is not None:
+            return jnp.where(x < start, self.before_first, values)
         return values * jnp.minimum(x / start, 1) ** 2 if start > 0 else values
 
     def _side(self, x: Value, top: Value, width: Value, end: float, at_end: Value | None) -> Value:
         exponent = -((x - top) ** 2) / width
         if at_end is None:
-            return self.height * jnp.exp(exponent)
+            return self.at_peak * jnp.exp(exponent)
         whole = jnp.expm1(-((end - top) ** 2) / width)
-        return self.height + (at_end - self.height) * jnp.expm1(exponent) / jnp.where(whole < 0, whole, -1.0)
+        whole = jnp.where(whole < 0, whole, -1.0)
+        return self.at_peak + (at_end - self.at_peak) * jnp.expm1(exponent) / whole
 
 
 def _past(distance: Value) -> Value:

@@ -16,7 +16,7 @@ from koura.framework.components.resolver import Resolver
 
 
 @component("formula")
-class Written(Curve):
+class FormulaCurve(Curve):
     """Any formula of x, the age or length, for a shape that no other curve has."""
 
     formula: str = setting('As in "most * logistic((x - midpoint) / width)".', str)

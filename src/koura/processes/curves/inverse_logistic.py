@@ -6,7 +6,7 @@ from koura.processes.curves.logistic import cutoff_key, rising
 
 
 @component("inverse_logistic")
-class InverseLogisticCurve(Curve):
+class InverseLogistic(Curve):
     """Falls from 1 to 0, as the probability of moulting does with size.
 
     1 / (1 + 19^((x - midpoint) / to_95))

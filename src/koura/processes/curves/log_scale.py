@@ -17,10 +17,8 @@ from koura.framework.components.resolver import Resolver
 
 @component()
 class OnLogScale(Curve):
-    relative_to: str = choice(
-        "What is subtracted from the logarithms: their largest or their mean.", "peak", "mean"
-    )
-    relative_over: tuple[float, float] | None = setting(
+    normalised_by: str = choice("What the curve is divided by.", "peak", "geometric_mean")
+    normalised_over: tuple[float, float] | None = setting(
         "The ages or lengths among which that is found. Default: all.", float, None, pair=True
     )
 
@@ -29,9 +27,9 @@ class OnLogScale(Curve):
 
     def shape(self, x: Value) -> Value:
         logs = self.logs(x)
-        low, high = self.relative_over or (-math.inf, math.inf)
+        low, high = self.normalised_over or (-math.inf, math.inf)
         inside = (x >= low) & (x <= high)
-        if self.relative_to == "peak":
+        if self.normalised_by == "peak":
             return jnp.exp(logs - jnp.where(inside, logs, -jnp.inf).max(axis=-1, keepdims=True))
         return jnp.exp(
             logs - (logs * inside).sum(axis=-1, keepdims=True) / inside.sum(axis=-1, keepdims=True)
@@ -40,10 +38,10 @@ class OnLogScale(Curve):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         bins = midpoints(grid.lengths) if self.over == "length" and grid.lengths else grid.bins
-        if self.relative_over and self.over != "mean_length":
-            low, high = self.relative_over
+        if self.normalised_over and self.over != "mean_length":
+            low, high = self.normalised_over
             if not np.any((bins >= low) & (bins <= high)):
-                yield "relative_over", f"no bin lies between {low:g} and {high:g}"
+                yield "normalised_over", f"no bin lies between {low:g} and {high:g}"
 
 
 @component("walk")

@@ -47,7 +47,7 @@ def _catches(run: Run, table: pd.DataFrame) -> Table:
     titles = [projections[name].title or name for name in table["projection"]]
     rows = ["Projection", "Year", *(["Fleet"] if table["fleet"].nunique() > 1 else [])]
     shown = table.assign(Projection=titles, Year=table["year"], Fleet=table["fleet"], cell=cells).pivot_table(
-        "cell", rows, "quantity", aggfunc="first", sort=False
+        "cell", rows, "measure", aggfunc="first", sort=False
     )
     shown = shown.rename(columns=lambda name: name.replace("_", " ").capitalize()).rename_axis(columns=None)
     caption = f"The first years of each rule: {'medians' if sampled else 'estimates'} and 90% intervals."

@@ -13,8 +13,8 @@ from koura.framework.components.resolver import Resolver
 from koura.processes.curves.product import Composite
 
 
-@component("mean_ahead")
-class MeanAhead(Composite):
+@component("projected_as_mean")
+class ProjectedAsMean(Composite):
     """Another curve, which in projected years is its own mean over some of the model's."""
 
     of: Curve = part("The curve, over age alone or length alone.", "curve")

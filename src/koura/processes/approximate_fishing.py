@@ -13,22 +13,22 @@ _MOST_AT_FIRST, _STEEPNESS = 0.95, 30  # of the first guess at a share killed, a
 _CLOSE_ENOUGH = 1e-3  # of a catch
 
 
-@component("tuned_fishing")
-class TunedFishing(Fishing):
-    """Baranov's equation, with rates that are tuned a few times towards the catches: the hybrid method.
+@component("approximate_fishing")
+class ApproximateFishing(Fishing):
+    """Baranov's equation, solved for the catches in a fixed number of iterations: the hybrid method.
 
     It starts from Pope's approximation, with V the weight that the fleet could land midway:
     rate = -ln(1 - catch / (V + catch / 10))
 
-    Each step scales all rates by the ratio of the catches asked to those taken. With V the mean weight under
-    that mortality, it then sets:
+    Each iteration scales all rates by the ratio of the catches asked to those taken. With V the mean weight
+    under that mortality, it then sets:
     rate = catch / V
 
-    The higher F is, the more steps it needs. A catch that is missed by over 0.1% counts as a shortfall, as
-    one that is capped does. `fishing` takes catches exactly. Methot & Wetzel (2013).
+    The higher F is, the more iterations it needs. A catch that is missed by over 0.1% counts as a shortfall,
+    as one that is capped does. `fishing` takes catches exactly. Methot & Wetzel (2013).
     """
 
-    steps: int = setting("How many times the rates are tuned.", int, 4, valid=Range(0, 100))
+    iterations: int = setting("How many times the rates are improved.", int, 4, valid=Range(0, 100))
 
     def resolve(self, resolver: Resolver) -> Self:
         if self.method != "baranov":
@@ -41,12 +41,12 @@ class TunedFishing(Fishing):
         given = prepared.get("harvest_rate", 0.0)
         at_rates = {key: array for key, array in prepared.items() if key != "catch"}
         left, outputs = super().step(
-            numbers, at_rates | {"harvest_rate": given + self._tuned(numbers, prepared)}
+            numbers, at_rates | {"harvest_rate": given + self._rates(numbers, prepared)}
         )
         asked, taken = prepared["catch"] + given * outputs["vulnerable"], outputs["taken"]
         return left, outputs | {"asked": taken + _beyond(asked - taken, _CLOSE_ENOUGH * prepared["catch"])}
 
-    def _tuned(self, numbers: Array, prepared: Arrays) -> Array:
+    def _rates(self, numbers: Array, prepared: Arrays) -> Array:
         """[fleet, area]."""
         catch, given = prepared["catch"], prepared.get("harvest_rate", 0.0)
         natural = prepared.get("natural", 0.0)
@@ -54,14 +54,14 @@ class TunedFishing(Fishing):
         def mean_weight(rate: Array) -> Array:
             return _vulnerable(numbers * _mean_survival(natural + _pressure(rate, prepared)), prepared)
 
-        def tune(_: int, rate: Array) -> Array:
+        def improve(_: int, rate: Array) -> Array:
             taken = jnp.sum(rate * mean_weight(rate + given), axis=0, keepdims=True)
             scaled = (rate + given) * (catch.sum(axis=0, keepdims=True) / (taken + _TINY))
             return catch / (mean_weight(scaled * self._share_allowed(scaled, prepared)) + _TINY)
 
         share = catch / (_vulnerable(numbers * jnp.exp(-natural / 2), prepared) + catch / 10 + _TINY)
         share += (_MOST_AT_FIRST - share) * jax.nn.sigmoid(_STEEPNESS * (share - _MOST_AT_FIRST))
-        return jax.lax.fori_loop(0, self.steps, tune, -jnp.log1p(-share) * (catch > 0))
+        return jax.lax.fori_loop(0, self.iterations, improve, -jnp.log1p(-share) * (catch > 0))
 
 
 def _beyond(gap: Array, slack: Array) -> Array:

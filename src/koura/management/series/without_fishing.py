@@ -6,7 +6,6 @@ import attrs
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import component
 from koura.framework.components.history import History
-from koura.framework.components.keys import setting
 from koura.framework.components.type_names import unpublished
 from koura.framework.engine.dynamics import Engine
 from koura.framework.engine.equilibrium import equilibrium, one_year
@@ -14,22 +13,23 @@ from koura.management.references.spans import changed
 from koura.management.series.compared import Compared, no_fishing
 
 
-@component("unfished")
-class Unfished(Compared):
+@component("without_fishing")
+class WithoutFishing(Compared):
     """Dynamic B0: a measure as it would have been with no fishing, from the unfished state of the first year.
 
     Biology, deviations and process errors are as they were, and recruitment follows its stock-recruit curve.
     At a reference point it is the unfished equilibrium under that biology. MacCall et al. (1985).
     """
 
-    as_share: bool = setting("Give the measure itself over this: the dynamic depletion.", bool, False)
-
     def series(self, history: History, *, yearly: bool = False, areas: Sequence[str] | None = None) -> Array:
-        unfished = self.read(history.grid.once(history, "unfished", lambda: _rerun(history)), yearly, areas)
-        return self.read(history, yearly, areas) / unfished if self.as_share else unfished
+        return self.read(without_fishing(history), yearly, areas)
 
     def own_unit(self, weight_unit: str) -> str:
-        return self.of.unit_in(weight_unit) if self.of and not self.as_share else ""
+        return self.of.unit_in(weight_unit) if self.of else ""
+
+
+def without_fishing(history: History) -> History:
+    return history.grid.once(history, "unfished", lambda: _rerun(history))
 
 
 def _rerun(history: History) -> History:
