@@ -111,7 +111,8 @@ class DeviationSeries(Component):
         model's.
         """
         address, grid = f"{self.address}.years", resolver.grid
-        if self.address != f"process.{resolver.section('initial').get('cohorts')}.strength.deviations":
+        process = resolver.section("initial").get("cohort_strengths")
+        if self.address != f"process.{process}.strength.deviations":
             return resolver.years(address, self.years or ("first", "last"))
         first, last = (
             year for year, _ in resolver.pair(address, self.years or ("first", "last"), resolver.time)
