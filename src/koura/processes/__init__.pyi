@@ -7,8 +7,8 @@ from koura.framework.components.futures import Resample as Resample
 from koura.processes.ageing import Ageing as Ageing
 from koura.processes.approximate_fishing import ApproximateFishing as ApproximateFishing
 from koura.processes.cohort_growth import ByCohort as ByCohort
-from koura.processes.curves.binned_gamma import BinnedGamma as BinnedGamma
-from koura.processes.curves.binned_normal import BinnedNormal as BinnedNormal
+from koura.processes.curves.binned import BinnedGamma as BinnedGamma
+from koura.processes.curves.binned import BinnedNormal as BinnedNormal
 from koura.processes.curves.double_exponential import DoubleExponential as DoubleExponential
 from koura.processes.curves.double_normal import DoubleNormal as DoubleNormal
 from koura.processes.curves.exponential import Exponential as Exponential

@@ -5,17 +5,23 @@ import math
 import jax
 import numpy as np
 import pytest
+from scipy.stats import norm
 from support.models import tiny_model
 
 from koura.errors import InputError
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
+from koura.processes.curves.binned import BinnedNormal
 from koura.processes.curves.exponential import Exponential
 from koura.processes.curves.logistic import Logistic
+from koura.processes.curves.lorenzen import Lorenzen
+from koura.processes.curves.over_lengths import MeanOverLengths, MeanPower
 from koura.processes.curves.piecewise import Piecewise
 from koura.processes.curves.power import Power
 from koura.processes.curves.product import Product
 from koura.processes.curves.splice import Splice
+from koura.processes.curves.switch import Switch
+from koura.processes.given_lengths import GivenLengths
 from koura.processes.length_at_age import VonBertalanffy
 
 LENGTHS = np.arange(1.5, 181)
@@ -111,4 +117,40 @@ def test_a_curve_over_length_cannot_vary_by_age(tmp_path, inside):
     curve = {"type": "product", "of": {"fall": curve}} if inside else curve
     changes = {"population.lengths": [0, 50, 100], "measure.stock.selectivity": curve | {"over": "length"}}
     with pytest.raises(InputError, match="values by bin are by age"):
+        tiny_model(tmp_path, "age", changes)
+
+
+SPREAD = Grid(ages=(1, 2), length_at_age=GivenLengths(lengths=[10, 30], cv=0.5))
+QUARTILE = 0.5 * norm.ppf(0.75)
+
+
+@pytest.mark.parametrize(
+    ("inner", "grid", "expected"),
+    [
+        (MeanPower(a=1, b=2), SPREAD, [125, 1125]),
+        (MeanOverLengths(of=Power(a=1, b=2), points=2), SPREAD, np.array([100, 900]) * (1 + QUARTILE**2)),
+        (Lorenzen(gain=30, reference_ages=(2, 2)), SPREAD, [2, 1]),
+        (BinnedNormal(mean=20, cv=0.2), Grid(sizes=(10, 20, 60)), [0.5, 0.5]),
+    ],
+)
+def test_a_curve_that_needs_the_grid_is_the_same_inside_a_product(inner, grid, expected):
+    switch = Switch(of={"all": inner}).on(grid)
+    for held in (inner, switch):
+        product = Product(of=(held, Exponential(decline=0)), over="length", scale=2)
+        np.testing.assert_allclose(product.profile(grid).by_bin.ravel(), 2 * np.array(expected))
+
+
+@pytest.mark.parametrize(
+    "outer",
+    [
+        {"type": "product", "of": ["inner"], "peak_at_one": True},
+        {"type": "shared_peak", "of": ["inner"]},
+        {"type": "projected_as_mean", "of": "inner", "years": [2001, 2002]},
+        {"type": "splice", "onto": "inner", "points": {"1": 0}, "joins_at": 30},
+        {"type": "mean_over_lengths", "of": "inner"},
+    ],
+)
+def test_such_a_curve_is_refused_where_only_its_shape_would_be_read(tmp_path, outer):
+    changes = {"curve.inner": {"type": "mean_power", "a": 1, "b": 3}, "measure.stock.weight": outer}
+    with pytest.raises(InputError, match="cannot hold a curve of type mean_power"):
         tiny_model(tmp_path, "age", changes)

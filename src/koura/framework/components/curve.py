@@ -34,6 +34,8 @@ class Curve(Component):
     has_section = True
     must_be_used = True
     usually_over: ClassVar[str] = "age"
+    # Whether its values need more than x, such as the spread of lengths, so that only `profile` gives them.
+    needs_grid: ClassVar[bool] = False
 
     over: str | None = setting(
         "What the curve is a function of, in an age model. `length` is the mean length at age unless the "

@@ -21,6 +21,7 @@ class Lorenzen(Curve):
     """
 
     usually_over = "mean_length"
+    needs_grid = True
 
     gain: Value = number("As above.", unit="length", varies_by=NOT_BY_BIN)
     reference_ages: tuple[int, int] = setting(

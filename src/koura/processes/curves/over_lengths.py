@@ -10,6 +10,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import Range, part, setting
 from koura.framework.components.profile import Profile
 from koura.processes.curves.power import Power
+from koura.processes.curves.product import faults_of_reshaping
 from koura.processes.length_at_age import NormalAtAge
 from koura.processes.length_switch import LengthSwitch
 
@@ -22,6 +23,8 @@ class MeanPower(Power):
 
     Casal2 user manual, length-weight relationship.
     """
+
+    needs_grid = True
 
     def profile(self, grid: Grid) -> Profile:
         lengths = grid.length_at_age
@@ -43,6 +46,7 @@ class MeanOverLengths(Curve):
     """
 
     usually_over = "length"
+    needs_grid = True
 
     of: Curve = part("The curve, which is read as a function of length.", "curve")
     points: int = setting("How many quantiles.", int, 5, valid=Range(1, 100))
@@ -62,6 +66,7 @@ class MeanOverLengths(Curve):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from _faults(self, grid)
+        yield from faults_of_reshaping("of", self.of)
 
 
 def _faults(curve: Curve, grid: Grid) -> Iterator[tuple[str, str]]:

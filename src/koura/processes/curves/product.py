@@ -13,6 +13,23 @@ from koura.framework.components.keys import part
 from koura.framework.components.profile import Profile
 
 
+def needing_grid(curve: Curve) -> Curve | None:
+    """The curve, or one at any depth inside it, that `shape` alone would get wrong."""
+    if isinstance(curve, Composite):
+        return next(filter(None, map(needing_grid, curve.inner())), None)
+    return curve if type(curve).needs_grid else None
+
+
+def faults_of_reshaping(key: str, curve: Curve) -> Iterator[tuple[str, str]]:
+    """For a curve that is read by its `shape`."""
+    if found := needing_grid(curve):
+        cause = f"cannot hold a curve of type {found.type_name}"
+        yield (
+            key,
+            f"{cause}, which may stand only alone, in a `switch` or in a `product` that is not rescaled",
+        )
+
+
 @component()
 class Composite(Curve):
     """A curve made from others, which it follows in being over age or over length."""
@@ -37,7 +54,8 @@ class Composite(Curve):
         return Curve.profile(attrs.evolve(self, over=min(self.axes())), grid)
 
     def _inheriting(self) -> Iterator[Curve]:
-        return (attrs.evolve(curve, over=curve.over or self.over) for curve in self.inner())
+        for curve in self.inner():
+            yield curve if type(curve).needs_grid else attrs.evolve(curve, over=curve.over or self.over)
 
 
 @component("product")
@@ -51,16 +69,21 @@ class Product(Composite):
     def inner(self) -> tuple[Curve, ...]:
         return self.of
 
+    def rescales(self) -> bool:
+        return bool(self.peak_at_one or self.mean_one_over)
+
     def shape(self, x: Value) -> Value:
         return math.prod(curve(x) for curve in self.of)
 
     def profile(self, grid: Grid) -> Profile:
-        if not self.mixed(grid):
+        if not (self.mixed(grid) or needing_grid(self)):
             return super().profile(grid)
         profiles = (curve.profile(grid) for curve in self._inheriting())
         return functools.reduce(operator.mul, profiles) * self.scale
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        if self.mixed(grid) and (self.peak_at_one or self.mean_one_over):
-            yield "of", "curves over both age and length cannot be rescaled together"
+        if self.rescales():
+            yield from faults_of_reshaping("of", self)
+            if self.mixed(grid):
+                yield "of", "curves over both age and length cannot be rescaled together"

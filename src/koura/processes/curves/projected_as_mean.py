@@ -10,7 +10,7 @@ from koura.framework.components.curve import Curve
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, part, setting
 from koura.framework.components.resolver import Resolver
-from koura.processes.curves.product import Composite
+from koura.processes.curves.product import Composite, faults_of_reshaping
 
 
 @component("projected_as_mean")
@@ -42,5 +42,6 @@ class ProjectedAsMean(Composite):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
+        yield from faults_of_reshaping("of", self)
         if self.mixed(grid):
             yield "of", "is over both age and length; take the mean of each part"

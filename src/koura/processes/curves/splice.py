@@ -11,7 +11,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, labels, part, setting
 from koura.framework.components.resolver import Resolver
 from koura.processes.curves.piecewise import Piecewise
-from koura.processes.curves.product import Composite
+from koura.processes.curves.product import Composite, faults_of_reshaping
 
 
 @component("splice")
@@ -54,6 +54,7 @@ class Splice(Composite, Piecewise):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
+        yield from faults_of_reshaping("onto", self)
         axes = self.axes()
         if self.mixed(grid) or (grid.structure == "age" and self.over not in (None, *axes)):
             yield "onto", "must be over age alone or length alone, as the points are"

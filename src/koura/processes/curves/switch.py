@@ -59,8 +59,8 @@ class Switch(Composite):
 
     def profile(self, grid: Grid) -> Profile:
         by_bin, by_length = self.constant, None
-        for mask, curve in zip(self.masks, self.curves, strict=True):
-            profile = attrs.evolve(curve, over=curve.over or self.over).profile(grid)
+        for mask, curve in zip(self.masks, self._inheriting(), strict=True):
+            profile = curve.profile(grid)
             by_bin = by_bin + mask * profile.by_bin
             if profile.by_length is not None:
                 by_length = (1 - mask) * (1.0 if by_length is None else by_length) + mask * profile.by_length
