@@ -3,15 +3,21 @@
 import math
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.optimize import brentq
+from support.models import tiny_model
 
+from koura.errors import InputError
+from koura.framework.components.alone import alone
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
 from koura.processes.cohort_growth import ByCohort
 from koura.processes.curves.lorenzen import Lorenzen
+from koura.processes.curves.over_lengths import MeanPower
 from koura.processes.given_lengths import GivenLengths
+from koura.processes.length_switch import LengthSwitch
 from koura.processes.staged_growth import Cessation, TwoPoint
 
 AGES = Grid(ages=range(6))
@@ -68,3 +74,36 @@ def test_lorenzen_mortality_is_one_at_its_reference_age():
     grid = Grid(ages=(1, 2, 3), length_at_age=GivenLengths(lengths=[10, 30, 90]))
     found = Lorenzen(gain=30, reference_ages=(2, 2)).profile(grid).by_bin.ravel()
     assert_allclose(found, [2, 1, np.log2(4 / 3)])
+
+
+def test_a_spread_given_as_an_sd_counts_in_the_mean_weight_of_a_switch():
+    forms = {"a": TwoPoint(**HALVING, sd=3), "b": TwoPoint(**HALVING | {"at_birth": 0}, cv=0.5)}
+    axes = {"ages": range(3), "categories": ("a", "b")}
+    grid = Grid(**axes, length_at_age=alone(LengthSwitch(of=forms), Grid(**axes)))
+    squares = MeanPower(a=1, b=2).profile(grid).by_bin[0, 0, 0]  # mean^2 + sd^2
+    assert_allclose(squares, [[25, 153, 409], [0, 125, 500]])
+
+
+TWO_POINT = {"type": "two_point", **HALVING}
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        (TWO_POINT | {"shift_in_sds": 1}, "shift_in_sds: needs `cv` or `sd`"),
+        (TWO_POINT | {"type": "by_cohort", "sd": {"by": "year", "value": 3, "2004+": 5}}, "the first year's"),
+        (
+            {
+                "type": "switch",
+                "of": {"all": TWO_POINT | {"plus_group_gain": 0.5}},
+                "plus_group_mortality": 0.3,
+            },
+            "contradicts the size",
+        ),
+    ],
+)
+def test_keys_of_growth_that_could_not_act_are_refused(tmp_path, written, message):
+    inherited = [f"population.length_at_age.{key}" for key in ("plus_group_stops_growing", "cv")]
+    gone = inherited[:1] if written["type"] == "switch" else inherited
+    with pytest.raises(InputError, match=message):
+        tiny_model(tmp_path, "age", {"population.length_at_age": written, "remove": gone})

@@ -37,8 +37,7 @@ class ByCohort(TwoPoint):
     changes_from: int | None = setting("Until this year, lengths stay as in the first.", int, None)
     carried_from: int | None = setting(
         "The first age that has its cohort's length; the younger follow each year's curve. "
-        "Default: the first "
-        "age above t1.",
+        "Default: the first age above t1.",
         int,
         None,
         valid=NON_NEGATIVE,
@@ -72,6 +71,9 @@ class ByCohort(TwoPoint):
         for key in ("L1", "L2", "k"):
             if varies(getattr(self, key), "season"):
                 yield key, "may vary by year, but not by season"
+        for key in ("cv", "cv_last", "sd", "sd_last"):
+            if key in self._yearly():
+                yield key, "cannot vary by year, since each age keeps the first year's"
         if self.growth_multiplier is not None and not varies(self.growth_multiplier, "year"):
             yield "growth_multiplier", "must vary by year; to change all growth, change `k`"
 

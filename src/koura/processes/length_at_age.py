@@ -14,7 +14,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import POSITIVE, as_cells, choice, number, setting
 from koura.processes.normal_cdf import cdf_choice, normal_cdf
 
-_SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
+SMALLEST_SD = 1e-6  # at age t0 every animal has no length, and no spread
 
 
 @component()
@@ -44,6 +44,10 @@ class NormalAtAge(LengthAtAge):
     def lognormal(self) -> bool:
         return self.distribution == "lognormal"
 
+    @property
+    def has_spread(self) -> bool:
+        return self.cv is not None
+
     def __call__(self, age: Value) -> Value:
         """The mean length at these ages."""
         return alone(self, Grid()).mean(as_cells(age))
@@ -69,9 +73,9 @@ class NormalAtAge(LengthAtAge):
         """Of lengths, or of their logarithms."""
         mean, cv = self.mean_in(grid), self.cv_in(grid)
         if not self.lognormal:
-            return mean, jnp.maximum(cv * mean, _SMALLEST_SD)
+            return mean, jnp.maximum(cv * mean, SMALLEST_SD)
         variance = jnp.log1p(cv**2)
-        return jnp.log(jnp.maximum(mean, _SMALLEST_SD)) - variance / 2, jnp.sqrt(variance)
+        return jnp.log(jnp.maximum(mean, SMALLEST_SD)) - variance / 2, jnp.sqrt(variance)
 
     def shares(self, grid: Grid) -> Array:
         centre, sd = self._centre_and_sd(grid)
@@ -88,11 +92,11 @@ class NormalAtAge(LengthAtAge):
         yield from super().check(grid)
         if grid.structure != "age":
             yield "", "only an age model has lengths at age"
-        elif grid.lengths and self.cv is None:
+        elif grid.lengths and not self.has_spread:
             yield "cv", "is needed to spread ages over `population.lengths`"
         elif self.truncate_at is not None and self.normal_cdf != "exact":
             yield "normal_cdf", "cannot be used with `truncate_at`"
-        elif self.cv_last is not None and self.cv is None:
+        elif self.cv_last is not None and not self.has_spread:
             yield "cv", "is needed with `cv_last`"
 
 

@@ -36,16 +36,22 @@ class LengthSwitch(LengthAtAge):
             if form.plus_group_mortality is not None:
                 cause = f"belongs to {self.address}, where it may vary by {self.by}"
                 raise resolver.error(f"{form.address}.plus_group_mortality", cause)
-        return attrs.evolve(self, of={}, forms=forms, masks=tuple(levels.values()))
+            if self.plus_group_mortality is not None and form.plus_group_stops_growing:
+                cause = f"contradicts the size that {form.address} gives its plus group; keep one"
+                raise resolver.error(f"{self.address}.plus_group_mortality", cause)
+        settled = self.plus_group_stops_growing or all(form.plus_group_stops_growing for form in forms)
+        return attrs.evolve(
+            self, of={}, forms=forms, masks=tuple(levels.values()), plus_group_stops_growing=settled
+        )
 
     def mean_in(self, grid: Grid) -> Value:
         return self._each(lambda form: form.mean_in(grid))
 
     def cv_in(self, grid: Grid) -> Value:
-        return self._each(lambda form: 0.0 if form.cv is None else form.cv_in(grid))
+        return self._each(lambda form: form.cv_in(grid) if form.has_spread else 0.0)
 
     def at_score(self, grid: Grid, score: float) -> Value:
-        return self._each(lambda form: form.mean_in(grid) if form.cv is None else form.at_score(grid, score))
+        return self._each(lambda form: form.at_score(grid, score) if form.has_spread else form.mean_in(grid))
 
     def shares(self, grid: Grid) -> Array:
         pairs = zip(self.masks, self.forms, strict=True)

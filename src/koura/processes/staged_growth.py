@@ -13,7 +13,7 @@ from koura.framework.components.component import component
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import ANY, FRACTION, NON_NEGATIVE, POSITIVE, choice, number, setting
 from koura.framework.components.resolver import Resolver
-from koura.processes.length_at_age import NormalAtAge
+from koura.processes.length_at_age import SMALLEST_SD, NormalAtAge
 
 
 def _steady(about: str, default: float | None = None, **details: object) -> Value:
@@ -59,6 +59,10 @@ class Staged(NormalAtAge):
         """Some years later, for animals of this length and age."""
         raise NotImplementedError
 
+    @property
+    def has_spread(self) -> bool:
+        return not (self.cv is None and self.sd is None)
+
     def resolve(self, resolver: Resolver) -> Self:
         if self.t2 is not None and self.t2 <= self.t1:
             raise resolver.error(f"{self.address}.t2", "must be above `t1`")
@@ -71,10 +75,10 @@ class Staged(NormalAtAge):
         return attrs.evolve(self, plus_group_stops_growing=True)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
-        if self.sd is None:
-            yield from super().check(grid)
-        elif grid.structure != "age":
-            yield "", "only an age model has lengths at age"
+        yield from super().check(grid)
+        for key in ("added_sd", "shift_in_sds", "sd_multiplier"):
+            if getattr(self, key) is not None and not self.has_spread:
+                yield key, "needs `cv` or `sd`"
         if self.sd is not None and not (self.cv is None and self.cv_last is None):
             yield "sd", "takes the place of `cv` and `cv_last`; keep one kind"
         if self.sd is None and self.sd_last is not None:
@@ -110,7 +114,7 @@ class Staged(NormalAtAge):
 
     def cv_in(self, grid: Grid) -> Value:
         centre, sd = self._centre_and_sd(grid)
-        return jnp.sqrt(jnp.expm1(sd**2)) if self.lognormal else sd / centre
+        return jnp.sqrt(jnp.expm1(sd**2)) if self.lognormal else sd / jnp.maximum(centre, SMALLEST_SD)
 
     def spread(self, grid: Grid, central: Value) -> Value:
         """The cv or sd of each age."""
@@ -134,10 +138,9 @@ class Staged(NormalAtAge):
     def _centre_and_sd(self, grid: Grid) -> tuple[Value, Value]:
         sd = self._sd(grid, central := self.central(grid))
         mean = central if self.shift_in_sds is None else central + self.shift_in_sds * sd
-        sd = jnp.maximum(sd if self.sd_multiplier is None else sd * self.sd_multiplier, 1e-6) * np.ones(
-            mean.shape
-        )
-        return (jnp.log(jnp.maximum(mean, 1e-6)) - sd**2 / 2 if self.lognormal else mean), sd
+        sd = sd if self.sd_multiplier is None else sd * self.sd_multiplier
+        sd = jnp.maximum(sd, SMALLEST_SD) * np.ones(mean.shape)
+        return (jnp.log(jnp.maximum(mean, SMALLEST_SD)) - sd**2 / 2 if self.lognormal else mean), sd
 
 
 @component("two_point")
@@ -189,7 +192,7 @@ class Cessation(Staged):
     Maunder et al. (2018).
     """
 
-    rate: Value = number("That of the young.", unit="length a year", valid=POSITIVE, varies_by=NOT_BY_BIN)
+    rate: Value = number("That of the young.", unit="length per year", valid=POSITIVE, varies_by=NOT_BY_BIN)
     sharpness: Value = number("How suddenly it ceases.", valid=POSITIVE, varies_by=NOT_BY_BIN)
     within_year: str = choice(
         "Whether lengths follow the curve within a year, or gain a share of the year's growth to come.",

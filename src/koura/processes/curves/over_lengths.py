@@ -71,9 +71,7 @@ class MeanOverLengths(Curve):
 
 def _faults(curve: Curve, grid: Grid) -> Iterator[tuple[str, str]]:
     lengths = grid.length_at_age
-    if not (
-        isinstance(lengths, LengthSwitch) or (isinstance(lengths, NormalAtAge) and lengths.cv is not None)
-    ):
+    if not (isinstance(lengths, LengthSwitch) or (isinstance(lengths, NormalAtAge) and lengths.has_spread)):
         yield "", "needs [population.length_at_age] with a `cv`"
     for key in ("over", "peak_at_one", "mean_one_over"):
         if getattr(curve, key):
