@@ -32,7 +32,7 @@ class Blend(OfAnimals):
     data: Source = part("The table.", "data")
     mean_is: str = choice(
         'Of the numbers; of their logarithms; or, for "shares", of each time\'s proportions '
-        "among all areas, categories and bins.",
+        "among all areas, categories and bins. An index has no shares, and takes the mean of the numbers.",
         "arithmetic",
         "geometric",
         "shares",
@@ -83,25 +83,26 @@ class Blend(OfAnimals):
         return iter(())
 
     def amounts(self, history: History) -> tuple[Array, None]:
-        return self._blended(self.of.amounts(history)[0], history.grid), None
+        mean = "arithmetic" if self.mean_is == "shares" else self.mean_is
+        return self._blended(self.of.amounts(history)[0], history.grid, mean), None
 
     def animals(self, history: History, at_length: bool) -> Array:
-        return self._blended(self.of.animals(history, at_length), history.grid)
+        return self._blended(self.of.animals(history, at_length), history.grid, self.mean_is)
 
     def sources(self, history: History) -> Iterator[tuple[Array, Profile, Grid]]:
         cause = "serves an index, or proportions at age or at size, and no other observation"
         raise InputError(Problem("", self.address, cause))
 
-    def _blended(self, array: Array, grid: Grid) -> Array:
+    def _blended(self, array: Array, grid: Grid, mean: str) -> Array:
         """[year, season, area, ...]."""
         if len(array) < grid.year_count:  # an equilibrium
             return array
         array, into = jnp.asarray(array), tuple(self.into)
         parts = array[tuple(self.taken)]
-        if self.mean_is == "shares":
+        if mean == "shares":
             parts = parts / (parts.sum(axis=tuple(range(2, parts.ndim)), keepdims=True) + _TINY)
         shares = self.shares.reshape((-1,) + (1,) * (parts.ndim - 1))
-        if self.mean_is != "geometric":
+        if mean != "geometric":
             return array.at[into].set(0.0).at[into].add(shares * parts)
         logs = jnp.zeros_like(array).at[into].add(shares * jnp.log(parts + _TINY))
         return array.at[into].set(0.0).at[into].add(shares * jnp.exp(logs[into]))

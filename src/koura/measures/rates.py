@@ -4,6 +4,7 @@ from typing import Self
 
 import jax.numpy as jnp
 
+from koura.errors import listed
 from koura.framework.components import units
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import component
@@ -52,7 +53,14 @@ class Ratio(Measure):
         for key, measure in (("of", self.of), ("to", self.to)):
             if measure.is_ratio:
                 raise resolver.error(f"{self.address}.{key}", "is itself a ratio")
-        shared = [season for season in self.of.when(resolver.grid) if season in self.to.when(resolver.grid)]
+        above, below = (measure.when(resolver.grid) for measure in (self.of, self.to))
+        shared = [season for season in above if season in below]
+        if self.flow and shared and not self.seasons and set(above) != set(below):
+            cause = (
+                f"sums only {listed(shared)}, in which both measures exist. If that is meant, give it those "
+                "`seasons`; for whole years, divide one indicator by another"
+            )
+            resolver.warn(self.address, cause)
         return self.limited_to(resolver, shared, "the two measures do not both exist")
 
     def amounts(self, history: History) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ class SurplusProduction(Measure):
     biomass at the end of the year - biomass at its start + catch
 
     Both ends use the year's own weights, selectivity and size limit, so a new limit is not production.
+    The catch is of the biomass's categories.
 
     Haist et al. (2005), appendix A.15.
     """
@@ -31,8 +32,10 @@ class SurplusProduction(Measure):
         if not isinstance(self.biomass, Biomass) or self.biomass.during or self.biomass.positions.get(0) != 0:
             cause = "must be a measure of biomass at the start of the first season, before its first step"
             raise resolver.error(f"{self.address}.biomass", cause)
-        fished = resolver.section("fleet")
-        catch = resolver.build("measure", f"{self.address}.catch", {"type": "catch"}) if fished else None
+        catch, categories = None, self.biomass.categories
+        if resolver.section("fleet"):
+            written = {"type": "catch", **({"categories": list(categories)} if categories else {})}
+            catch = resolver.build("measure", f"{self.address}.catch", written)
         limited = self.limited_to(
             resolver, resolver.grid.seasons[:1], "a whole year's production is not reported"
         )

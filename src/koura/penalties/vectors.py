@@ -1,4 +1,4 @@
-"""Penalties on the values of keys: their average, their smoothness, or a further prior."""
+"""Penalties on the values of keys: their average and their smoothness."""
 
 from collections.abc import Iterator
 from typing import Self
@@ -28,6 +28,7 @@ class OfVector(Penalty):
     weight: Value = number("Multiplies the penalty.", 1.0, valid=NON_NEGATIVE, varies_by=())
 
     span: tuple[int, int] = derived((0, 0))
+    year_count: int | None = derived()  # `of` may run on into projected years, which never count
 
     def resolve(self, resolver: Resolver) -> Self:
         grid = resolver.grid
@@ -36,11 +37,13 @@ class OfVector(Penalty):
         if first not in labels or last not in labels:
             cause = f"must be two of the model's {self.along}s, from {labels[0]:g} to {labels[-1]:g}"
             raise resolver.error(f"{self.address}.range", cause)
-        return attrs.evolve(self, span=(labels.index(first), labels.index(last) + 1))
+        return attrs.evolve(
+            self, span=(labels.index(first), labels.index(last) + 1), year_count=grid.year_count
+        )
 
     def vector(self) -> Array:
         """[..., year or bin]."""
-        values = self.of.swapaxes(AXES.index(self.along), -1)
+        values = self.of[: self.year_count].swapaxes(AXES.index(self.along), -1)
         if values.shape[-1] == 1:
             return values.repeat(self.span[1] - self.span[0], axis=-1)
         return values[..., slice(*self.span)]
