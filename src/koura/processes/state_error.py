@@ -48,8 +48,8 @@ class StateError(Process):
             state = resolver.number(address, default, attrs.fields(type(self)).state.metadata["key"])
         if self.integrate:
             resolver.integrate(address)
-        self.future.require_sources(resolver, years)
-        return attrs.evolve(self, state=state, fitted=np.isin(resolver.grid.years, years) * 1.0)
+        fitted = np.isin(resolver.grid.years, years) * 1.0
+        return attrs.evolve(self, state=state, fitted=fitted, future=self.future.among(resolver, years))
 
     def up_to(self, last_year: int, grid: Grid) -> Self:
         """The same process, with no error after a year."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, Self
 
+import attrs
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,9 +53,8 @@ class Deviations(DeviationSeries):
     )
     future: Future = part("How stochastic projections draw them.", "future", {"type": "prior"})
 
-    mean_one_in: tuple[int, ...] = derived(
-        ()
-    )  # the rows of the years whose multipliers are made to average 1
+    # The rows of the years whose multipliers are made to average 1.
+    mean_one_in: tuple[int, ...] = derived(())
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -69,8 +69,9 @@ class Deviations(DeviationSeries):
             cause = "cannot be combined with `sum_to_zero`; remove that, and fix the key's base if it is free"
             raise resolver.error(f"{self.address}.bin_rho", cause)
         first, last = self.span(resolver)
-        self.future.require_sources(resolver, range(first, last + 1 if self.estimated else first))
-        return super().resolve(resolver)
+        estimated = range(first, last + 1 if self.estimated else first)
+        future = self.future.among(resolver, estimated, self.skip if self.gaps == "zero" else ())
+        return attrs.evolve(super().resolve(resolver), future=future)
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         for key in ("sd", "rho", "bin_rho"):
@@ -114,17 +115,13 @@ class Deviations(DeviationSeries):
         return xp.isin(self.rows, np.array(self.mean_one_in))[:, None] * self._log_mean(values, xp)
 
     def at_reference(self, values: Array, passing: bool, xp: Any) -> Value:
-        """As in the years to come. The last value of a passing key, such as one year's recruits, does not
-        last.
-        """
+        """As in the years to come, but a passing key, such as recruitment strength, keeps no `last`."""
         if self.after == "zero" or (passing and self.after == "last"):
             return as_cells(0.0)
         return self.in_years(values, len(self.weights), None, xp)[-1:]
 
     def in_rows(self, values: Array, rows: np.ndarray) -> Value:
-        """[row, ...]: those of some years, which may come before the model's; zero where there is no
-        estimate.
-        """
+        """[row, ...]: those of some years, even before the model's; zero where there is no estimate."""
         estimates, _ = self._estimates(values, jnp)
         if self.bias_correction:
             estimates = estimates - self.variances(jnp) / 2

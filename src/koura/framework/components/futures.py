@@ -1,15 +1,15 @@
 """How yearly deviations are drawn in a stochastic projection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import attrs
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component, component
-from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, setting
 from koura.framework.components.resolver import Resolver
 
@@ -36,13 +36,9 @@ class Future(Component):
         """
         raise NotImplementedError
 
-    def source_years(self, grid: Grid) -> range:
-        """The years whose estimates are drawn on."""
-        return range(0)
-
-    def require_sources(self, resolver: Resolver, estimated: range) -> None:
-        if unknown := [year for year in self.source_years(resolver.grid) if year not in estimated]:
-            raise resolver.error(f"{self.address}.years", f"{unknown[0]} has no estimated deviation")
+    def among(self, resolver: Resolver, estimated: range, empty: Sequence[int] = ()) -> Self:
+        """For errors that are estimated in a span of years, of which the `empty` ones have none."""
+        return self
 
 
 @component("prior")
@@ -62,16 +58,15 @@ class NotDrawn(Future):
 class FromEstimates(Future):
     years: tuple[Any, Any] = setting("The first and last year whose estimates are used.", object, pair=True)
 
-    rows: tuple[int, int] = derived((0, 0))
+    rows: tuple[int, ...] = derived(())
 
-    def resolve(self, resolver: Resolver) -> Self:
-        first, last = (
-            year - resolver.grid.first_year for year in resolver.years(f"{self.address}.years", self.years)
-        )
-        return attrs.evolve(super().resolve(resolver), rows=(first, last + 1))
-
-    def source_years(self, grid: Grid) -> range:
-        return grid.years[self.rows[0] : self.rows[1]]
+    def among(self, resolver: Resolver, estimated: range, empty: Sequence[int] = ()) -> Self:
+        address = f"{self.address}.years"
+        first, last = resolver.years(address, self.years)
+        years = [year for year in range(first, last + 1) if year not in empty]
+        if unknown := [year for year in years if year not in estimated] if years else [first]:
+            raise resolver.error(address, f"{unknown[0]} has no estimated deviation")
+        return attrs.evolve(self, rows=tuple(year - resolver.grid.first_year for year in years))
 
 
 @component("resample")
@@ -79,20 +74,20 @@ class Resample(FromEstimates):
     """Whole years of estimates, drawn with replacement."""
 
     def draw(self, key: Array, past: Array, count: int, from_prior: Callable[[Array], Array]) -> Array:
-        return past[jax.random.randint(key, (count,), *self.rows)]
+        return jnp.asarray(past)[np.array(self.rows)][jax.random.randint(key, (count,), 0, len(self.rows))]
 
 
 @component("recent")
 class LikeRecent(FromEstimates):
     """Normal draws with the mean and standard deviation of a range of estimates."""
 
-    def resolve(self, resolver: Resolver) -> Self:
-        resolved = super().resolve(resolver)
-        if len(resolved.source_years(resolver.grid)) < 2:
+    def among(self, resolver: Resolver, estimated: range, empty: Sequence[int] = ()) -> Self:
+        resolved = super().among(resolver, estimated, empty)
+        if len(resolved.rows) < 2:
             raise resolver.error(f"{self.address}.years", "a standard deviation needs at least two years")
         return resolved
 
     def draw(self, key: Array, past: Array, count: int, from_prior: Callable[[Array], Array]) -> Array:
-        recent = past[self.rows[0] : self.rows[1]]
+        recent = past[np.array(self.rows)]
         normal = jax.random.normal(key, (count, past.shape[1]))
         return recent.mean(axis=0, keepdims=True) + jnp.std(recent, axis=0, ddof=1, keepdims=True) * normal
