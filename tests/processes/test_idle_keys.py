@@ -2,7 +2,10 @@
 
 import jax
 import numpy as np
+import pytest
 from support.models import tiny_model
+
+from koura.errors import InputError
 
 STRENGTH = "process.recruitment.strength"
 
@@ -17,3 +20,82 @@ def test_skipped_years_are_not_resampled(tmp_path):
     future = model.system.parameters[STRENGTH].deviations.future
     drawn = future.draw(jax.random.key(0), np.array([[5.0], [0], [0], [0], [0], [7]]), 30, None)
     assert set(np.ravel(drawn)) == {5, 7}
+
+
+def second_stock(**keys):
+    return {
+        "population.categories": ["east", "west"],
+        "process.recruitment.categories": ["east"],
+        "process.west": {"type": "recruitment", "R0": 1000, "categories": ["west"]} | keys,
+        "season.year.steps": ["recruitment", "west", "fishing", "natural", "ageing"],
+        "initial.cohort_strengths": "recruitment",
+        f"{STRENGTH}.deviations": {"sd": 1, "years": [1999, 2000], "start": np.log([2, 3]).tolist()},
+    }
+
+
+@pytest.mark.parametrize(("keys", "west"), [({}, [1] * 5), ({"strength": STRENGTH}, [1, 3, 2, 1, 1])])
+def test_early_cohorts_are_those_of_one_stock(tmp_path, keys, west):
+    model = tiny_model(tmp_path, "age", second_stock(**keys))
+    deviations = model.binder().bind(model.system.parameters[STRENGTH].deviations)
+    found = model.system.initial.strengths(deviations, model.start)
+    np.testing.assert_allclose(found[0], [[1, 3, 2, 1, 1], west])
+
+
+FROM_OUTSIDE = {
+    "population.areas": ["north", "south"],
+    "fleet.pots.areas": ["north"],
+    "observation.cpue.areas": ["north"],
+    "process.recruitment": {
+        "type": "settlement",
+        "R0": {"by": "area"},
+        "spawners": "stock",
+        "stock_recruit": {"type": "beverton_holt", "steepness": 0.7},
+        "dispersal": {"south": {"north": 1}},
+        "outside": 0.3,
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (second_stock(categories=["east", "west"]), "another process adds to east"),
+        (FROM_OUTSIDE, "only larvae from outside reach south"),
+        ({"process.recruitment.added_spawners": 5}, "no effect without `stock_recruit`"),
+    ],
+)
+def test_what_would_mislead_is_refused(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        tiny_model(tmp_path, "age", changes)
+
+
+def test_what_has_no_effect_earns_a_warning(tmp_path):
+    changes = {
+        "population.categories": ["male", "female", "tagged_male", "tagged_female"],
+        "group.sex": {"m": ["male", "tagged_male"], "f": ["female", "tagged_female"]},
+        "process.recruitment.categories": ["male", "female"],
+        "process.tags": {
+            "type": "tagging",
+            "untagged": ["male", "female"],
+            "tagged": ["tagged_female", "tagged_male"],
+            "releases": "releases.csv",
+        },
+        "process.spill": {"type": "removal", "share": 0.1, "selectivity": {"type": "values", "values": 3}},
+        "season.year.steps": ["fishing", "natural", "growth", "recruitment", "spill", "tags"],
+        "fleet.pots": {"discard_mortality": 0.2, "growth_elapsed": 0.5},
+        "measure.stock.growth_elapsed": 0.5,
+        "curve.yearly": {"type": "logistic", "midpoint": 50, "to_95": 5},
+        "process.natural.relative": {"type": "projected_as_mean", "years": [2001, 2002], "of": "yearly"},
+        "projection.later.curve.yearly.midpoint": 60,
+    }
+    model = tiny_model(tmp_path, "size", changes, tables={"releases.csv": "year,released\n2002,10\n"})
+    warned = "\n".join(map(str, model.warnings))
+    for expected in (
+        "tags.tagged: turns male into tagged_female",
+        "spill.selectivity: reaches 3",
+        "pots.discard_mortality: has no effect",
+        "pots.growth_elapsed: has no effect",
+        "stock.growth_elapsed: has no effect",
+        "midpoint: does not reach process.natural.relative",
+    ):
+        assert expected in warned

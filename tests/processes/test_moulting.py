@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from koura.processes.curves.binned import BinnedGamma
 from scipy import stats
 from support import prawns
 from support.models import tiny_model, write_model
@@ -10,6 +9,7 @@ from support.models import tiny_model, write_model
 import koura
 from koura.diagnostics.cutting import cut_model
 from koura.framework.components.grid import Grid
+from koura.processes.curves.binned import BinnedGamma
 from koura.processes.curves.values import Values
 from koura.processes.gamma_growth import GammaGrowth
 from koura.processes.growth import Growth

@@ -32,6 +32,10 @@ class PupSurvival(Recruitment):
             raise resolver.error(self.address, "needs `R0` and `spawners`, and takes no `stock_recruit`")
         return super().resolve(resolver)
 
+    @property
+    def follows_spawners(self) -> bool:
+        return True
+
     def prepare(self, grid: Grid) -> Arrays:
         own = {"R0": self.R0, "z_fraction": self.z_fraction, "shape": self.shape}
         return super().prepare(grid) | {key: value[..., 0, 0] for key, value in own.items()}

@@ -109,6 +109,8 @@ class Recruitment(Process):
             raise resolver.error(
                 self.address, "needs `spawners`, the measure behind its stock-recruit curve or B0"
             )
+        if self.added_spawners is not None and not self.follows_spawners:
+            raise resolver.error(f"{self.address}.added_spawners", "has no effect without `stock_recruit`")
         if self.lag > resolver.grid.year_count + 100:
             raise resolver.error(f"{self.address}.lag", "is a number of years, and far longer than the model")
         first, last = resolver.grid.first_year, resolver.grid.last_year
@@ -122,6 +124,10 @@ class Recruitment(Process):
             return self
         years = tuple(year for year in range(first, last + 1) if year not in self.mean_skips)
         return attrs.evolve(self, divided=resolver.divide_by_mean(f"{self.address}.strength", years))
+
+    @property
+    def follows_spawners(self) -> bool:
+        return self.stock_recruit is not None
 
     @property
     def sets_scale(self) -> bool:

@@ -1,3 +1,7 @@
+from collections.abc import Iterator
+
+import numpy as np
+
 from koura.framework.components.arrays import Array, Arrays, Value
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
@@ -20,6 +24,10 @@ class Removal(Process):
         usual=0.0,
     )
     selectivity: Curve | None = part("Which animals are exposed, from 0 to 1. Default: all.", "curve", None)
+
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.selectivity and (most := np.max(self.selectivity.profile(grid).at_bin(grid))) > 1 + 1e-9:
+            yield "selectivity", f"reaches {most:g}, and is cut off at 1; give it `peak_at_one = true`"
 
     def prepare(self, grid: Grid) -> Arrays:
         exposed = self.selectivity.profile(grid).at_bin(grid).clip(0, 1) if self.selectivity else 1.0

@@ -3,6 +3,7 @@ from typing import Self
 
 import attrs
 import jax.numpy as jnp
+import numpy as np
 
 from koura.framework.components.arrays import Array, Arrays, Value
 from koura.framework.components.component import component
@@ -54,10 +55,18 @@ class Settlement(Recruitment):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
         yield from excess_shares("dispersal", self.dispersal or {})
-        arriving = self._matrix(grid)[0, 0].sum(axis=0) + self.outside[0, 0, :, 0, 0]
-        for area, share in zip(grid.areas, arriving, strict=True):
-            if share == 0:
-                yield "dispersal", f"no larvae reach {area}; list what stays too, as in {area}.{area} = 0.5"
+        keys = self.outside, self.B0 if self.R0 is None else self.R0
+        outside, level = (np.broadcast_to(np.asarray(key)[0, 0, :, 0, 0], len(grid.areas)) for key in keys)
+        for at in np.flatnonzero(self._matrix(grid)[0, 0].sum(axis=0) == 0):
+            area = grid.areas[at]
+            advice = f"list what stays too, as in {area}.{area} = 0.5"
+            if outside[at] == 0:
+                yield "dispersal", f"no larvae reach {area}; {advice}"
+            elif outside[at] < 1 and level[at] > 0:
+                yield (
+                    "dispersal",
+                    f"only larvae from outside reach {area}; give it `outside = 1`, or {advice}",
+                )
 
     def calibrate(self, unfished: Arrays, grid: Grid) -> Arrays:
         constants = super().calibrate(unfished, grid)

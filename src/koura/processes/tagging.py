@@ -27,6 +27,7 @@ from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver, as_list
 from koura.framework.components.row_cells import BIN_COLUMNS, RowCells, require_season
 from koura.framework.components.source import Source
+from koura.processes.maturation import crossed_pair
 
 _TINY = 1e-100
 _IN_YEAR = Number(about="1 in the model's years, and 0 at an equilibrium.", passing=True, usual=0.0)
@@ -158,17 +159,22 @@ class Tagging(Process):
     def _joins(self, resolver: Resolver, rows: np.ndarray) -> np.ndarray:
         grid, address = resolver.grid, f"{self.address}.tagged"
         joins = np.zeros((len(grid.years), 1, len(self.untagged), len(grid.categories)))
+        crossed = None
         for row in np.unique(rows):
             written = self.tagged.get(str(grid.years[row])) if isinstance(self.tagged, dict) else self.tagged
             if written is None:
                 raise resolver.error(address, f"has no categories for the releases of {grid.years[row]}")
             if len(names := as_list(written)) not in (1, len(self.untagged)):
                 raise resolver.error(address, "needs one category, or one for each of `untagged`")
-            for at, name in enumerate(names * (len(self.untagged) // len(names))):
+            names *= len(self.untagged) // len(names)
+            for at, name in enumerate(names):
                 if name not in grid.categories or name in self.untagged:
                     others = [other for other in grid.categories if other not in self.untagged]
                     raise resolver.error(
                         address, f"{name!r} is not a tagged category. {nearest(name, others)}"
                     )
                 joins[row, 0, at, grid.categories.index(name)] = 1
+            crossed = crossed or crossed_pair(grid, list(zip(self.untagged, names, strict=True)))
+        if crossed:
+            resolver.warn(address, f"{crossed} as in `untagged`")
         return joins

@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import attrs
+import jax.numpy as jnp
 import numpy as np
 
 from koura.errors import Problems, nearest
-from koura.framework.components.arrays import Value
+from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import Component, component
+from koura.framework.components.curve import Curve
+from koura.framework.components.declarations import parameters_of
+from koura.framework.components.deviations import Deviations
 from koura.framework.components.keys import (
     NON_NEGATIVE,
     POSITIVE,
@@ -21,6 +25,8 @@ from koura.framework.components.keys import (
     setting,
 )
 from koura.framework.components.resolver import Resolver
+from koura.framework.components.stocks import stocks
+from koura.framework.components.type_names import unpublished
 
 _CHANGEABLE = ("fleet", "process", "curve", "parameter", "population")
 
@@ -65,7 +71,17 @@ class Conditions(Component):
             if f"{address.removesuffix('effort')}harvest_rate" in changes:
                 cause = "cannot be given together with `catch` or `harvest_rate`"
                 raise resolver.error(f"{self.address}.{address}", cause)
+        if resolver.grid.first_year not in self.years_changed(resolver):
+            self._warn_of_fixed_curves(resolver, changes)
         return attrs.evolve(self, changes=changes, **dict.fromkeys(_CHANGEABLE))
+
+    def _warn_of_fixed_curves(self, resolver: Resolver, changes: dict[str, Value]) -> None:
+        for curve in (found for found in resolver.components.values() if isinstance(found, Curve)):
+            for unread in parameters_of(resolver, unpublished(curve, "fixed_ahead")()):
+                if unread.address in changes:
+                    cause = f"does not reach {curve.address}, which keeps a mean of past years"
+                    advice = "use the curve in its `of` instead"
+                    resolver.warn(f"{self.address}.{unread.address}", f"{cause}; {advice}")
 
     def _targets(self, resolver: Resolver, address: str, written: Any) -> Iterator[tuple[str, Any, Number]]:
         """Follows nested tables down to the numeric keys that they name."""
@@ -115,14 +131,14 @@ class Initial(Conditions):
     )
 
     cohort_strengths: str | None = setting(
-        "A recruitment process, whose `strength.deviations` may then begin before the first year. "
-        "Each age is "
-        "multiplied by that of the year in which it recruited.",
+        "A recruitment process, whose `strength.deviations` may then begin before the first year. Each age "
+        "of its stock is multiplied by that of the year in which it recruited.",
         str,
         None,
     )
 
     recruited: np.ndarray | None = derived()  # [bin]: each age's year, from the model's first
+    stock: np.ndarray = derived()  # [1, category, 1]: whether `cohort_strengths` acts on it
 
     def years_changed(self, resolver: Resolver) -> range:
         return resolver.grid.years[:1]
@@ -130,6 +146,27 @@ class Initial(Conditions):
     @property
     def strength(self) -> str:
         return f"process.{self.cohort_strengths}.strength"
+
+    def strengths(self, deviations: Deviations, values: Array) -> Array:
+        """[area, category, bin]: the multiplier of each cohort. `deviations` are those of `strength`."""
+        assert self.recruited is not None
+        by_age = deviations.applied(1.0, deviations.in_rows(values, self.recruited), jnp)
+        return jnp.where(self.stock, jnp.swapaxes(by_age, 0, 4)[0, 0], 1.0)
+
+    def _stock(self, resolver: Resolver) -> np.ndarray:
+        """The categories of its recruitment, and of any other whose `strength` is written as that one's."""
+        grid, own, others = resolver.grid, set[str](), set[str]()
+        running = dict.fromkeys(name for steps in grid.steps for name in steps)
+        for name, reached in stocks((resolver.named("process", one) for one in running), grid).items():
+            shares_it = resolver.section("process")[name].get("strength") == self.strength
+            (own if name == self.cohort_strengths or shares_it else others).update(reached)
+        if mixed := sorted(own & others):
+            cause = (
+                f"would also multiply the animals that another process adds to {mixed[0]}; give each "
+                f'`categories` of its own, or give the other `strength = "{self.strength}"`'
+            )
+            raise resolver.error(f"{self.address}.cohort_strengths", cause)
+        return np.isin(grid.categories, sorted(own))[None, :, None]
 
     def _years_recruited(self, resolver: Resolver) -> np.ndarray:
         address, grid = f"{self.address}.cohort_strengths", resolver.grid
@@ -155,7 +192,9 @@ class Initial(Conditions):
             cause = f'is for the model\'s years; here write as in `{fleet}.harvest_rate = "500 * {fleet}.q"`'
             raise resolver.error(f"{self.address}.{address}", cause)
         if self.cohort_strengths is not None:
-            resolved = attrs.evolve(resolved, recruited=self._years_recruited(resolver))
+            resolved = attrs.evolve(
+                resolved, recruited=self._years_recruited(resolver), stock=self._stock(resolver)
+            )
         if self.numbers is not None and resolved.changes:
             cause = (
                 f"takes the place of the equilibrium, so {next(iter(resolved.changes))} cannot change that"

@@ -102,6 +102,10 @@ class Curve(Component):
             )
             raise InputError(*error.problems, Problem("", type(self).__name__, advice)) from None
 
+    def fixed_ahead(self) -> tuple["Curve", ...]:
+        """The curves inside whose values in projected years it never reads."""
+        return ()
+
     def varies_by_bin(self) -> bool:
         keys = [getattr(self, name) for name, key, _ in keys_of(type(self)) if isinstance(key, Number)]
         numbers = (value for key in keys for value in (key.values() if isinstance(key, dict) else [key]))
@@ -124,9 +128,7 @@ class Curve(Component):
 
 
 def _smooth_max(values: Array) -> Array:
-    """The top of a quadratic spline that follows the last axis. Unlike the maximum, its gradient has no
-    jumps.
-    """
+    """The top of a quadratic spline along the last axis. Unlike the maximum's, its gradient has no jumps."""
     ends = [(0, 0)] * (values.ndim - 1) + [(1, 1)]
     if values.shape[-1] > 2:  # a spline cuts corners by an eighth of the second difference
         values = values - jnp.pad(jnp.diff(values, 2), ends) / 8
@@ -181,3 +183,9 @@ class LengthAtAge(Component):
     def shares(self, grid: Grid) -> Array:
         """[year, season, area, category, age, length]; each age sums to one."""
         raise NotImplementedError
+
+
+def idle_growth(growth_elapsed: Value | None, grid: Grid) -> Iterator[tuple[str, str]]:
+    if growth_elapsed is not None and grid.length_at_age is None and np.any(growth_elapsed):
+        cause = "has no effect without [population.length_at_age]"
+        yield "growth_elapsed", f"{cause}; remove it, and give a `weight` if the animals are heavier then"

@@ -9,7 +9,7 @@ import numpy as np
 
 from koura.framework.components.arrays import NOT_BY_BIN, Value, midpoints, varies
 from koura.framework.components.component import Component, component
-from koura.framework.components.curve import Curve
+from koura.framework.components.curve import Curve, idle_growth
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import (
     FRACTION,
@@ -124,6 +124,10 @@ class Fleet(Component):
             raise resolver.error(self.address, "needs either `catch` or `harvest_rate`, or else `effort`")
         if (self.effort is None) != (self.q is None):
             raise resolver.error(self.address, "needs `effort` and `q` together")
+        if self.kills_discards and not self.discards_some:
+            key = "discard_mortality" if self.discard_mortality is not None else "discard_mortality_curve"
+            cause = "has no effect without a `size_limit`, `retention` or `may_keep`"
+            resolver.warn(f"{self.address}.{key}", cause)
         listing = {
             name: as_list(written.get("fleets", []))
             for name, written in resolver.section("process").items()
@@ -172,6 +176,10 @@ class Fleet(Component):
         for key in ("retention", "discard_mortality_curve"):
             if (curve := getattr(self, key)) and not any(curve.check(grid)):
                 yield from ((key, cause) for cause in self._faults_of_share(curve, grid))
+
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if not self.weight:
+            yield from idle_growth(self.growth_elapsed, grid)
 
     def _faults_of_amount(self, amount: Value | None, grid: Grid) -> Iterator[str]:
         if amount is None or not np.any(amount):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from koura.errors import nearest
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import Component, component
-from koura.framework.components.curve import Curve
+from koura.framework.components.curve import Curve, idle_growth
 from koura.framework.components.fleet import PARTS, Fleet
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History, Record
@@ -95,9 +95,7 @@ class OfAnimals(Measure):
         raise NotImplementedError
 
     def sources(self, history: History) -> Iterator[tuple[Array, Profile, Grid]]:
-        """Numbers [year, season, area, category, bin], the share of them counted, and the grid of their
-        sizes.
-        """
+        """Numbers [year, season, area, category, bin], the share counted, and the grid of their sizes."""
         raise NotImplementedError
 
     def amounts(self, history: History) -> tuple[Array, None]:
@@ -135,6 +133,9 @@ class OfAnimals(Measure):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if self.weighed and grid.structure != "biomass" and not (self.weight or grid.weight):
             yield "weight", "a measure of weight needs [population.weight]"
+
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        return idle_growth(self.growth_elapsed, grid)
 
 
 @component()

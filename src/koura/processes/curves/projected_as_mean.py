@@ -15,7 +15,10 @@ from koura.processes.curves.product import Composite, faults_of_reshaping
 
 @component("projected_as_mean")
 class ProjectedAsMean(Composite):
-    """Another curve, which in projected years is its own mean over some of the model's."""
+    """Another curve, which in projected years is its own mean over some of the model's.
+
+    Reference points take the last year's, unless they name years of their own.
+    """
 
     of: Curve = part("The curve, over age alone or length alone.", "curve")
     years: tuple[Any, Any] = setting("The first and last year of the mean.", object, pair=True)
@@ -29,6 +32,9 @@ class ProjectedAsMean(Composite):
         return attrs.evolve(self, rows=(first, last + 1), year_count=grid.year_count)
 
     def inner(self) -> tuple[Curve, ...]:
+        return (self.of,)
+
+    def fixed_ahead(self) -> tuple[Curve, ...]:
         return (self.of,)
 
     def shape(self, x: Value) -> Value:
