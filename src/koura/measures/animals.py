@@ -1,4 +1,4 @@
-"""The measures that a model file can declare."""
+"""Measures that count or weigh animals: alive, caught or recruiting."""
 
 from collections.abc import Iterator, Sequence
 from typing import Self
@@ -13,7 +13,7 @@ from koura.framework.components.fleet import PARTS, Fleet
 from koura.framework.components.grid import Grid
 from koura.framework.components.history import History
 from koura.framework.components.keys import Slot, as_cells, choice, derived, part, setting
-from koura.framework.components.measure import Measure, OfAnimals, Standing
+from koura.framework.components.measure import Measure, OfAnimals, Standing, with_fleets
 from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
@@ -64,12 +64,7 @@ class Catch(OfAnimals):
         return self.counted_in == "weight"
 
     def resolve(self, resolver: Resolver) -> Self:
-        fleets = self.fleets or tuple(resolver.named("fleet", name) for name in resolver.section("fleet"))
-        grid = resolver.grid
-        seasons = [
-            season for season in grid.seasons if any(season in (fleet.seasons or ()) for fleet in fleets)
-        ]
-        return attrs.evolve(self.limited_to(resolver, seasons, "no fleet fishes"), fleets=fleets)
+        return with_fleets(self, resolver)
 
     def sources(self, history: History) -> Iterator[tuple[Array, Profile, Grid]]:
         for fleet in self.fleets or ():

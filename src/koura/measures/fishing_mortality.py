@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 from typing import Self
 
-import attrs
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Array
@@ -10,7 +9,7 @@ from koura.framework.components.component import component
 from koura.framework.components.fleet import Fleet
 from koura.framework.components.history import History
 from koura.framework.components.keys import labels, part, setting
-from koura.framework.components.measure import Measure
+from koura.framework.components.measure import Measure, with_fleets
 from koura.framework.components.resolver import Resolver
 
 _TINY = 1e-100  # gives the cells of an empty bin equal weights
@@ -36,13 +35,8 @@ class MeanF(Measure):
     categories: tuple[str, ...] | None = labels("The categories counted. Default: all.", "category")
 
     def resolve(self, resolver: Resolver) -> Self:
-        grid = resolver.grid
         require_bins(resolver, f"{self.address}.bins", self.bins or ())
-        fleets = self.fleets or tuple(resolver.named("fleet", name) for name in resolver.section("fleet"))
-        seasons = [
-            season for season in grid.seasons if any(season in (fleet.seasons or ()) for fleet in fleets)
-        ]
-        return attrs.evolve(self.limited_to(resolver, seasons, "no fleet fishes"), fleets=fleets)
+        return with_fleets(self, resolver)
 
     def amounts(self, history: History) -> tuple[Array, None]:
         return self.series(history), None

@@ -7,7 +7,8 @@ from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.component import component
 from koura.framework.components.keys import Range, setting
 from koura.framework.components.resolver import Resolver
-from koura.processes.fishing import _TINY, Fishing, _mean_survival, _pressure, _vulnerable
+from koura.processes.catch_equations import TINY, killing, landable, mean_survival
+from koura.processes.fishing import Fishing
 
 _MOST_AT_FIRST, _STEEPNESS = 0.95, 30  # of the first guess at a share killed, and of its levelling off
 _CLOSE_ENOUGH = 1e-3  # of a catch
@@ -52,19 +53,19 @@ class ApproximateFishing(Fishing):
         natural = prepared.get("natural", 0.0)
 
         def mean_weight(rate: Array) -> Array:
-            return _vulnerable(numbers * _mean_survival(natural + _pressure(rate, prepared)), prepared)
+            return landable(numbers * mean_survival(natural + killing(rate, prepared)), prepared)
 
         def improve(_: int, rate: Array) -> Array:
             taken = jnp.sum(rate * mean_weight(rate + given), axis=0, keepdims=True)
-            scaled = (rate + given) * (catch.sum(axis=0, keepdims=True) / (taken + _TINY))
-            return catch / (mean_weight(scaled * self._share_allowed(scaled, prepared)) + _TINY)
+            scaled = (rate + given) * (catch.sum(axis=0, keepdims=True) / (taken + TINY))
+            return catch / (mean_weight(scaled * self._share_allowed(scaled, prepared)) + TINY)
 
-        share = catch / (_vulnerable(numbers * jnp.exp(-natural / 2), prepared) + catch / 10 + _TINY)
+        share = catch / (landable(numbers * jnp.exp(-natural / 2), prepared) + catch / 10 + TINY)
         share += (_MOST_AT_FIRST - share) * jax.nn.sigmoid(_STEEPNESS * (share - _MOST_AT_FIRST))
         return jax.lax.fori_loop(0, self.iterations, improve, -jnp.log1p(-share) * (catch > 0))
 
 
 def _beyond(gap: Array, slack: Array) -> Array:
     """Zero within the slack, and nearly the gap itself far outside it, with no jump between."""
-    outside = jnp.abs(gap) > slack + _TINY
+    outside = jnp.abs(gap) > slack + TINY
     return jnp.where(outside, gap - slack**2 / jnp.where(outside, gap, 1.0), 0.0)

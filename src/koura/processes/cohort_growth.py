@@ -20,6 +20,7 @@ from koura.framework.components.keys import (
     setting,
 )
 from koura.framework.components.resolver import Resolver
+from koura.processes.soft_limits import soft_step
 from koura.processes.staged_growth import TwoPoint
 
 _STEEPNESS = 200  # of the switch that stops animals from shrinking
@@ -83,7 +84,7 @@ class ByCohort(TwoPoint):
         age, years = grid.bins - self.born_at, self.growth_elapsed + grid.growth_elapsed
         start, (young, pace) = self._starts(grid), self._of_cohorts(grid)
         gain = (self.grown(start, age, years) - start) * pace
-        carried = start + gain * _if_positive(gain)
+        carried = start + gain * soft_step(gain, _STEEPNESS)
         return jnp.where(self._is_carried(grid), carried, self._uncarried(age + years, young, pace))
 
     def spread(self, grid: Grid, central: Value) -> Value:
@@ -140,7 +141,7 @@ class ByCohort(TwoPoint):
         def advance(start: Array, row: Array) -> tuple[Array, Array]:
             year = self._in_year(row)
             young, pace = (jnp.asarray(one)[row][None] if len(one) > 1 else one for one in of_cohorts)
-            gain = (year.grown(start, age, 1.0) - start) * _if_positive(year.asymptote() - start)
+            gain = (year.grown(start, age, 1.0) - start) * soft_step(year.asymptote() - start, _STEEPNESS)
             end = jnp.where(
                 self._is_carried(grid), start + pace * gain, year._uncarried(age + 1, young, pace)
             )
@@ -154,7 +155,3 @@ class ByCohort(TwoPoint):
         for value in (first.plus_group_renewal, first.growth_multiplier):
             start = start if value is None else start * np.ones(value.shape)
         return jax.lax.scan(advance, start, np.arange(self._years()))[1]
-
-
-def _if_positive(value: Value) -> Value:
-    return jax.nn.sigmoid(_STEEPNESS * value / (1 + jnp.abs(value)))

@@ -11,7 +11,8 @@ from koura.framework.components.history import History
 from koura.framework.components.keys import FRACTION, NON_NEGATIVE, derived, number, part, setting
 from koura.framework.components.measure import Standing
 from koura.framework.components.resolver import Resolver
-from koura.processes.growth import Growth, levelled_off
+from koura.processes.growth import Growth
+from koura.processes.soft_limits import levelled_off
 
 _LEAST_PACE = 0.01
 _KNOWN = "known."  # marks the coefficients among what is prepared

@@ -21,9 +21,18 @@ from koura.framework.components.keys import (
 )
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
+from koura.processes.catch_equations import (
+    TINY,
+    killing,
+    landable,
+    log_shortfall,
+    mean_survival,
+    per_cell,
+    pope_hazard,
+    rates_wanted,
+)
 from koura.processes.natural_mortality import NaturalMortality
 
-_TINY = 1e-30  # keeps an empty stock's rate finite
 _BARANOV_ITERATIONS = 12
 
 
@@ -130,29 +139,26 @@ class Fishing(Process):
         numbers = numbers * half
         if "dead" not in prepared:
             return numbers * half, self._nothing_taken(numbers)
-        vulnerable = _vulnerable(numbers, prepared)
-        wanted = _wanted(vulnerable, prepared)
+        vulnerable = landable(numbers, prepared)
+        wanted = rates_wanted(vulnerable, prepared)
         rate = wanted * self._share_allowed(wanted, prepared)
-        killed = _pressure(rate, prepared)
+        killed = killing(rate, prepared)
         middle = numbers * (1 - killed / 2)
-        met, taken, left = _per_cell(rate) * numbers[None], rate * vulnerable, numbers * (1 - killed)
-        hazard = _pope_hazard(rate, prepared)
+        met, taken, left = per_cell(rate) * numbers[None], rate * vulnerable, numbers * (1 - killed)
+        hazard = pope_hazard(rate, prepared)
         if self.two_passes:
-            remaining = _vulnerable(middle, prepared)
-            second = taken / 2 / (remaining + _TINY)
+            remaining = landable(middle, prepared)
+            second = taken / 2 / (remaining + TINY)
             second = second * self._share_allowed(second, prepared)
-            hazard = _pope_hazard(rate / 2, prepared) + _pope_hazard(second, prepared)
-            met = met / 2 + _per_cell(second) * middle[None]
-            taken, left = taken / 2 + second * remaining, middle * (1 - _pressure(second, prepared))
+            hazard = pope_hazard(rate / 2, prepared) + pope_hazard(second, prepared)
+            met = met / 2 + per_cell(second) * middle[None]
+            taken, left = taken / 2 + second * remaining, middle * (1 - killing(second, prepared))
         return left * half, _outputs(middle, met, hazard, rate, vulnerable, taken, prepared)
 
     def penalties(self, history: History) -> Arrays:
         years = history.grid.year_count
         asked, taken = (history.output(self.name, key)[:years] for key in ("asked", "taken"))
-        floor = 1e-12 * asked + _TINY
-        missed = (
-            jnp.log((asked + floor) / (taken + floor)) if self.shortfall_scale == "log" else asked - taken
-        )
+        missed = log_shortfall(asked, taken) if self.shortfall_scale == "log" else asked - taken
         own = [self.shortfall_weight if (w := fleet.shortfall_weight) is None else w for fleet in self.fleets]
         weights = jnp.array([weight.reshape(()) for weight in own])
         return {f"shortfall.{self.name}": weights @ jnp.sum(missed**2, axis=(0, 1, 3))}
@@ -176,15 +182,15 @@ class Fishing(Process):
     def _baranov(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         def fished(wanted: Array, numbers: Array, prepared: Arrays) -> tuple[Array, Array, Array]:
             rate = wanted * self._share_allowed(wanted, prepared)
-            total = prepared.get("natural", 0.0) + _pressure(rate, prepared)
-            return rate, total, numbers * _mean_survival(total)
+            total = prepared.get("natural", 0.0) + killing(rate, prepared)
+            return rate, total, numbers * mean_survival(total)
 
         def excess(wanted: Array, numbers: Array, prepared: Arrays) -> Array:
-            return wanted - _wanted(_vulnerable(fished(wanted, numbers, prepared)[2], prepared), prepared)
+            return wanted - rates_wanted(landable(fished(wanted, numbers, prepared)[2], prepared), prepared)
 
         if "dead" not in prepared:
             total = prepared.get("natural", 0.0)
-            return numbers * jnp.exp(-total), self._nothing_taken(numbers * _mean_survival(total))
+            return numbers * jnp.exp(-total), self._nothing_taken(numbers * mean_survival(total))
         known = jax.lax.stop_gradient((numbers, prepared))
 
         def newton(wanted: Array, given: tuple[Array, Arrays]) -> Array:
@@ -194,7 +200,7 @@ class Fishing(Process):
             )
             return wanted - solve(factorise(slopes.transpose(2, 0, 1)), excess(wanted, *given).T).T
 
-        wanted = _wanted(_vulnerable(numbers, prepared), prepared)
+        wanted = rates_wanted(landable(numbers, prepared), prepared)
         if "catch" in prepared:
             wanted = jax.lax.stop_gradient(wanted)
             wanted = jax.lax.fori_loop(
@@ -202,8 +208,8 @@ class Fishing(Process):
             )
             wanted = newton(wanted, (numbers, prepared))  # this last step carries the derivatives
         rate, total, mean = fished(wanted, numbers, prepared)
-        vulnerable = _vulnerable(mean, prepared)
-        met, hazard = _per_cell(rate) * mean[None], _per_cell(rate) * prepared["dead"]
+        vulnerable = landable(mean, prepared)
+        met, hazard = per_cell(rate) * mean[None], per_cell(rate) * prepared["dead"]
         outputs = _outputs(mean, met, hazard, rate, vulnerable, rate * vulnerable, prepared)
         return numbers * jnp.exp(-total), outputs
 
@@ -212,7 +218,7 @@ class Fishing(Process):
         if self.cap_on == "fleets":
             load = jnp.sum(wanted * prepared["peak"], axis=0)
         else:
-            load = _pressure(wanted, prepared).max(axis=(1, 2))
+            load = killing(wanted, prepared).max(axis=(1, 2))
         if "peak_at_length" in prepared:
             load = jnp.maximum(load, jnp.sum(wanted * prepared["peak_at_length"], axis=0))
         cap = prepared["cap"]
@@ -228,8 +234,8 @@ class Fishing(Process):
 
     def _nothing_taken(self, middle: Array) -> Arrays:
         nothing = jnp.zeros((len(self.fleets), len(middle)))
-        met = _per_cell(nothing) * middle[None]
-        return _outputs(middle, met, _per_cell(nothing), nothing, nothing, nothing, {})
+        met = per_cell(nothing) * middle[None]
+        return _outputs(middle, met, per_cell(nothing), nothing, nothing, nothing, {})
 
 
 def _outputs(
@@ -265,36 +271,3 @@ def _most_killed(fleet: Fleet, grid: Grid) -> Value:
 def _by_fleet(arrays: list[Value]) -> Array:
     """[year, season, fleet, area, category, bin]."""
     return jnp.stack(jnp.broadcast_arrays(*map(as_cells, arrays)), axis=2)
-
-
-def _per_cell(by_fleet_and_area: Array) -> Array:
-    return by_fleet_and_area[:, :, None, None]
-
-
-def _vulnerable(numbers: Array, prepared: Arrays) -> Array:
-    return jnp.sum(prepared["landed"] * numbers[None], axis=(2, 3))
-
-
-def _wanted(vulnerable: Array, prepared: Arrays) -> Array:
-    from_catch = (
-        prepared["catch"] / (vulnerable + _TINY) if "catch" in prepared else jnp.zeros_like(vulnerable)
-    )
-    return from_catch + prepared.get("harvest_rate", 0.0)
-
-
-def _pressure(rate: Array, prepared: Arrays) -> Array:
-    return jnp.sum(_per_cell(rate) * prepared["dead"], axis=0)
-
-
-def _pope_hazard(rate: Array, prepared: Arrays) -> Array:
-    """[fleet, area, category, bin]: -ln(1 - share killed), divided as the deaths are."""
-    killed = _pressure(rate, prepared)[None]
-    small = killed < 1e-6
-    per_death = jnp.where(small, 1 + killed / 2, -jnp.log1p(-killed) / jnp.where(small, 1.0, killed))
-    return _per_cell(rate) * prepared["dead"] * per_death
-
-
-def _mean_survival(total: Array) -> Array:
-    """(1 - exp(-Z)) / Z."""
-    small = total < 1e-6
-    return jnp.where(small, 1 - total / 2, -jnp.expm1(-total) / jnp.where(small, 1.0, total))

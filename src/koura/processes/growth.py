@@ -15,15 +15,11 @@ from koura.processes.discretisation import from_midpoints, keeping_mean
 from koura.processes.increments import Increment
 from koura.processes.moulting import MOULT_KEYS, Moulting, last_bin_setting
 from koura.processes.normal_cdf import cdf_choice
+from koura.processes.soft_limits import levelled_off
 
 LEAST_GROWTH = 1e-3  # as a share of size, for a moult or a year: increments level off below this
 _ROUNDING = 0.1  # of the corner at `min_sd`, as a share of it
 _LEAST_CV = 0.01  # below this the corner sharpens, so that with no cv the sd is `min_sd` exactly
-
-
-def levelled_off(value: Array, least: Array) -> Array:
-    """Below `least` it falls smoothly towards zero, and stays above."""
-    return jnp.where(value < least, least**2 / (2 * least - jnp.minimum(value, least)), value)
 
 
 @component("growth")
@@ -87,14 +83,11 @@ class Growth(Moulting):
         if self.shrinkage and self.distribution == "gamma":
             cause = "gamma increments are never negative; set it to false"
             raise resolver.error(f"{self.address}.shrinkage", cause)
+        plain = self.distribution == "normal" and self.discretisation == "midpoint"
         for key, usual in (("floors", "smooth"), ("normal_cdf", "exact")):
-            if getattr(self, key) != usual and (self.distribution, self.discretisation) != (
-                "normal",
-                "midpoint",
-            ):
-                raise resolver.error(
-                    f"{self.address}.{key}", 'needs normal increments and "midpoint" discretisation'
-                )
+            if getattr(self, key) != usual and not plain:
+                cause = 'needs normal increments and "midpoint" discretisation'
+                raise resolver.error(f"{self.address}.{key}", cause)
         if self.per == "year" and (given := [key for key in MOULT_KEYS if getattr(self, key)]):
             raise resolver.error(f"{self.address}.{given[0]}", 'needs `per = "moult"`')
         seasons = resolver.grid.seasons_of(self.name)

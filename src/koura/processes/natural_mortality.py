@@ -66,8 +66,7 @@ class NaturalMortality(Process):
         yield from self._uneven_years(grid)
         if not self.has_plus_group:
             return
-        relative = self.relative.profile(grid).at_bin(grid) if self.relative else 1.0
-        if (missing := missing_biomass(grid, self.M * relative)) > _MOST_MISSING:
+        if (missing := missing_biomass(grid, self._rate(grid))) > _MOST_MISSING:
             yield (
                 "M",
                 f"leaves many animals in the plus group, at age {grid.ages[-1]:g}, that would still be "
@@ -88,8 +87,10 @@ class NaturalMortality(Process):
 
     def hazard(self, grid: Grid) -> Value:
         """M times its duration."""
-        relative = self.relative.profile(grid).at_bin(grid) if self.relative else 1.0
-        return self.M * relative * (grid.duration if self.duration is None else self.duration)
+        return self._rate(grid) * (grid.duration if self.duration is None else self.duration)
+
+    def _rate(self, grid: Grid) -> Value:
+        return self.M * (self.relative.profile(grid).at_bin(grid) if self.relative else 1.0)
 
     def prepare(self, grid: Grid) -> Arrays:
         return {"survival": jnp.exp(-self.hazard(grid))}

@@ -8,6 +8,7 @@ from koura.framework.components.component import component
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, Range, number
 from koura.framework.components.process import Process
+from koura.processes.soft_limits import levelled_off
 
 LEAST_KEPT = 0.01  # below this share of the biomass, a decline levels off
 _TINY = 1e-100  # keeps the logarithm of an empty stock finite
@@ -54,8 +55,7 @@ class Production(Process):
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         log_depletion = jnp.log(jnp.maximum(numbers / prepared["K"], _TINY))
         kept = 1 - prepared["r"] * log_depletion * _expm1_over(prepared["shape"] * log_depletion)
-        levelled = LEAST_KEPT / (2 - jnp.minimum(kept, LEAST_KEPT) / LEAST_KEPT)
-        grown = numbers * jnp.where(kept > LEAST_KEPT, kept, levelled)
+        grown = numbers * levelled_off(kept, LEAST_KEPT)
         return grown, {"production": (grown - numbers).sum(axis=(1, 2))}
 
 

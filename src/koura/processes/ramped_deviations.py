@@ -21,7 +21,8 @@ class Ramped(Autoregressive):
     value = base exp(e - b sd^2 / 2); the objective gains e^2 / (2 sd^2) + b ln sd
 
     The share b rises from 0 to `max_correction` and falls again. It is meant for a mode: at 1 in every year,
-    it suits sampling. Draws for projections are corrected in full. Methot & Taylor (2011).
+    it suits sampling. Draws for projections are corrected in full. Methot & Taylor (2011). With `rho` the
+    squares are those of `ar1`, but its normalising term in rho is left out, so estimate rho with `ar1`.
 
     `years` may run on past the last. Those deviations are zero at a mode, and give a projection's standard
     errors their share of future variation. They are outside any zero sum, and a `ramp` is at 0 in them.

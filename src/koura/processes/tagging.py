@@ -27,6 +27,7 @@ from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver, as_list
 from koura.framework.components.row_cells import BIN_COLUMNS, RowCells, require_season
 from koura.framework.components.source import Source
+from koura.processes.catch_equations import log_shortfall
 from koura.processes.maturation import crossed_pair
 
 _TINY = 1e-100
@@ -149,8 +150,7 @@ class Tagging(Process):
 
     def penalties(self, history: History) -> Arrays:
         asked, handled = (history.output(self.name, key) for key in ("asked", "handled"))
-        floor = 1e-12 * asked + _TINY
-        missed = jnp.log((asked + floor) / (handled + floor))
+        missed = log_shortfall(asked, handled)
         return {f"shortfall.{self.name}": self.shortfall_weight.reshape(()) * jnp.sum(missed**2)}
 
     def _leaving(self, grid: Grid) -> np.ndarray:

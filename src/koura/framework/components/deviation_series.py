@@ -107,9 +107,7 @@ class DeviationSeries(Component):
         return laid_out.up_to(grid.last_year, grid)
 
     def span(self, resolver: Resolver) -> tuple[int, int]:
-        """The first and last year. Those of the cohorts that are alive at the start may come before the
-        model's.
-        """
+        """The first and last year. For the cohorts alive at the start, they may come before the model's."""
         address, grid = f"{self.address}.years", resolver.grid
         process = resolver.section("initial").get("cohort_strengths")
         if self.address != f"process.{process}.strength.deviations":

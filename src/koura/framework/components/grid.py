@@ -105,7 +105,6 @@ class Grid:
 
     def weights(self) -> Profile:
         """The weight of one animal; 1 where the population is itself a biomass."""
-
         return self.profile_of(self.weight) if self.weight else Profile()
 
     def later(self, growth_elapsed: Value | None) -> "Grid":

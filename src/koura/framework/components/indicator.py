@@ -1,4 +1,4 @@
-"""Indicators: a model's named results. Also the reference points and penalties that go with them."""
+"""Indicators: a model's named results."""
 
 import functools
 from typing import Any, Self

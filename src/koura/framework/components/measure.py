@@ -1,7 +1,7 @@
 """Measures: series that are read off a population's history, for observations, indicators and reports."""
 
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import jax.numpy as jnp
@@ -75,6 +75,13 @@ class Measure(Component):
         return attrs.evolve(self, seasons=self.seasons or tuple(possible))
 
 
+def with_fleets(measure: Any, resolver: Resolver) -> Any:
+    """A measure with a key `fleets`, which is all of them by default, in the seasons in which they fish."""
+    fleets = measure.fleets or tuple(resolver.named("fleet", name) for name in resolver.section("fleet"))
+    seasons = [season for season in resolver.grid.seasons if any(season in fleet.seasons for fleet in fleets)]
+    return attrs.evolve(measure.limited_to(resolver, seasons, "no fleet fishes"), fleets=fleets)
+
+
 @component()
 class OfAnimals(Measure):
     """A measure that counts or weighs animals, and so has a composition."""
@@ -133,9 +140,6 @@ class OfAnimals(Measure):
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         if self.weighed and grid.structure != "biomass" and not (self.weight or grid.weight):
             yield "weight", "a measure of weight needs [population.weight]"
-
-    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
-        return idle_growth(self.growth_elapsed, grid)
 
 
 @component()
@@ -206,6 +210,10 @@ class Standing(OfAnimals):
             for s, at in positions.items()
         }
         return attrs.evolve(limited, positions=positions, ends=ends)
+
+    def cautions(self, grid: Grid) -> Iterator[tuple[str, str]]:
+        if self.weighed and not (self.weight or (self.fleet and self.fleet.weight)):
+            yield from idle_growth(self.growth_elapsed, grid)
 
     def population(self, record: Record, season: int, each_animal: Array | None) -> Array:
         """The numbers at this measure's point, from one year's record or from all years'.

@@ -1,10 +1,10 @@
-import jax
 import jax.numpy as jnp
 
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
 from koura.framework.components.keys import NON_NEGATIVE, POSITIVE, number, setting
+from koura.processes.soft_limits import soft_step
 
 _STEEPNESS = 20  # of the joins between the three parts
 
@@ -39,7 +39,7 @@ class FlatTop(Curve):
         within = jnp.clip(x, start, end)
         rising = self._side(within, self.peak, self.rise, start, self.at_first)
         falling = self._side(within, self.falls_from, self.fall, end, self.at_last)
-        risen, fallen = (_past(within - point) for point in (self.peak, self.falls_from))
+        risen, fallen = (soft_step(within - point, _STEEPNESS) for point in (self.peak, self.falls_from))
         values = (1 - risen) * rising + risen * ((1 - fallen) * self.at_peak + fallen * falling)
         if self.before_first is not None:
             return jnp.where(x < start, self.before_first, values)
@@ -52,7 +52,3 @@ class FlatTop(Curve):
         whole = jnp.expm1(-((end - top) ** 2) / width)
         whole = jnp.where(whole < 0, whole, -1.0)
         return self.at_peak + (at_end - self.at_peak) * jnp.expm1(exponent) / whole
-
-
-def _past(distance: Value) -> Value:
-    return jax.nn.sigmoid(_STEEPNESS * distance / (1 + jnp.abs(distance)))

@@ -13,6 +13,7 @@ from koura.framework.components.curve import Curve
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import choice, number, setting
 from koura.framework.components.resolver import Resolver
+from koura.processes.curves.piecewise import are_places
 
 
 @component()
@@ -72,11 +73,7 @@ class Spline(OnLogScale):
     level_from: float | None = setting("The age or length from which it stays level.", float, None)
 
     def resolve(self, resolver: Resolver) -> Self:
-        try:
-            places = {float(place) for place in self.knots}
-        except ValueError:
-            places = set()
-        if len(places) < max(len(self.knots), 2) or not all(map(math.isfinite, places)):
+        if len(self.knots) < 2 or not are_places(self.knots):
             raise resolver.error(
                 f"{self.address}.knots", "needs two or more different ages or lengths as keys"
             )
@@ -88,13 +85,8 @@ class Spline(OnLogScale):
         names = sorted(self.knots, key=float)
         places = np.array([float(name) for name in names])
         values = [self.knots[name] for name in names]
-        x = (
-            x
-            if self.level_from is None
-            else np.minimum(x, self.level_from)
-            if _is_known(x)
-            else jnp.minimum(x, self.level_from)
-        )
+        xp = np if isinstance(x, np.ndarray) else jnp
+        x = x if self.level_from is None else xp.minimum(x, self.level_from)
         if self.joined_by == "lines":
             x = x.clip(places[0], places[-1])
             unit = np.eye(len(places))
@@ -103,15 +95,10 @@ class Spline(OnLogScale):
             slopes = self.first_slope, self.last_slope
             terms = _cubics(places, [slope is not None for slope in slopes])
             values += [0.0 * values[0] if slope is None else slope for slope in slopes]
-        xp = np if _is_known(x) else jnp
         piece = xp.clip(xp.searchsorted(places, x) - 1, 0, len(places) - 2)
         along = (x - xp.asarray(places)[piece])[..., None]
         basis = sum(xp.asarray(term)[piece] * along**power for power, term in enumerate(terms[::-1]))
         return jnp.sum(basis * jnp.stack(jnp.broadcast_arrays(*values), axis=-1), axis=-1)
-
-
-def _is_known(x: Value) -> bool:
-    return isinstance(x, np.ndarray)
 
 
 def _cubics(places: np.ndarray, has_slope: list[bool]) -> np.ndarray:

@@ -1,5 +1,6 @@
 import itertools
 import math
+from collections.abc import Collection
 from typing import Self
 
 import jax.numpy as jnp
@@ -11,6 +12,15 @@ from koura.framework.components.keys import NON_NEGATIVE, number
 from koura.framework.components.resolver import Resolver
 
 
+def are_places(keys: Collection[str]) -> bool:
+    """Whether they are all different ages or lengths."""
+    try:
+        places = {float(key) for key in keys}
+    except ValueError:
+        return False
+    return len(places) == len(keys) and all(map(math.isfinite, places))
+
+
 @component("piecewise")
 class Piecewise(Curve):
     """Straight lines between points, level before the first and after the last."""
@@ -20,11 +30,7 @@ class Piecewise(Curve):
     )
 
     def resolve(self, resolver: Resolver) -> Self:
-        try:
-            places = {float(place) for place in self.points}
-        except ValueError:
-            places = set()
-        if not places or len(places) < len(self.points) or not all(map(math.isfinite, places)):
+        if not (self.points and are_places(self.points)):
             raise resolver.error(f"{self.address}.points", "needs keys that are different ages or lengths")
         return self
 
