@@ -6,6 +6,7 @@ import pytest
 from support.models import tiny_model
 
 from koura.errors import InputError
+from koura.framework.compiling.rough import roughly
 
 STRENGTH = "process.recruitment.strength"
 
@@ -18,7 +19,9 @@ def test_skipped_years_are_not_resampled(tmp_path):
     }
     model = tiny_model(tmp_path, "age", {f"{STRENGTH}.deviations": deviations})
     future = model.system.parameters[STRENGTH].deviations.future
-    drawn = future.draw(jax.random.key(0), np.array([[5.0], [0], [0], [0], [0], [7]]), 30, None)
+    drawn = roughly(
+        lambda: future.draw(jax.random.key(0), np.array([[5.0], [0], [0], [0], [0], [7]]), 30, None)
+    )
     assert set(np.ravel(drawn)) == {5, 7}
 
 
@@ -37,7 +40,7 @@ def second_stock(**keys):
 def test_early_cohorts_are_those_of_one_stock(tmp_path, keys, west):
     model = tiny_model(tmp_path, "age", second_stock(**keys))
     deviations = model.binder().bind(model.system.parameters[STRENGTH].deviations)
-    found = model.system.initial.strengths(deviations, model.start)
+    found = roughly(lambda: model.system.initial.strengths(deviations, model.start))
     np.testing.assert_allclose(found[0], [[1, 3, 2, 1, 1], west])
 
 
@@ -99,3 +102,19 @@ def test_what_has_no_effect_earns_a_warning(tmp_path):
         "midpoint: does not reach process.natural.relative",
     ):
         assert expected in warned
+
+
+def test_releases_may_name_their_bin(tmp_path):
+    changes = {
+        "population.categories": ["plain", "tagged"],
+        "process.recruitment.categories": ["plain"],
+        "process.tags": {
+            "type": "tagging",
+            "untagged": ["plain"],
+            "tagged": "tagged",
+            "releases": "tags.csv",
+        },
+        "season.year.steps": ["recruitment", "tags", "fishing", "natural", "ageing"],
+    }
+    model = tiny_model(tmp_path, "age", changes, tables={"tags.csv": "year,bin,to,released\n2002,3,4,10\n"})
+    assert model.system.processes["tags"].table["bins"][1].ravel().tolist() == [0, 0, 1, 1, 0]

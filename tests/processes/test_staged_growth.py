@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from support.models import tiny_model
 
 from koura.errors import InputError
+from koura.framework.compiling.rough import roughly
 from koura.framework.components.alone import alone
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
@@ -80,7 +81,7 @@ def test_a_spread_given_as_an_sd_counts_in_the_mean_weight_of_a_switch():
     forms = {"a": TwoPoint(**HALVING, sd=3), "b": TwoPoint(**HALVING | {"at_birth": 0}, cv=0.5)}
     axes = {"ages": range(3), "categories": ("a", "b")}
     grid = Grid(**axes, length_at_age=alone(LengthSwitch(of=forms), Grid(**axes)))
-    squares = MeanPower(a=1, b=2).profile(grid).by_bin[0, 0, 0]  # mean^2 + sd^2
+    squares = roughly(lambda: MeanPower(a=1, b=2).profile(grid).by_bin)[0, 0, 0]  # mean^2 + sd^2
     assert_allclose(squares, [[25, 153, 409], [0, 125, 500]])
 
 
@@ -107,3 +108,9 @@ def test_keys_of_growth_that_could_not_act_are_refused(tmp_path, written, messag
     gone = inherited[:1] if written["type"] == "switch" else inherited
     with pytest.raises(InputError, match=message):
         tiny_model(tmp_path, "age", {"population.length_at_age": written, "remove": gone})
+
+
+def test_the_youngest_cohort_follows_its_years_curve_even_past_the_first_point():
+    growth = ByCohort(L1=20, L2=along("year", [100.0, 180, 180]), k=math.log(2))
+    lengths = roughly(lambda: growth.mean_in(Grid(ages=(1, 2, 3), first_year=1, last_year=3)))
+    assert_allclose(lengths.reshape(3, 3)[:, :2], [[60, 80], [100, 80], [100, 140]])

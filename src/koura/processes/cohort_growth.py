@@ -38,7 +38,7 @@ class ByCohort(TwoPoint):
     changes_from: int | None = setting("Until this year, lengths stay as in the first.", int, None)
     carried_from: int | None = setting(
         "The first age that has its cohort's length; the younger follow each year's curve. "
-        "Default: the first age above t1.",
+        "Default: the first age above t1, and above the youngest.",
         int,
         None,
         valid=NON_NEGATIVE,
@@ -116,7 +116,9 @@ class ByCohort(TwoPoint):
         return jnp.where(age <= self.t1, line, on_curve)
 
     def _is_carried(self, grid: Grid) -> np.ndarray:
-        return grid.bins >= self.carried_from if self.carried_from else grid.bins - self.born_at > self.t1
+        """Never the youngest, which has no length of the year before."""
+        older = grid.bins >= self.carried_from if self.carried_from else grid.bins - self.born_at > self.t1
+        return older & (grid.bins > grid.ages[0])
 
     def _yearly(self) -> dict[str, Value]:
         values = {

@@ -16,8 +16,8 @@ class PupSurvival(Recruitment):
 
     recruits = pups x strength x exp(-z0 + z_fraction z0 (1 - s^shape)), and at most the pups
 
-    `spawners` counts the pups, s is their share of the unfished number, and z0 = ln(unfished pups / R0).
-    Taylor et al. (2013).
+    `spawners` counts the pups, s is their share of the unfished number, and z0 = ln(pups / recruits) when
+    unfished. Taylor et al. (2013).
     """
 
     z_fraction: Value = number(
@@ -36,6 +36,11 @@ class PupSurvival(Recruitment):
     def follows_spawners(self) -> bool:
         return True
 
+    def calibrate(self, unfished: Arrays, grid: Grid) -> Arrays:
+        capacity = 1.0 if self.capacity_multiplier is None else self.capacity_multiplier
+        recruits = (self.R0 * self.habitat * capacity)[0, 0, :, 0, 0]
+        return super().calibrate(unfished, grid) | {"unfished_recruits": recruits}
+
     def prepare(self, grid: Grid) -> Arrays:
         own = {"R0": self.R0, "z_fraction": self.z_fraction, "shape": self.shape}
         return super().prepare(grid) | {key: value[..., 0, 0] for key, value in own.items()}
@@ -43,7 +48,7 @@ class PupSurvival(Recruitment):
     def step(self, numbers: Array, prepared: Arrays) -> tuple[Array, Arrays]:
         if "spawners" in prepared:
             supply = jnp.maximum(self.supply(prepared), 1e-100)
-            mortality = jnp.log(prepared["unfished"] / prepared["R0"] / prepared.get("first_capacity", 1.0))
+            mortality = jnp.log(prepared["unfished"] / prepared.get("unfished_recruits", prepared["R0"]))
             relief = jnp.exp(prepared["z_fraction"] * mortality * (1 - supply ** prepared["shape"]))
             prepared = prepared | {
                 "amount": jnp.minimum(prepared["amount"] * supply * relief, self.spawning(prepared))

@@ -9,6 +9,7 @@ from scipy.stats import norm
 from support.models import tiny_model
 
 from koura.errors import InputError
+from koura.framework.compiling.rough import roughly
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
 from koura.processes.curves.binned import BinnedNormal
@@ -135,9 +136,11 @@ QUARTILE = 0.5 * norm.ppf(0.75)
 )
 def test_a_curve_that_needs_the_grid_is_the_same_inside_a_product(inner, grid, expected):
     switch = Switch(of={"all": inner}).on(grid)
-    for held in (inner, switch):
-        product = Product(of=(held, Exponential(decline=0)), over="length", scale=2)
-        np.testing.assert_allclose(product.profile(grid).by_bin.ravel(), 2 * np.array(expected))
+    products = [
+        Product(of=(held, Exponential(decline=0)), over="length", scale=2) for held in (inner, switch)
+    ]
+    for found in roughly(lambda: [product.profile(grid).by_bin for product in products]):
+        np.testing.assert_allclose(found.ravel(), 2 * np.array(expected))
 
 
 @pytest.mark.parametrize(

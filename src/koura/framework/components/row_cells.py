@@ -66,7 +66,7 @@ class RowCells:
         if not (key := bin_key(source)):
             return {}
         starts = np.asarray(grid.lengths if self.at_length else grid.bin_starts)
-        return {"age" if key == "age" else "size": starts[self.bins.argmax(axis=1)]}
+        return {"age" if _holds_ages(key, grid) else "size": starts[self.bins.argmax(axis=1)]}
 
     def total(self, animals: Array) -> Array:
         """[row] from [row, area, category, bin or length]."""
@@ -95,7 +95,7 @@ def at_times(value: Value | None, years: Array, season: int) -> Array:
 
 
 def bin_key(source: Source) -> str | None:
-    return next((key for key in ("age", "size", "length") if source.has(key)), None)
+    return next((key for key in ("age", "size", "length", "bin") if source.has(key)), None)
 
 
 def bins_in(source: Source, key: str, grid: Grid) -> np.ndarray:
@@ -124,11 +124,15 @@ def row_labels(source: Source, axis: str, grid: Grid) -> np.ndarray:
     return members[source.positions(key, grid)]
 
 
+def _holds_ages(key: str, grid: Grid) -> bool:
+    return key == "age" or (key == "bin" and grid.structure == "age")
+
+
 def _bins(source: Source, key: str, grid: Grid) -> np.ndarray:
-    rows, column = source.rows, source.column(key)
-    edges = np.array((*grid.ages, *np.add(grid.ages[-1:], 1)) if key == "age" else grid.sizes or grid.lengths)
+    rows, column, ages = source.rows, source.column(key), _holds_ages(key, grid)
+    edges = np.array((*grid.ages, *np.add(grid.ages[-1:], 1)) if ages else grid.sizes or grid.lengths)
     if not len(edges):
-        needed = "an age model" if key == "age" else "size bins, or an age model with `population.lengths`"
+        needed = "an age model" if ages else "size bins, or an age model with `population.lengths`"
         raise InputError(rows.problem(None, column, f"needs {needed}"))
     low, plus = rows.bins(column)
     hint = nearest("", (f"{edge:g}" for edge in edges[:-1]))
@@ -137,10 +141,10 @@ def _bins(source: Source, key: str, grid: Grid) -> np.ndarray:
     first = starts.argmax(axis=1)
     end = first + 1
     if source.has("to"):
-        high = rows.numbers(source.column("to"), allow_missing=True) + (key == "age")
+        high = rows.numbers(source.column("to"), allow_missing=True) + ages
         ends = np.isclose(high[:, None], edges[None])
         end = np.where(np.isnan(high), end, ends.argmax(axis=1))
-        cause = f"must be {'an age, from' if key == 'age' else 'an edge of the bins, above'} the row's {key}"
+        cause = f"must be {'an age, from' if ages else 'an edge of the bins, above'} the row's {key}"
         refuse_rows(rows, end <= first, cause, source.column("to"))
     index = np.arange(len(edges) - 1)[None]
     return 1.0 * ((index >= first[:, None]) & ((index < end[:, None]) | plus[:, None]))
