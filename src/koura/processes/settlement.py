@@ -57,7 +57,7 @@ class Settlement(Recruitment):
         yield from excess_shares("dispersal", self.dispersal or {})
         keys = self.outside, self.B0 if self.R0 is None else self.R0
         outside, level = (np.broadcast_to(np.asarray(key)[0, 0, :, 0, 0], len(grid.areas)) for key in keys)
-        for at in np.flatnonzero(self._matrix(grid)[0, 0].sum(axis=0) == 0):
+        for at in np.flatnonzero(self._matrix(grid)[0, 0].sum(axis=0) == 0).tolist():
             area = grid.areas[at]
             advice = f"list what stays too, as in {area}.{area} = 0.5"
             if outside[at] == 0:
