@@ -33,6 +33,7 @@ class Population(Component):
     length_at_age: LengthAtAge | None = part("Lengths in an age model.", "length_at_age", None)
     weight_unit: str = setting("The unit of weights and catches, for labels.", str, "t")
     length_unit: str = setting("The unit of sizes and lengths, for labels.", str, "mm")
+    numbers_unit: str = setting('The unit of numbers, for labels, such as "thousands".', str, "numbers")
     animal_weight_unit: str | None = setting(
         'The unit of a mean weight, for labels: "kg" if catches are in t and numbers in thousands. '
         "Default: `weight_unit`.",

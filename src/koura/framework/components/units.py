@@ -8,7 +8,7 @@ from koura.framework.components.formula import Node
 # By word, its power. A word that begins with UNKNOWN stands for a unit that nobody has named.
 Powers = dict[str, float]
 UNKNOWN = "?"
-_SINGULAR = {"numbers": "animal", "years": "year"}
+_SINGULAR = {"numbers": "animal", "thousands": "thousand", "millions": "million", "years": "year"}
 _PLURAL = {one: many for many, one in _SINGULAR.items()}
 _SHARES = 0.02, 50  # a factor beyond these is taken for a change of unit, as from kg to t
 
