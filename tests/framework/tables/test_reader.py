@@ -55,6 +55,7 @@ REFUSED = {
     "": "no table",
     "year,catch\n": "row 1: there are no rows",
     "year\n\u200b\n": "row 1: there are no rows",
+    "0.5,1.5,2.5\n0.9,0.1,0\n0,0.8,0.2\n": "row 1: the first row holds numbers",
     "1996,5\n1997,6\n": "row 1: the first row holds numbers",
     "year,catch\n1996,1,234\n1997,5\n": "row 2: 3 cells, but the header has 2",
     "year,catch\n1996,1,5\n1997,2,5\n": "row 3: 3 cells",

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from koura.errors import InputError, Problem
+from koura.framework.tables.cells import read_bin
 from koura.framework.tables.layout import SAMPLE_ROWS, Comment, Row, is_comment
 
 SPACES, WIDE_SPACES = " ", "  "
@@ -31,11 +32,19 @@ def find_separator(text: str) -> str:
     for separator in _SEPARATORS:
         split = [line for line in bare if separator in line.strip(" ")]
         # Decimal commas split no line that has words in it, whereas a separator splits the header.
-        if 3 * len(split) >= len(bare) and any(re.search(r"[^\W\d]|^[,;|\t]", line) for line in split):
+        worded = any(re.search(r"[^\W\d]|^[,;|\t]", line) for line in split)
+        if 3 * len(split) >= len(bare) and (worded or _heads_a_matrix(bare, separator)):
             scores[separator] = len(split) + _agreement([line.count(separator) for line in split])
     if scores:
         return max(scores, key=scores.__getitem__)
     return WIDE_SPACES if _labels_have_spaces(sample) else SPACES
+
+
+def _heads_a_matrix(lines: list[str], separator: str) -> bool:
+    """Whether the first line is only bins. Two might be one decimal, unless rows have a name before them."""
+    names = lines[0].split(separator)
+    named_rows = {line.count(separator) for line in lines[1:]} == {len(names)}
+    return all(read_bin(name.strip()) for name in names) and len(names) > (1 if named_rows else 2)
 
 
 def starts_rows_with_quotes(text: str) -> bool:

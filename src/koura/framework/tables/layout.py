@@ -167,7 +167,7 @@ def _has_row_names(names: list[str], body: list[list[str]], spaced: bool, quoted
     if quoted or first == [str(number + 1) for number in range(len(body))]:
         return True
     # A subset keeps its old row numbers. Numbers as large as years could be data, unless bins head them all.
-    return spaced and (all(re.fullmatch("[0-9]{1,3}", name) for name in first) or all(map(read_bin, names)))
+    return (spaced and all(re.fullmatch("[0-9]{1,3}", name) for name in first)) or all(map(read_bin, names))
 
 
 def _with_row_names(columns: list[Column]) -> list[Column]:
