@@ -59,7 +59,7 @@ class StudentT(OfValues):
 
         def reweighted(_: int, scale: Array) -> Array:
             errors = (sample.observed[None] - scale[:, None] * sample.expected[None]) / sample.spread[None]
-            return least_squares(sample, weights / (df + errors**2))
+            return least_squares(sample, weights * (df + 1) / (df + errors**2))
 
         return jax.lax.fori_loop(0, _REWEIGHTINGS, reweighted, least_squares(sample, weights))
 
