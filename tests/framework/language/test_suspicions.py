@@ -76,3 +76,9 @@ def test_a_misspelt_name_in_an_override_is_met_with_the_right_one(tmp_path):
 def test_a_biomass_is_not_weighed_again(tmp_path):
     with pytest.raises(koura.InputError, match="already in weight"):
         tiny_model(tmp_path, "biomass", {"population.weight": {"type": "values", "values": 2}})
+
+
+@pytest.mark.parametrize("address", ["process.natural.relative", "fleet.pots.retention", "population.weight"])
+def test_a_formula_that_goes_below_zero_is_refused_wherever_it_is_used(tmp_path, address):
+    with pytest.raises(koura.InputError, match=f"{address}: falls to -1"):
+        tiny_model(tmp_path, "age", {address: {"type": "formula", "formula": "1.5 - x / 2"}})

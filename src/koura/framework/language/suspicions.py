@@ -19,6 +19,7 @@ from koura.framework.tables import fold
 
 _FLEET_COLUMNS = ("fleet", "fishery", "gear")
 _SHARES = ("selectivity", "probability")
+_NEVER_NEGATIVE = ("relative", "sizes", "retention", "discard_mortality_curve", "weight")
 _NEXT_TO_NONE = 1e-4
 
 Found = Iterator[tuple[str, str]]  # addresses and causes
@@ -91,8 +92,16 @@ def _catches_taken_twice(builder: Builder, binder: Binder) -> Found:
 
 
 def _curves_that_select_nothing(builder: Builder, binder: Binder) -> Found:
-    held = (getattr(owner, key, None) for owner in builder.components.values() for key in _SHARES)
-    curves = {curve.address: curve for curve in held if isinstance(curve, Curve)}
+    def under(keys: tuple[str, ...]) -> dict[str, Curve]:
+        held = (getattr(owner, key, None) for owner in builder.components.values() for key in keys)
+        return {curve.address: curve for curve in held if isinstance(curve, Curve)}
+
+    # Only a formula can take the others below zero, and to look at them costs a compilation.
+    has_formula = any(
+        isinstance(one, Curve) and one.type_name == "formula" for one in builder.components.values()
+    )
+    selecting = under(_SHARES)
+    curves = selecting | (under(_NEVER_NEGATIVE) if has_formula else {})
 
     def shares_by_curve() -> dict[str, Value]:
         own = attrs.evolve(binder)  # what it remembers is traced
@@ -105,7 +114,7 @@ def _curves_that_select_nothing(builder: Builder, binder: Binder) -> Found:
     for address, shares in jax.device_get(rough() if curves else {}).items():
         if shares.min() < 0:
             raise builder.error(address, f"falls to {shares.min():.3g} at the start values")
-        if shares.max() < _NEXT_TO_NONE:
+        if address in selecting and shares.max() < _NEXT_TO_NONE:
             cause = f"is below {_NEXT_TO_NONE:g} in every bin at the start values"
             yield address, f"{cause}; check its units, and what it is `over`"
 
