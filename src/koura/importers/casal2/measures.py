@@ -97,7 +97,7 @@ def write_indicators(draft: Draft) -> None:
         own = {"B0": unfished, now: latest, "depletion": f"{now} / B0"}
     for stock, (unfished, latest, depletion) in zip(stocks, names, strict=True):
         at_last = {"measure": stock, "at": "last"}
-        own[unfished] = {"measure": stock, "at": "unfished", "title": f"Unfished {stock}"}
-        own[latest] = at_last | {"title": f"{stock} in {last}"}
-        own[depletion] = at_last | {"relative_to": unfished, "title": f"{stock} in {last} over {unfished}"}
+        own[unfished] = {"measure": stock, "at": "unfished"}
+        own[latest] = at_last
+        own[depletion] = at_last | {"relative_to": unfished}
     draft.tree["indicator"] = own | draft.tree["indicator"]

@@ -24,6 +24,7 @@ from koura.importers.casal2 import (
     selectivities,
     shares,
     tagging,
+    tidying,
     time_varying,
     transformations,
     transitions,
@@ -165,5 +166,6 @@ def _finish(draft: Draft, config: Path) -> None:
     for block in itertools.chain(*map(draft.each, _NAMED)):
         if block not in draft.used:
             draft.ignore(block, "nothing in the model uses it")
+    tidying.tidy(draft)
     in_model = draft.settle(f"{config.resolve().parent.name or config.stem}, imported from Casal2")
     estimates.check_estimates(draft, in_model)
