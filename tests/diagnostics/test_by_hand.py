@@ -175,6 +175,28 @@ def test_reweighting_gives_a_scenario_whose_sdnr_is_one(base, tmp_path):
     )
 
 
+def test_reweighting_by_area_gives_each_area_an_sdnr_of_one(tmp_path):
+    surveys = {"north": FIRST, "south": SECOND, "west": [100, 90]}
+    rows = [f"{2001 + at},{area},{one}" for area, own in surveys.items() for at, one in enumerate(own)]
+    (tmp_path / "areas.csv").write_text("\n".join(["year,area,first", *rows]))
+    changes = {
+        "population.areas": list(surveys),
+        f"{K}.by": "area",
+        "observation.first.data": "areas.csv",
+        "observation.second.areas": ["north"],
+        "observation.first.likelihood.sd_divisor": {"by": "area", "value": 1, "west": 3},
+    }
+    model = variant(linear_model(tmp_path, changes), {"remove": ["observation.second"]})
+    with pytest.raises(koura.InputError, match="varies by area, so it needs `--by area`"):
+        reweight(model)
+    run = reweight(model, by="area")
+    found = run.summary["reweight"]
+    assert found["settled"] and found["skipped"] == {"first in west": "it has fewer than 3 rows"}
+    written = tomllib.loads(found["scenario"])["scenario"]["reweighted"]["observation"]["first"]
+    weights = [written["likelihood"]["sd_divisor"][area] for area in surveys]
+    assert weights == pytest.approx([10 / np.std(FIRST, ddof=1), 10 / np.std(SECOND, ddof=1), 3], rel=1e-4)
+
+
 @pytest.mark.parametrize(("key", "written"), [("sd", "closed_form"), ("added_sd", {"start": 0.1})])
 def test_an_index_whose_sd_is_estimated_is_not_reweighted(base, key, written):
     model = variant(base.model, {f"observation.first.likelihood.{key}": written})

@@ -200,6 +200,9 @@ def reweight(
         list[str] | None,
         typer.Option("--only", metavar="NAME", help="Reweight just this data set. Repeatable."),
     ] = None,
+    by: Annotated[
+        str | None, typer.Option("--by", metavar="area", help="Give each area of a data set its own weight.")
+    ] = None,
     iterations: Annotated[int, typer.Option("--iterations", min=1, help="The most refits.")] = 20,
     tolerance: Annotated[
         float, typer.Option("--tolerance", help="Stop when no weight would change by more than this share.")
@@ -220,7 +223,7 @@ def reweight(
         return [*_tables("reweight_quantities", "reweight_weights")(run), scenario.rstrip()]
 
     loaded = load_model(model, scenario, set_, data, plugin)
-    options = {"only": only or (), "iterations": iterations, "tolerance": tolerance, "seed": seed}
+    options = {"only": only or (), "by": by, "iterations": iterations, "tolerance": tolerance, "seed": seed}
     _diagnose(weighting.reweight, loaded, out, as_json, shown, **options)
 
 

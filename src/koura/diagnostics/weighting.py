@@ -1,10 +1,12 @@
 """Iterated data weights: Francis's for compositions, and SDNR tuning for indices."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+import tomlkit
 
 from koura.diagnostics import refits
 from koura.diagnostics.refits import require
@@ -43,18 +45,30 @@ class _Tuning:
 
     name: str
     method: str  # "francis" or "sdnr"
-    address: str  # of the key that is tuned
+    key: str  # the address of the key that is tuned
+    area: str | None = None  # where it is tuned for one area's rows
+
+    @property
+    def address(self) -> str:
+        return f"{self.key}.{self.area}" if self.area else self.key
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} in {self.area}" if self.area else self.name
 
     def multiplier(self, model: Model, fit: pd.DataFrame, values: np.ndarray) -> float:
+        rows = fit if self.method == "sdnr" else mean_residuals(model, self.name, fit, values)
+        residuals = rows["residual"][rows["area"] == self.area] if self.area else rows["residual"]
         if self.method == "sdnr":  # this weight divides the sd
-            return float(1 / fit["residual"].std())
-        return francis_multiplier(mean_residuals(model, self.name, fit, values)["residual"].to_numpy())
+            return float(1 / residuals.std())
+        return francis_multiplier(residuals.to_numpy())
 
 
 def reweight(
     model: Subject,
     *,
     only: Sequence[str] = (),
+    by: str | None = None,
     iterations: int = 20,
     tolerance: float = 0.01,
     seed: int = 0,
@@ -62,19 +76,24 @@ def reweight(
 ) -> Run:
     """Refits and reweights in turn, until no weight would change by more than `tolerance` of itself.
 
-    `only` names the data sets; the default is every index and composition. Adds the tables
-    `reweight_weights`, `reweight_steps` and `reweight_quantities`, and the file reweighted.toml.
+    `only` names the data sets; the default is every index and composition. With `by="area"`, each area of a
+    data set has a weight of its own. Adds the tables `reweight_weights`, `reweight_steps` and
+    `reweight_quantities`, and the file reweighted.toml.
     """
     model = opened(model)
     loaded = model_of(model)
     require(iterations >= 1, "iterations", f"must be at least 1, not {iterations}")
     require(tolerance > 0, "tolerance", f"must be above 0, not {tolerance:g}")
-    tunings, skipped = _tunings(loaded, [only] if isinstance(only, str) else only)
+    require(by in (None, "area"), "by", f"must be area, not {by!r}")
+    require(not by or len(loaded.grid.areas) > 1, "by", "needs a model with several areas")
+    tunings, skipped = _tunings(loaded, [only] if isinstance(only, str) else only, by_area=bool(by))
     reasons = [f"{name} is not reweighted: {reason}." for name, reason in skipped.items()]
     require(tunings, loaded.name, " ".join(["has no data set to reweight.", *reasons]))
     progress = progress or silent
     run, mode = refits.base_fit(model, seed, progress)
-    first = weights = fixed_numbers(loaded, [tuning.address for tuning in tunings])
+    first = weights = {
+        one.address: _by_area(loaded, one.key)[one.area or loaded.grid.areas[0]] for one in tunings
+    }
     current, steps, trouble = loaded, [], f"{iterations} iterations were not enough"
     for iteration in range(iterations + 1):
         progress("Reweighting", iteration, None)
@@ -85,7 +104,7 @@ def reweight(
                 for one in tunings
             ]
         steps += [
-            (iteration, one.name, one.method, one.address, weights[one.address], factor)
+            (iteration, one.label, one.method, one.address, weights[one.address], factor)
             for one, factor in zip(tunings, factors, strict=True)
         ]
         if mode.converged and all(abs(factor - 1) <= tolerance for factor in factors):
@@ -101,7 +120,7 @@ def reweight(
         ]:
             trouble = f"{wild[0]} runs away, as when the model can fit a data set exactly"
             break
-        changed = variant(loaded, proposed)
+        changed = variant(loaded, _changes(loaded, tunings, proposed))
         refit = judged(changed, find_mode(changed.target(), warm_start=mode))
         if not refit.converged:
             trouble = f"the fit of iteration {iteration + 1} did not converge"
@@ -115,7 +134,7 @@ def reweight(
         reweighted=evaluate(current, mode.values)["indicators"],
         reweighted_se=standard_errors(current, mode)[0],
     )
-    text = _scenario(loaded, weights, trouble)
+    text = _scenario(loaded, _changes(loaded, tunings, weights), trouble)
     summary = {
         "settled": not trouble,
         "iterations": iteration,
@@ -135,7 +154,7 @@ def reweight(
     return refits.with_results(run, "reweight", summary, tables, messages, {SCENARIO_FILE: text.encode()})
 
 
-def _tunings(model: Model, only: Sequence[str]) -> tuple[list[_Tuning], dict[str, str]]:
+def _tunings(model: Model, only: Sequence[str], *, by_area: bool) -> tuple[list[_Tuning], dict[str, str]]:
     """Those that can be tuned, and why each of the others cannot."""
     observations, tunings, skipped = model.system.observations, [], {}
     for name in only:
@@ -150,14 +169,53 @@ def _tunings(model: Model, only: Sequence[str]) -> tuple[list[_Tuning], dict[str
             by_means = by_weight or likelihood.needs_size
             key = "data_weight" if by_means else "sd_divisor"
             address = f"{observation.address}.weight" if by_weight else f"{likelihood.address}.{key}"
-            if reason := _obstacle(model, observation, address, by_means):
+            whole = _Tuning(name, "francis" if by_means else "sdnr", address)
+            rows = _rows_by_area(model, observation) if by_area and not by_weight else {}
+            if reason := _obstacle(model, observation, address, by_means, by_area=bool(rows)):
                 skipped[name] = reason
-            else:
-                tunings.append(_Tuning(name, "francis" if by_means else "sdnr", address))
+            elif not rows:
+                tunings.append(whole)
+            for area, count in () if reason else rows.items():
+                if count >= _FEWEST_ROWS:
+                    tunings.append(attrs.evolve(whole, area=area))
+                else:
+                    skipped[f"{name} in {area}"] = f"it has fewer than {_FEWEST_ROWS} rows"
     return tunings, skipped
 
 
-def _obstacle(model: Model, observation: Observation, address: str, by_means: bool) -> str:
+def _rows_by_area(model: Model, observation: Observation) -> dict[str, int]:
+    """Empty where its rows are not of single areas."""
+    labels = pd.DataFrame(observation.labels(model.grid))
+    if "area" not in labels or not labels["area"].isin(model.grid.areas).all():
+        return {}
+    areas = labels["area"].to_numpy()[:: len(labels) // len(observation.used)][observation.used > 0]
+    return {area: count for area in model.grid.areas if (count := np.count_nonzero(areas == area))}
+
+
+def _by_area(model: Model, address: str) -> dict[str, float]:
+    """A key's value in each area. Empty if it is estimated, or varies in another way."""
+    if address not in model.system.parameters or address in model.system.estimated_keys:
+        return {}
+    value, areas = np.asarray(model.binder().value(address)), model.grid.areas
+    if value.size != value.shape[2]:
+        return {}
+    return dict(zip(areas, np.broadcast_to(value.ravel(), len(areas)).tolist(), strict=True))
+
+
+def _changes(model: Model, tunings: Sequence[_Tuning], weights: Mapping[str, float]) -> dict[str, Any]:
+    """By key. An area that is not tuned keeps its weight."""
+    changes: dict[str, Any] = {}
+    for one in tunings:
+        if one.area:
+            # With `value`, every level is declared afresh.
+            afresh = {"by": "area", "value": 1, **_by_area(model, one.key)}
+            changes.setdefault(one.key, afresh)[one.area] = weights[one.address]
+        else:
+            changes[one.key] = weights[one.address]
+    return changes
+
+
+def _obstacle(model: Model, observation: Observation, address: str, by_means: bool, *, by_area: bool) -> str:
     likelihood, system = observation.likelihood, model.system
     if isinstance(likelihood, DirichletMultinomial):
         return "the Dirichlet-multinomial finds its own weight, if `theta` is estimated"
@@ -170,11 +228,15 @@ def _obstacle(model: Model, observation: Observation, address: str, by_means: bo
         return f"it has fewer than {_FEWEST_ROWS} rows"
     if 0 in fixed_numbers(model, [f"{observation.address}.weight"]).values():
         return "its weight is 0"
-    return "" if fixed_numbers(model, [address]) else f"{address} is not a single fixed number"
+    if fixed_numbers(model, [address]):
+        return ""
+    if _by_area(model, address):
+        return "" if by_area else f"{address} varies by area, so it needs `--by area`"
+    return f"{address} is not a single fixed number"
 
 
 def _further_weights(model: Model, tunings: Sequence[_Tuning]) -> Iterator[str]:
-    for tuning in tunings:
+    for tuning in {one.name: one for one in tunings}.values():
         address = f"observation.{tuning.name}.weight"
         weight = fixed_numbers(model, [address]).get(address, 1)
         if weight != 1 and address != tuning.address:
@@ -184,7 +246,7 @@ def _further_weights(model: Model, tunings: Sequence[_Tuning]) -> Iterator[str]:
             )
 
 
-def _scenario(model: Model, weights: Mapping[str, float], trouble: str) -> str:
+def _scenario(model: Model, changes: Mapping[str, Any], trouble: str) -> str:
     name = SCENARIO
     while name in model.scenarios:  # a scenario cannot extend itself
         name += "_again"
@@ -194,6 +256,14 @@ def _scenario(model: Model, weights: Mapping[str, float], trouble: str) -> str:
         f"[scenario.{name}]",
         f'about = "{about}"',
         *([f"extends = {list(model.scenarios)}"] if model.scenarios else []),
-        *(f"{address} = {weight!r}" for address, weight in weights.items()),
+        *(f"{address} = {_as_toml(weight)}" for address, weight in changes.items()),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _as_toml(weight: float | dict[str, Any]) -> str:
+    if not isinstance(weight, dict):
+        return repr(weight)
+    table = tomlkit.inline_table()
+    table.update(weight)
+    return table.as_string()
