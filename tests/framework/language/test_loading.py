@@ -387,3 +387,16 @@ def test_any_model_file_gives_a_model_or_a_clear_error(tmp_path, data, key, valu
         text = text[:cut] + data.draw(st.binary(max_size=3)) + text[cut + data.draw(st.integers(0, 30)) :]
     path.write_bytes(text)
     model_or_clear_error(lambda: koura.load(path))
+
+
+def test_measures_of_numbers_take_the_populations_unit(tmp_path):
+    counted = {"type": "catch", "counted_in": "numbers"}
+    changes = {
+        "population.numbers_unit": "thousands",
+        "measure.alive": {"type": "numbers"},
+        "measure.own": {"type": "numbers", "unit": "k"},
+        "measure.mean": {"type": "ratio", "of": "catch", "to": counted},
+    }
+    measures = tiny_model(tmp_path, "age", changes).system.measures
+    units = {name: measures[name].unit_in("t") for name in ("alive", "recruits", "own", "stock", "mean")}
+    assert list(units.values()) == ["thousands", "thousands", "k", "t", "t per thousand"]

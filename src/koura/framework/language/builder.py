@@ -20,6 +20,7 @@ from koura.framework.components.keys import (
     Slot,
     keys_of,
 )
+from koura.framework.components.measure import Measure
 from koura.framework.components.parameter import Estimate, Parameter
 from koura.framework.components.prior import Prior
 from koura.framework.components.resolver import as_list
@@ -120,7 +121,7 @@ class Builder(ValueReader):
                 else:
                     fields[name] = self._default(f"{address}.{name}", key, default)
         problems.raise_any()
-        built = cls(address=address, **fields).resolve(self)
+        built = self._labelled(cls(address=address, **fields).resolve(self))
         for name, given in fields.items():
             if isinstance(given, Source):
                 kept = getattr(built, name).rows.rows
@@ -129,6 +130,14 @@ class Builder(ValueReader):
             raise self.error(address, cause)
         if family != "data" or address not in self.components:
             self.components[address] = built
+        return built
+
+    def _labelled(self, built: Any) -> Any:
+        """A measure of numbers takes the population's word for them."""
+        if isinstance(built, Measure) and built.unit is None and built.own_unit("") == "numbers":
+            population: Any = self.components["population"]
+            if population.numbers_unit != "numbers":
+                return attrs.evolve(built, unit=population.numbers_unit)
         return built
 
     def number(

@@ -171,7 +171,9 @@ def _catches_beyond_the_stock(builder: Builder, binder: Binder) -> Found:
         asked = float(np.broadcast_to(fleet.catch * fleet.active(grid), shape).sum())
         supplies = [_most_supplied(builder, binder, source, fleet.counted_in) for source in sources]
         if asked > (most := sum(supply for supply, _ in supplies)):
-            unit = system.population.weight_unit if fleet.counted_in == "weight" else "animals"
+            population = system.population
+            animals = "animals" if population.numbers_unit == "numbers" else population.numbers_unit
+            unit = population.weight_unit if fleet.counted_in == "weight" else animals
             keys = listed(address for _, address in supplies)
             yield (
                 f"{fleet.address}.catch",

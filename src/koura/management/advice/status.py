@@ -133,7 +133,8 @@ def _title(measure: Measure | None, otherwise: str) -> str:
 def _catch_unit(model: Model, units: set[str]) -> str:
     if len(units) > 1:
         return ""
-    return model.system.population.weight_unit if "weight" in units else "numbers"
+    population = model.system.population
+    return population.weight_unit if "weight" in units else population.numbers_unit
 
 
 def _ratios(found: dict[str, Any], when: str) -> Ratios:

@@ -194,7 +194,7 @@ def _described(model: Model, study: Study, draws: int) -> dict[str, Any]:
         "years": [model.grid.last_year + 1, model.grid.years[-1]],
         "catch_unit": model.system.population.weight_unit
         if study.fleet.counted_in == "weight"
-        else "numbers",
+        else model.system.population.numbers_unit,
         "judged_on": study.judged_on,
         "region": study.region.name,
         "regions": {region.name: region.title or region.name for region in study.regions},
