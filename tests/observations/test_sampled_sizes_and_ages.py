@@ -7,9 +7,11 @@ the long ones.
 
 import math
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from support.models import tiny_model
 
 import koura
@@ -74,7 +76,7 @@ likelihood = { type = "normal", sd = 0.1 }
 type = "mean_size_at_age"
 measure = "spring"
 data = "at_age.csv"
-bins = [1, 2]
+bins = [1, 2, 3]
 [observation.at_length]
 type = "ages_at_length"
 measure = "spring"
@@ -92,8 +94,63 @@ added_to_observed = 0.01
 added_to_expected = 0.01
 sample_size = 10
 likelihood = { type = "multinomial" }
+[observation.oldest]
+type = "mean_size_at_age"
+measure = "spring"
+data = "oldest.csv"
+[observation.own_weight]
+extends = "weight"
+measure = { type = "numbers", after = "recruitment", weight = { type = "values", values = 7 } }
+[observation.by_reader]
+type = "numbers_at_age"
+measure = "spring"
+data = "by_reader.csv"
+ageing_error = "labs"
+likelihood = { type = "lognormal", sd = 0.1 }
+[observation.by_year]
+extends = "by_reader"
+data = "by_year.csv"
+ageing_error = "drifting"
+[observation.old_by_reader]
+type = "proportion"
+of = { type = "numbers", after = "recruitment", selectivity = { type = "knife_edge", edge = 2 } }
+among = "spring"
+data = "old_by_reader.csv"
+ageing_error = "labs"
+[observation.old_by_year]
+extends = "old_by_reader"
+data = "old_by_year.csv"
+ageing_error = "drifting"
+[ageing_error.drifting]
+type = "from_curves"
+mean = { type = "formula", formula = "x + bias", given = { bias = { by = "year", 2001 = 0, 2002 = 0.5 } } }
+sd = { type = "values", values = 0.01 }
+[observation.saturating]
+type = "index"
+measure = "spring"
+data = "saturating.csv"
+q = 1
+effort_column = "effort"
+saturation = { type = "saturation", threshold = 0, half = { by = "year", 2001 = 1, 2002 = 3 } }
+likelihood = { type = "lognormal", sd = 0.1 }
+[observation.robust]
+type = "index"
+measure = "spring"
+data = "robust.csv"
+likelihood = { type = "student_t", sd = 1000, df = 1 }
+[observation.follower]
+extends = "robust"
+q_shared_with = "robust"
+likelihood.df = 3
 """
 TABLES = {
+    "oldest.csv": "year,age,mean,count\n2001,2+,22,3\n",
+    "by_reader.csv": "year,reader,1,2,3\n2001,exact,1,1,1\n2001,high,1,1,1\n",
+    "by_year.csv": "year,1,2\n2001,1,1\n2002,1,1\n",
+    "old_by_reader.csv": "year,reader,age,proportion,sample_size\n2001,exact,2,0.5,9\n2001,high,2,0.5,9\n",
+    "old_by_year.csv": "year,age,proportion,sample_size\n2001,2,0.5,9\n2002,2,0.5,9\n",
+    "saturating.csv": "year,saturating,effort\n2001,1,1\n2002,1,1\n",
+    "robust.csv": "year,robust,follower\n2001,1000,2000\n",
     "values.csv": "year,value\n2001,2\n",
     "at_age.csv": "year,category,age,mean,count\n2001,f,2,22,3\n",
     "labs.csv": "reader,age,mean,sd\n"
@@ -113,33 +170,94 @@ def load(folder, changes=None, **tables):
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     model = load(tmp_path_factory.mktemp("stock"))
-    return Evaluation(model.system, model.start)
+
+    def samples(values):
+        evaluation = Evaluation(model.system, values)
+        each = {name: evaluation.sample(name) for name in model.system.observations}
+        return {name: (one.observed, one.expected, one.spread) for name, one in each.items()}
+
+    return {name: Sample(*one[:2], spread=one[2]) for name, one in jax.jit(samples)(model.start).items()}
 
 
 def test_discards_are_the_short_animals_caught(found):
-    sample = found.sample("discards")
+    sample = found["discards"]
     assert_allclose([sample.expected[0], sample.spread[0]], [0.1 * 1000 * 1.5, 0.3])
 
 
 def test_a_catch_can_be_a_weighted_mean_of_years(found):
-    assert_allclose(found.sample("mean_landings").expected, 0.1 * 600 * 2.5 / 4)
+    assert_allclose(found["mean_landings"].expected, 0.1 * 600 * 2.5 / 4)
 
 
 def test_mean_weight(found):
-    assert_allclose(found.sample("weight").expected, (1000 * 1.5 + 600 * 2.5) / 1600)
+    assert_allclose(found["weight"].expected, (1000 * 1.5 + 600 * 2.5) / 1600)
 
 
 def test_mean_length_at_age_has_the_sd_of_its_animals(found):
-    sample = found.sample("at_age")
+    sample = found["at_age"]
     assert_allclose([sample.expected[0], sample.spread[0]], [22.5, math.sqrt(0.25 * 0.75 * 100 / 3)])
 
 
 def test_ages_at_length_are_read_by_each_samples_reader(found):
-    assert_allclose(found.sample("at_length").expected, [[0.8, 0.2, 0], [0, 1 / 6, 5 / 6]], atol=1e-12)
+    assert_allclose(found["at_length"].expected, [[0.8, 0.2, 0], [0, 1 / 6, 5 / 6]], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("by_reader", [800, 400, 400, 400, 600, 600]),
+        ("by_year", [800, 400, 400, 600]),
+        ("old_by_reader", [1, 1 / 3]),
+        ("old_by_year", [1, 1 / 3]),
+    ],
+)
+def test_numbers_and_shares_are_read_by_each_rows_reader_and_year(found, name, expected):
+    assert_allclose(found[name].expected, expected)
+
+
+def test_an_age_with_a_plus_covers_the_older_ones(found):
+    assert_allclose(found["oldest"].expected, 22.5)
+
+
+def test_a_mean_weight_is_of_its_measures_own_weights(found):
+    assert_allclose(found["own_weight"].expected, 7)
+
+
+def test_saturation_is_that_of_each_rows_year(found):
+    """A tenth of the 600 long animals were landed, of which half would have lived."""
+    assert_allclose(found["saturating"].expected, [1600 / 2, (1600 - 30) * 3 / 4])
+
+
+def test_a_shared_q_takes_each_indexs_degrees_of_freedom(found):
+    def slope(x):
+        return sum((df + 1) * (x - value) / (df + (x - value) ** 2) for df, value in ((1, 1), (3, 2)))
+
+    assert_allclose(found["follower"].expected, 1000 * brentq(slope, 1, 2), rtol=1e-6)
+
+
+BY_CATEGORY = {"by": "category", "f": 1, "m": 2}
+
+
+@pytest.mark.parametrize(
+    ("changes", "tables", "cause"),
+    [
+        ({}, {"oldest": "year,age,mean,count\n2001,2,-1,3\n"}, "column mean"),
+        ({"observation.compressed.separate": True}, {}, "categories_pooled_below: needs"),
+        ({"observation.follower.q_weights": "equal"}, {}, "or in neither"),
+        ({"observation.saturating.saturation.half": BY_CATEGORY}, {}, "saturation: varies by category"),
+        (
+            {"observation.oldest.data": {"table": "oldest.csv", "sum_over": "trip"}},
+            {"oldest": "year,trip,age,mean,count\n2001,a,2,20,3\n2001,b,2,22,3\n"},
+            "duplicate",
+        ),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, changes, tables, cause):
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path, changes, **tables)
 
 
 def test_the_figure_of_ages_at_length_has_the_mean_age_at_each_length(found, tmp_path):
-    model, sample = load(tmp_path), found.sample("at_length")
+    model, sample = load(tmp_path), found["at_length"]
     fit = {"expected": sample.expected, "spread": sample.spread, "residual": 0 * sample.expected}
     observation, table = model.system.observations["at_length"], fit_table(model, "at_length", fit)
     pooled, _, yearly = ages_at_length_plots(model, "at_length", observation, table)
@@ -150,7 +268,7 @@ def test_the_figure_of_ages_at_length_has_the_mean_age_at_each_length(found, tmp
 
 
 def test_a_samples_sparse_tails_and_young_males_are_pooled(found):
-    sample, scored = found.sample("compressed"), np.array([1, 1, 0, 0, 1, 1])
+    sample, scored = found["compressed"], np.array([1, 1, 0, 0, 1, 1])
     assert_allclose(sample.observed[0], ([0.3, 0.34, 0, 0, 0.16, 0.2] + 0.01 * scored) / 1.04)
     assert_allclose(sample.expected[0], ([0.5, 0.25, 0, 0, 0.125, 0.125] + 0.01 * scored) / 1.04)
 

@@ -31,14 +31,15 @@ from koura.measures.rates import Ratio as Ratio
 from koura.measures.shortfall import CatchNotTaken as CatchNotTaken
 from koura.measures.surplus_production import SurplusProduction as SurplusProduction
 from koura.measures.value import KeyValue as KeyValue
+from koura.observations.ageing.errors import NormalReadings as NormalReadings
+from koura.observations.ageing.errors import OffByOne as OffByOne
+from koura.observations.ageing.errors import ReadingsFromMatrix as ReadingsFromMatrix
+from koura.observations.ageing.from_curves import ReadingsFromCurves as ReadingsFromCurves
+from koura.observations.ageing.from_table import ReadingsFromTable as ReadingsFromTable
 from koura.observations.catch import ObservedCatch as ObservedCatch
-from koura.observations.compositions.ageing_error import NormalReadings as NormalReadings
-from koura.observations.compositions.ageing_error import OffByOne as OffByOne
-from koura.observations.compositions.ageing_error import ReadingsFromMatrix as ReadingsFromMatrix
 from koura.observations.compositions.ages_at_length import AgesAtLength as AgesAtLength
 from koura.observations.compositions.composition import ProportionsAtAge as ProportionsAtAge
 from koura.observations.compositions.composition import ProportionsAtSize as ProportionsAtSize
-from koura.observations.compositions.readers import ReadingsFromTable as ReadingsFromTable
 from koura.observations.compositions.sex_ratio import SexRatio as SexRatio
 from koura.observations.discard_fraction import DiscardFraction as DiscardFraction
 from koura.observations.effort_experiment import EffortExperiment as EffortExperiment
@@ -49,7 +50,6 @@ from koura.observations.index import PreRecruit as PreRecruit
 from koura.observations.numbers.at_bins import NumbersAtAge as NumbersAtAge
 from koura.observations.numbers.at_bins import NumbersAtSize as NumbersAtSize
 from koura.observations.proportion import Proportion as Proportion
-from koura.observations.reading_curves import ReadingsFromCurves as ReadingsFromCurves
 from koura.observations.settlement_index import SettlementIndex as SettlementIndex
 from koura.observations.sizes.at_age import MeanSizeAtAge as MeanSizeAtAge
 from koura.observations.sizes.mean_size import MeanSize as MeanSize

@@ -15,6 +15,7 @@ from koura.framework.components.keys import choice, derived, part
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.measures.animals import Catch, may_lack_catch
+from koura.observations.animals import as_sampled
 from koura.observations.series import Series
 
 _NEGLIGIBLE = 0.001  # a share of draws
@@ -69,10 +70,10 @@ class DiscardFraction(Series):
             yield "part", f"no discard of {fleet.name} dies; give the fleet `discard_mortality`"
 
     def predict(self, history: History) -> Sample:
-        measures, pooling = [self.discards, self.landings], self.pooling()
-        if self.may_lack_catch:
-            measures = [measure.as_sampled(history, **pooling) for measure in measures]
-        discards, landings = (self.at_rows(measure.series(history, **pooling)) for measure in measures)
+        discards, landings = (
+            self.at_rows(as_sampled(measure, self, history).series(history, **self.pooling()))
+            for measure in (self.discards, self.landings)
+        )
         hauled = discards + landings
         expected = self.whole * discards / jnp.where(hauled > 0, hauled, 1.0)
         # A row that is not in use may have no haul, and must not spoil the gradient.

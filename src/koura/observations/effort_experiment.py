@@ -14,6 +14,8 @@ from koura.framework.components.observation import Observation
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places, Sample
 from koura.likelihoods.values import OfValues
+from koura.observations.rows import cells_in
+from koura.observations.saturation import faults_of_saturation
 
 
 @component("effort_experiment")
@@ -43,12 +45,12 @@ class EffortExperiment(Observation):
             effort_ratio=rows.numbers(self.effort_column, positive=True),
             used=np.ones(len(rows)),
             places=Places(),
-            cells=tuple(((int(row), rows.find(self.column)),) for row in rows.rows),
+            cells=cells_in(rows, self.column),
         )
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from self.unplaced(self.saturation, "saturation.")
+        yield from faults_of_saturation(self.saturation, self.places, grid)
 
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         return super().labels(grid) | {"effort_ratio": self.effort_ratio}

@@ -30,11 +30,12 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.likelihoods.student_t import LogStudentT
 from koura.likelihoods.values import Lognormal
-from koura.observations.saturated_draws import consistent_values
+from koura.observations.saturation import consistent_values, faults_of_saturation, saturated
 from koura.observations.series import Series
 from koura.observations.shared_q import indices_sharing, joined
 
 _MOST_DRAWS = 50  # tried for a catch rate that some effort gives
+_FORM_KEYS = ("sd_is", "bias_correction", "damping")  # of a likelihood, on which its best q depends
 
 
 @component("index")
@@ -75,7 +76,8 @@ class Index(Series):
         "Another index. The two then have one closed-form q, which fits both best.", str, None
     )
     q_prior: Prior | None = part(
-        "A prior on a closed-form q, which is then the posterior mode: `log_uniform` or `lognormal`.",
+        "A prior on a closed-form q, `log_uniform` or `lognormal`. It is then the posterior mode, as if "
+        "`weight` were 1.",
         "prior",
         None,
     )
@@ -136,6 +138,8 @@ class Index(Series):
                 "q_prior",
                 "leaves q no closed form with this likelihood and `q_weights`; estimate q instead",
             )
+        if self.saturation:
+            yield from faults_of_saturation(self.saturation, self.places, grid)
         if self.saturation and self.effort is None:
             for key, cause in self.unplaced(self.fleet, names=("catch",)):
                 yield "saturation", f"needs `effort_column`: the fleet's {key} {cause}"
@@ -159,7 +163,7 @@ class Index(Series):
         if self.power is not None:
             expected = expected ** self.places.pick(self.power)
         if self.saturation:
-            expected = expected * self.saturation(self.efforts()).reshape(-1)
+            expected = expected * self.saturations()
         return Sample(self.observed, expected, self.used, self.places, self.sd)
 
     def penalties(self, sample: Sample) -> Arrays:
@@ -173,6 +177,11 @@ class Index(Series):
             return self.effort
         assert self.fleet is not None
         return self.places.pick(self.fleet.catch) / self.observed
+
+    def saturations(self) -> Array:
+        """[row]: the share of catchability that is left at each effort."""
+        assert self.saturation is not None
+        return saturated(self.saturation, self.efforts(), self.places)
 
     def redrawn(self, sample: Sample, random: np.random.Generator | None) -> np.ndarray:
         """Where effort is the catch over the index, each value is drawn at the effort that it implies."""
@@ -200,7 +209,7 @@ class Index(Series):
         catch, noise = sample.places.pick(fleet.catch), random and random.spawn(1)[0]
 
         def share(index: np.ndarray) -> np.ndarray:
-            return np.asarray(saturation(catch / index)).reshape(-1)
+            return np.asarray(saturated(saturation, catch / index, sample.places))
 
         unsaturated = sample.expected / share(sample.observed)
 
@@ -224,15 +233,18 @@ class Index(Series):
             raise resolver.error(address, f"takes `q_prior` and `q_bounds` from {name}; give them there")
         if self.q_is != leader.q_is:
             raise resolver.error(address, f"needs the same `q_is` as {name}")
+        if (self.q_weights == "equal") != (leader.q_weights == "equal"):
+            raise resolver.error(address, f'needs `q_weights = "equal"` here and in {name}, or in neither')
         if areas > 1 or len(leader.q_sets) > 1:
             raise resolver.error(address, "needs indices of one area each; choose the rows with `data.where`")
         forms = [
-            (type(one), one.sd_is, getattr(one, "bias_correction", False), one.sd_in_closed_form)
+            (type(one), one.sd_in_closed_form, *(getattr(one, key, None) for key in _FORM_KEYS))
             for one in (self.likelihood, leader.likelihood)
         ]
         if forms[0] != forms[1] or self.likelihood.sd_in_closed_form:
             cause = (
-                "needs likelihoods of the same type, `sd_is` and `bias_correction`, with no closed-form sd"
+                "needs likelihoods of the same type, `sd_is`, `bias_correction` and `damping`, with no "
+                "closed-form sd"
             )
             raise resolver.error(address, cause)
 
@@ -242,7 +254,9 @@ class Index(Series):
         counts = jnp.stack([one.weight.reshape(()) for one in indices])
         counts = counts / jnp.where(counts.max() > 0, counts.max(), 1.0)
         pooled = jnp.concatenate([count * own for count, own in zip(counts, weights, strict=True)])
-        return attrs.evolve(indices[0], q_sets=np.ones((1, len(pooled))))._best_q(joined(samples), pooled)
+        likelihood, sample = joined([one.likelihood for one in indices], samples)
+        together = attrs.evolve(indices[0], likelihood=likelihood, q_sets=np.ones((1, len(pooled))))
+        return together._best_q(sample, pooled)
 
     def _weighed(self, sample: Sample) -> tuple[Sample, Array]:
         """The sample from which q is found, and the weight of each row."""

@@ -20,7 +20,9 @@ from koura.framework.components.sample import Sample
 from koura.framework.components.source import Source
 from koura.likelihoods.counts import Binomial
 from koura.likelihoods.values import OfValues
-from koura.observations.compositions.ageing_error import AgeingError
+from koura.observations.ageing.errors import AgeingError, reader_column
+from koura.observations.animals import is_in_numbers
+from koura.observations.rows import cells_in, when_measured
 
 
 @component("proportion")
@@ -49,35 +51,41 @@ class Proportion(Observation):
 
     covered: RowCells = derived()
     seasons: tuple[int, ...] = derived(())
-    years: np.ndarray = derived()  # those that have rows
-    year_of_row: np.ndarray = derived()  # among those
+    years: np.ndarray = derived()  # [sample]: the rows of one year and reader make a sample
+    readers: np.ndarray | None = derived()  # [sample]
+    sample_of_row: np.ndarray = derived()
     size: np.ndarray | None = derived()
     sd: np.ndarray | None = derived()
 
     def resolve(self, resolver: Resolver) -> Self:
         source, rows, column = self.data, self.data.rows, self.data.column(self.column)
         self._check_parts(resolver)
-        covered = self._in_measured_seasons(RowCells.read(source, resolver.grid), resolver.grid)
-        rows.require_unique(covered.keys(source, resolver.grid))
+        covered = when_measured(
+            RowCells.read(source, resolver.grid), rows, (self.of, self.among), resolver.grid
+        )
+        reader = reader_column(self.ageing_error, source)
+        rows.require_unique(covered.keys(source, resolver.grid) | reader)
         observed = rows.numbers(
             column, allow_missing=True, minimum=0, positive=self.likelihood.needs_positive
         )
         refuse_rows(rows, observed > 1, "is a share, so at most 1: write 10% as 0.1", column)
         if not len(present := np.flatnonzero(~np.isnan(observed))):
             raise InputError(rows.problem(None, column, "holds no values"))
+        keys = np.column_stack([covered.year, *reader.values()])[present]
+        samples, sample_of_row = np.unique(keys, axis=0, return_inverse=True)
         rows, covered = rows.take(present), covered.take(present)
-        years, year_of_row = np.unique(covered.year, return_inverse=True)
         return attrs.evolve(
             self,
             data=attrs.evolve(source, rows=rows),
             observed=observed[present],
             used=np.ones(len(rows)),
             places=covered.places(),
-            cells=tuple(((int(row), rows.find(column)),) for row in rows.rows),
+            cells=cells_in(rows, column),
             covered=covered,
             seasons=tuple(np.flatnonzero(covered.seasons.any(axis=0)).tolist()),
-            years=years,
-            year_of_row=year_of_row,
+            years=samples[:, 0],
+            readers=samples[:, 1] if reader else None,
+            sample_of_row=sample_of_row.ravel(),
             size=rows.numbers(self.sample_size_column, positive=True) if self.likelihood.needs_size else None,
             sd=rows.numbers(self.error_column, positive=True) if self.error_column else None,
         )
@@ -121,13 +129,17 @@ class Proportion(Observation):
                 else:
                     animals = animals * at_times(profile.at_bin(grid), self.years, season)
                 if self.ageing_error:
-                    animals = animals @ self.ageing_error.matrix(history.grid)
-                total += self.covered.total(animals[self.year_of_row]) * self.covered.seasons[:, season]
+                    animals = jnp.broadcast_to(animals, (len(self.years), *animals.shape[1:]))
+                    by_age = animals.reshape(len(animals), -1, animals.shape[-1])
+                    animals = self.ageing_error.read(by_age, history.grid, self.years, self.readers).reshape(
+                        animals.shape
+                    )
+                total += self.covered.total(animals[self.sample_of_row]) * self.covered.seasons[:, season]
         return total
 
     def _check_parts(self, resolver: Resolver) -> None:
         for key in ("of", "among"):
-            if not isinstance(measure := getattr(self, key), OfAnimals) or measure.weighed or measure.weight:
+            if not is_in_numbers(getattr(self, key)):
                 raise resolver.error(
                     f"{self.address}.{key}", "must be a measure of numbers, or a catch in them"
                 )
@@ -141,12 +153,3 @@ class Proportion(Observation):
             )
         if self.ageing_error and bin_key(self.data) != "age":
             raise resolver.error(f"{self.address}.ageing_error", "needs a table with a column `age`")
-
-    def _in_measured_seasons(self, covered: RowCells, grid: Grid) -> RowCells:
-        both = set(self.of.when(grid)) & set(self.among.when(grid))
-        seasons = covered.seasons * np.array([[season in both for season in grid.seasons]])
-        refuse_rows(self.data.rows, ~seasons.any(axis=1), "`of` and `among` do not both exist in its season")
-        if not (self.of.flow and self.among.flow) and np.any(seasons.sum(axis=1) > 1):
-            cause = "has no season column; add one, or give the measures `seasons`"
-            raise InputError(self.data.rows.problem(None, None, cause))
-        return attrs.evolve(covered, seasons=seasons)

@@ -14,6 +14,7 @@ from koura.framework.components.measure import Measure
 from koura.framework.components.observation import OfMeasure
 from koura.framework.components.resolver import Resolver
 from koura.likelihoods.values import OfValues
+from koura.observations.rows import cells_in
 
 
 @component()
@@ -26,9 +27,8 @@ class Series(OfMeasure):
     column: str | None = setting("The column of values. Default: the observation's name.", str, None)
     error_column: str | None = setting("The column of each value's sampling error.", str, None)
     error_is: str = choice(
-        "What that column holds: the likelihood's own sd (of the logarithm, under a lognormal), a "
-        "CV, or an sd "
-        "in the unit of the values.",
+        "What that column holds: the likelihood's own sd (of the logarithm, under a lognormal), a CV, or an "
+        "sd in the unit of the values.",
         "sd",
         "cv",
         "natural_sd",
@@ -72,7 +72,7 @@ class Series(OfMeasure):
             used=np.ones(len(rows)),
             places=places.take(present),
             sd=sd,
-            cells=tuple(((int(row), rows.find(column)),) for row in rows.rows),
+            cells=cells_in(rows, column),
         )
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:

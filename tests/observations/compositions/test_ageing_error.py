@@ -7,7 +7,7 @@ from support.models import tiny_model
 
 from koura.errors import InputError
 from koura.framework.components.grid import Grid
-from koura.observations.compositions.ageing_error import NormalReadings, OffByOne
+from koura.observations.ageing.errors import NormalReadings, OffByOne
 
 
 def test_readings_beyond_the_ages_are_pooled_or_dropped():

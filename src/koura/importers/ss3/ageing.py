@@ -145,7 +145,7 @@ def add_sizes_at_age(draft: SynthesisDraft) -> None:
             "measure": sampled(draft, group, part),
             "data": draft.timed_table(label, group.place, header, rows),
             "ageing_error": error,
-            "bins": None if len(bins) > data.last_age else bins,
+            "bins": None if len(bins) > data.last_age else [*bins, bins[-1] + 1],
             "sample_column": "sample" if repeated else None,
         }
         observe(draft, group, label, written)

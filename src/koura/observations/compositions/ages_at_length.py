@@ -12,6 +12,7 @@ from koura.framework.components.keys import derived
 from koura.framework.components.observation import refuse_rows
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
+from koura.observations.animals import as_sampled
 from koura.observations.compositions.composition import ProportionsAtAge
 
 _EDGES = ("from_length", "to_length")
@@ -58,8 +59,9 @@ class AgesAtLength(ProportionsAtAge):
         return super().labels(grid) | dict(zip(_EDGES, ends, strict=True))
 
     def true_ages(self, history: History) -> Array:
+        assert self.measure is not None
         total: Array = 1e-100  # a length may be beyond the reach of every age
-        for numbers, profile, grid in self.sampled_from(history).sources(history):
+        for numbers, profile, grid in as_sampled(self.measure, self, history).sources(history):
             counted = self.windows[:, None]
             if profile.by_length is not None:
                 counted = counted * self._at_samples(profile.by_length)

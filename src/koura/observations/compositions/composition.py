@@ -1,7 +1,7 @@
 """Proportions at age or at size."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Self
 
 import attrs
@@ -19,7 +19,8 @@ from koura.framework.components.sample import Places, Sample
 from koura.likelihoods.lognormal_proportions import LognormalProportions
 from koura.likelihoods.proportions import floored
 from koura.measures.animals import may_lack_catch
-from koura.observations.compositions.ageing_error import AgeingError
+from koura.observations.ageing.errors import AgeingError, reader_column, readers_of
+from koura.observations.animals import as_sampled, model_edges
 from koura.observations.compositions.bins import Class, match_bins, pool_classes
 from koura.observations.compositions.compression import destinations, merged, merged_cells, with_added
 from koura.observations.compositions.declared import DeclaredComposition
@@ -40,14 +41,11 @@ class Composition(DeclaredComposition):
     into: np.ndarray | None = derived()  # [row, class]: where each is scored, if samples differ in that
     first_rows: np.ndarray = derived(compiled=False)  # [row]: of the table's
 
-    def model_edges(self, resolver: Resolver) -> Sequence[float]:
-        raise NotImplementedError
-
     def resolve(self, resolver: Resolver) -> Self:
         measure, problems = self.sampled_measure(resolver), Problems()
         if self.sample_size_is == "total" and not self.rescale:
             raise resolver.error(f"{self.address}.rescale", "is for proportions, and this table holds counts")
-        edges = np.array(self.model_edges(resolver))
+        edges = np.array(model_edges(resolver, self.address, self.bin_keys[0]))
         with problems.catching():
             places = self.place_rows(resolver, measure)
         with problems.catching():
@@ -56,6 +54,9 @@ class Composition(DeclaredComposition):
         with problems.catching():
             levels = read_levels(self, resolver)
         problems.raise_any()
+        if self.categories_pooled_below is not None and (self.separate or len(levels.names) < 2):
+            cause = "needs a table of several categories, whose proportions are not `separate`"
+            raise resolver.error(f"{self.address}.categories_pooled_below", cause)
         samples = samples_of(self, places, levels, entries, bins.of_entry)
         sample_level = levels.of_row[samples.first_rows]
         if self.separate:  # every sample has the same classes, and counts its own categories
@@ -117,7 +118,7 @@ class Composition(DeclaredComposition):
     def sampled(self, history: History) -> Array:
         """[row, category, bin]: the animals from which each sample is drawn."""
         assert self.measure is not None
-        animals = self.sampled_from(history).animals(history, self.at_length)
+        animals = as_sampled(self.measure, self, history).animals(history, self.at_length)
         return self.at_rows(self.measure.pooled(animals, history.grid, **self.pooling()))
 
     def predict(self, history: History) -> Sample:
@@ -196,29 +197,18 @@ class ProportionsAtAge(Composition):
     readers: np.ndarray | None = derived()  # [row]
 
     def resolve(self, resolver: Resolver) -> Self:
-        resolved, readers = super().resolve(resolver), self._readers()
+        resolved, readers = super().resolve(resolver), readers_of(self.ageing_error, self.data)
         return resolved if readers is None else attrs.evolve(resolved, readers=readers[resolved.first_rows])
 
     def sample_keys(self, places: Places) -> dict[str, np.ndarray]:
-        readers = self._readers()
-        return super().sample_keys(places) | (
-            {} if readers is None else {self.data.column("reader"): readers}
-        )
+        return super().sample_keys(places) | reader_column(self.ageing_error, self.data)
 
     def true_ages(self, history: History) -> Array:
         return super().sampled(history)
 
     def sampled(self, history: History) -> Array:
-        animals = self.true_ages(history)
-        return self.ageing_error.read(animals, history.grid, self.readers) if self.ageing_error else animals
-
-    def _readers(self) -> np.ndarray | None:
-        return self.ageing_error.readers_of(self.data) if self.ageing_error else None
-
-    def model_edges(self, resolver: Resolver) -> Sequence[float]:
-        if not (ages := resolver.grid.ages):
-            raise resolver.error(self.address, "needs an age model")
-        return (*ages, ages[-1] + 1)
+        animals, error = self.true_ages(history), self.ageing_error
+        return error.read(animals, history.grid, self.places.year, self.readers) if error else animals
 
 
 @component("proportions_at_size")
@@ -229,8 +219,3 @@ class ProportionsAtSize(Composition):
     """
 
     bin_keys = ("size", "length", "bin")
-
-    def model_edges(self, resolver: Resolver) -> Sequence[float]:
-        if not (edges := resolver.grid.sizes or resolver.grid.lengths):
-            raise resolver.error(self.address, "needs size bins, or an age model with `population.lengths`")
-        return edges

@@ -31,8 +31,7 @@ class DeclaredComposition(OfSamples):
     )
     tails: Any = setting(
         "The minus and plus groups, `[8, 20]`, into which data and predictions are summed; or a pair "
-        "for each category, "
-        "`{ male = [40, 70], female = [40, 80] }`.",
+        "for each category, `{ male = [40, 70], female = [40, 80] }`.",
         object,
         None,
     )

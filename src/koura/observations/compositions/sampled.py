@@ -11,7 +11,6 @@ from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.fleet import Fleet
 from koura.framework.components.grid import Grid
-from koura.framework.components.history import History
 from koura.framework.components.keys import POSITIVE, derived, number, part, setting
 from koura.framework.components.measure import OfAnimals
 from koura.framework.components.observation import OfMeasure
@@ -19,7 +18,7 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places
 from koura.likelihoods.lognormal_proportions import AdjustedLognormal
 from koura.likelihoods.proportions import OfProportions
-from koura.measures.animals import Catch
+from koura.observations.animals import measure_or_landings
 
 
 @component()
@@ -49,10 +48,7 @@ class OfSamples(OfMeasure):
     may_lack_catch: bool = derived(False)
 
     def sampled_measure(self, resolver: Resolver) -> OfAnimals:
-        if (self.measure is None) == (self.fleet is None):
-            raise resolver.error(self.address, "needs either `fleet` or `measure`")
-        landed = {"type": "catch", "fleets": [self.fleet and self.fleet.name], "counted_in": "numbers"}
-        measure = self.measure or resolver.build("measure", f"{self.address}.measure", landed)
+        measure = measure_or_landings(self, resolver)
         if not isinstance(measure, OfAnimals):
             raise resolver.error(f"{self.address}.measure", "must be a measure of numbers, biomass or catch")
         if self.sample_size_is and (self.sample_size_is == "total") == bool(self.sample_size_column):
@@ -80,12 +76,6 @@ class OfSamples(OfMeasure):
                 "own beside the labelled ones. Give every row its sample's label"
             )
             resolver.warn(f"{self.address}.sample_column", cause)
-
-    def sampled_from(self, history: History) -> OfAnimals:
-        assert self.measure is not None
-        if self.may_lack_catch and isinstance(self.measure, Catch):
-            return self.measure.as_sampled(history, **self.pooling())
-        return self.measure
 
     def known_keys(self) -> Iterator[tuple[Any, str]]:
         """A likelihood of counts leaves out its terms in the sample size, so nothing holds an estimate up."""

@@ -12,6 +12,7 @@ from koura.framework.components.keys import derived, setting
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.measures.animals import may_lack_catch
+from koura.observations.animals import as_sampled
 from koura.observations.compositions.bins import Class
 from koura.observations.compositions.sampled import OfSamples
 from koura.observations.compositions.samples import add_up, group_rows, read_levels, read_sizes
@@ -78,7 +79,7 @@ class SexRatio(OfSamples):
 
     def predict(self, history: History) -> Sample:
         assert self.measure is not None
-        animals = self.sampled_from(history).animals(history, at_length=False).sum(axis=4)
+        animals = as_sampled(self.measure, self, history).animals(history, at_length=False).sum(axis=4)
         totals = self.at_rows(self.measure.pooled(animals, history.grid, **self.pooling())) @ self.members
         totals += 1e-200 * (1 - self.used[:, None])  # a row that is not in use may have no animals
         return Sample(

@@ -1,6 +1,6 @@
 """Numbers at age or at size, in a catch or a survey, each scored as a value of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import attrs
@@ -17,7 +17,8 @@ from koura.framework.components.measure import OfAnimals, Standing
 from koura.framework.components.observation import refuse_rows
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places, Sample
-from koura.observations.compositions.ageing_error import AgeingError
+from koura.observations.ageing.errors import AgeingError, reader_column, readers_of
+from koura.observations.animals import is_in_numbers, measure_or_landings, model_edges
 from koura.observations.compositions.table import Entries
 from koura.observations.numbers.table import kept, read_numbers
 from koura.observations.numbers.timing import mistimed
@@ -52,13 +53,10 @@ class NumbersAtBins(Series):
     at_length: bool = derived(False)
     named: dict[str, np.ndarray] = derived(compiled=False)  # each row's bin, and any category
 
-    def bin_starts(self, resolver: Resolver) -> Sequence[float]:
-        raise NotImplementedError
-
     def resolve(self, resolver: Resolver) -> Self:
         self.require_likelihood(resolver)
         grid, source, measure = resolver.grid, self.data, self._counted(resolver)
-        starts, problems = np.array(self.bin_starts(resolver)), Problems()
+        starts, problems = np.array(model_edges(resolver, self.address, self.bin_keys[0])[:-1]), Problems()
         key = source.key_for("category", grid)
         with problems.catching():
             places = self.place_rows(resolver, measure)
@@ -116,27 +114,26 @@ class NumbersAtBins(Series):
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
         return {axis: column for axis, column in super().labels(grid).items() if axis != "bin"} | self.named
 
-    def animals(self, history: History) -> Array:
-        """[year, season, area, category, bin]."""
-        assert self.measure is not None
-        animals = self.measure.animals(history, self.at_length)
-        return self.measure.pooled(animals, history.grid, **self.pooling())
-
     def predict(self, history: History) -> Sample:
-        animals, places = self.animals(history), self.places
-        totals = animals.reshape(*animals.shape[:3], -1)
-        totals = totals if self.summing is None else totals @ self.summing
-        at = (0 if index is None else index for index in (places.season, places.area))
-        expected = totals[places.year, *at, self.classes] * places.pick(self.q)
+        assert self.measure is not None
+        animals, places = self.measure.animals(history, self.at_length), self.places
+        expected = self.numbers(self.measure.pooled(animals, history.grid, **self.pooling()), history.grid)
+        expected = expected * places.pick(self.q)
         expected = expected if self.effort is None else expected * self.effort
         return Sample(self.observed, expected, self.used, places, self.sd)
 
+    def numbers(self, animals: Array, grid: Grid) -> Array:
+        """[row], from [year, season, area, category, bin]."""
+        at = (0 if index is None else index for index in (self.places.season, self.places.area))
+        return self.in_classes(animals)[self.places.year, *at, self.classes]
+
+    def in_classes(self, animals: Array) -> Array:
+        """[..., class], from [..., category, bin]."""
+        cells = animals.reshape(*animals.shape[:-2], -1)
+        return cells if self.summing is None else cells @ self.summing
+
     def _counted(self, resolver: Resolver) -> OfAnimals:
-        if (self.measure is None) == (self.fleet is None):
-            raise resolver.error(self.address, "needs either `fleet` or `measure`")
-        landed = {"type": "catch", "fleets": [self.fleet and self.fleet.name], "counted_in": "numbers"}
-        measure = self.measure or resolver.build("measure", f"{self.address}.measure", landed)
-        if not isinstance(measure, OfAnimals) or measure.weighed or measure.weight:
+        if not is_in_numbers(measure := measure_or_landings(self, resolver)):
             cause = 'must be a measure of type "numbers", or a catch with `counted_in = "numbers"`'
             raise resolver.error(f"{self.address}.measure", cause)
         return measure
@@ -250,26 +247,32 @@ def _classes(categories: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray | Non
 
 @component("numbers_at_age")
 class NumbersAtAge(NumbersAtBins):
-    """Numbers at age in a catch or a survey, from a wide or long table. Missing and negative cells are left
-    out.
+    """Numbers at age in a catch or a survey, from a wide or long table.
 
     expected = q x effort x numbers
 
-    With a column of categories, or of a group such as sex, each has its own numbers.
+    With a column of categories, or of a group such as sex, each has its own numbers. Missing and negative
+    cells are left out.
     """
 
     bin_keys = ("age", "bin")
 
     ageing_error: AgeingError | None = part("How true ages become the ages read.", "ageing_error", None)
 
-    def animals(self, history: History) -> Array:
-        animals = super().animals(history)
-        return animals @ self.ageing_error.matrix(history.grid) if self.ageing_error else animals
+    readers: np.ndarray | None = derived()  # [row]
 
-    def bin_starts(self, resolver: Resolver) -> Sequence[float]:
-        if not resolver.grid.ages:
-            raise resolver.error(self.address, "needs an age model")
-        return resolver.grid.ages
+    def resolve(self, resolver: Resolver) -> Self:
+        resolved = super().resolve(resolver)
+        return attrs.evolve(resolved, readers=readers_of(self.ageing_error, resolved.data))
+
+    def row_keys(self, places: Places) -> dict[str, np.ndarray]:
+        return super().row_keys(places) | reader_column(self.ageing_error, self.data)
+
+    def numbers(self, animals: Array, grid: Grid) -> Array:
+        if not self.ageing_error:
+            return super().numbers(animals, grid)
+        read = self.ageing_error.read(self.at_rows(animals), grid, self.places.year, self.readers)
+        return self.in_classes(read)[np.arange(len(read)), self.classes]
 
 
 @component("numbers_at_size")
@@ -280,8 +283,3 @@ class NumbersAtSize(NumbersAtBins):
     """
 
     bin_keys = ("size", "length", "bin")
-
-    def bin_starts(self, resolver: Resolver) -> Sequence[float]:
-        if not (edges := resolver.grid.sizes or resolver.grid.lengths):
-            raise resolver.error(self.address, "needs size bins, or an age model with `population.lengths`")
-        return edges[:-1]

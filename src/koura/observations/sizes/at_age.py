@@ -14,9 +14,11 @@ from koura.framework.components.observation import OfMeasure, refuse_rows
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
 from koura.likelihoods.values import Normal, OfValues
-from koura.measures.animals import Catch, may_lack_catch
-from koura.observations.compositions.ageing_error import AgeingError
+from koura.measures.animals import may_lack_catch
+from koura.observations.ageing.errors import AgeingError, reader_column, readers_of
+from koura.observations.animals import as_sampled, model_edges
 from koura.observations.compositions.samples import read_levels
+from koura.observations.rows import cells_in
 from koura.observations.sizes.moments import faults_of_size, mean_of, moment, require_animals
 
 _LEAST_SD = 1e-6
@@ -28,7 +30,8 @@ class MeanSizeAtAge(OfMeasure):
 
     sd = the model's sd of sizes among those animals / sqrt(count)
 
-    With a column of categories, or of a group such as sex, each row is of its own. Methot & Wetzel (2013).
+    With a column of categories, or of a group such as sex, each row is of its own. An age written `12+`
+    covers all from it on. Methot & Wetzel (2013).
     """
 
     likelihood: OfValues = part("How it is scored.", "likelihood", {"type": "normal"})
@@ -36,7 +39,7 @@ class MeanSizeAtAge(OfMeasure):
     size_is: str = choice("What is averaged.", "length", "weight")
     ageing_error: AgeingError | None = part("How true ages become the ages read.", "ageing_error", None)
     bins: Any = setting(
-        "The first age of each bin, where they are coarser than the model's. The end bins take the tails.",
+        "The table's bin edges, where they are coarser than the model's. The end bins take the tails.",
         object,
         None,
     )
@@ -58,32 +61,31 @@ class MeanSizeAtAge(OfMeasure):
             raise resolver.error(self.address, "needs an age model with `population.lengths`")
         require_animals(resolver, self.address, self.measure)
         places, levels = self.place_rows(resolver, self.measure), read_levels(self, resolver)
-        starts = np.array(
-            grid.ages if self.bins is None else resolver.edges(f"{self.address}.bins", self.bins, ages=False)
-        )
-        if not np.isin(starts, grid.ages).all():
-            raise resolver.error(f"{self.address}.bins", "must be among the model's ages")
-        column = self.data.column("age")
-        ages = rows.bins(column)[0]
+        edges = own = np.array(model_edges(resolver, self.address, "age"))
+        if self.bins is not None:
+            own = np.array(resolver.edges(f"{self.address}.bins", self.bins, ages=False))
+        if not np.isin(own, edges).all():
+            raise resolver.error(f"{self.address}.bins", "each edge must be an edge of the model's bins")
+        starts, column = own[:-1], self.data.column("age")
+        ages, plus = rows.bins(column)
         refuse_rows(rows, ~np.isin(ages, starts), "is not the first age of a bin", column)
-        readers = self.ageing_error.readers_of(self.data) if self.ageing_error else None
         keys: dict[str, Any] = self.row_keys(places) | {column: ages}
         keys |= {self.data.column(levels.key): levels.of_row} if levels.key else {}
-        keys |= {} if readers is None else {self.data.column("reader"): readers}
         keys |= {self.sample_column: rows.folded(self.sample_column)} if self.sample_column else {}
-        self.data.require_unique(keys)
+        rows.require_unique(keys | reader_column(self.ageing_error, self.data))
         mean = self.data.column("mean")
         bin_of_age = starts[np.maximum(np.searchsorted(starts, grid.ages, side="right") - 1, 0)]
         return attrs.evolve(
             self,
-            observed=rows.numbers(mean),
+            observed=rows.numbers(mean, minimum=0),
             used=np.ones(len(rows)),
             places=places,
-            cells=tuple(((int(row), rows.find(mean)),) for row in rows.rows),
+            cells=cells_in(rows, mean),
             counts=rows.numbers(self.data.column("count"), minimum=0, positive=True),
             members=levels.members[levels.of_row],
-            covers=1.0 * (ages[:, None] == bin_of_age[None]),
-            readers=readers,
+            covers=1.0
+            * np.where(plus[:, None], ages[:, None] <= bin_of_age[None], ages[:, None] == bin_of_age[None]),
+            readers=readers_of(self.ageing_error, self.data),
             ages=tuple(ages.tolist()),
             levels=tuple(levels.names[at] for at in levels.of_row),
             may_lack_catch=may_lack_catch(resolver, self.measure, places, self.areas),
@@ -91,7 +93,7 @@ class MeanSizeAtAge(OfMeasure):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from faults_of_size(grid, self.size_is)
+        yield from faults_of_size(self.measure, grid, self.size_is)
         if (
             not isinstance(self.likelihood, Normal)
             or self.likelihood.sd is not None
@@ -104,9 +106,7 @@ class MeanSizeAtAge(OfMeasure):
         return super().labels(grid) | named | {"age": np.array(self.ages)}
 
     def predict(self, history: History) -> Sample:
-        measure, pooling, grid = self.measure, self.pooling(), history.grid
-        if self.may_lack_catch and isinstance(measure, Catch):
-            measure = measure.as_sampled(history, **pooling)
+        measure, pooling, grid = as_sampled(self.measure, self, history), self.pooling(), history.grid
         moments = [
             measure.pooled(moment(measure, history, self.size_is, power), grid, **pooling)
             for power in range(3)
@@ -115,7 +115,7 @@ class MeanSizeAtAge(OfMeasure):
             [(self.at_rows(each) * self.members[:, :, None]).sum(axis=1) for each in moments], axis=1
         )
         if self.ageing_error:
-            by_age = self.ageing_error.read(by_age, grid, self.readers)
+            by_age = self.ageing_error.read(by_age, grid, self.places.year, self.readers)
         count, total, squares = jnp.unstack((by_age * self.covers[:, None]).sum(axis=2), axis=1)
         mean, square = (mean_of(own, count, self) for own in (total, squares))
         sd = jnp.sqrt(jnp.maximum(square - mean**2, _LEAST_SD**2) / self.counts)

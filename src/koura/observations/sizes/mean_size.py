@@ -10,7 +10,8 @@ from koura.framework.components.keys import choice, derived, part
 from koura.framework.components.measure import OfAnimals
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Sample
-from koura.measures.animals import Catch, may_lack_catch
+from koura.measures.animals import may_lack_catch
+from koura.observations.animals import as_sampled
 from koura.observations.series import Series
 from koura.observations.sizes.moments import faults_of_size, mean_of, moment, require_animals
 
@@ -33,12 +34,10 @@ class MeanSize(Series):
 
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from super().check(grid)
-        yield from faults_of_size(grid, self.size_is)
+        yield from faults_of_size(self.measure, grid, self.size_is)
 
     def predict(self, history: History) -> Sample:
-        measure, pooling = self.measure, self.pooling()
-        if self.may_lack_catch and isinstance(measure, Catch):
-            measure = measure.as_sampled(history, **pooling)
+        measure, pooling = as_sampled(self.measure, self, history), self.pooling()
         count, total = (
             self.at_rows(
                 measure.pooled(

@@ -14,12 +14,12 @@ from koura.framework.components.profile import Profile
 from koura.framework.components.resolver import Resolver
 
 
-def moment(measure: OfAnimals, history: History, of: str, power: int) -> Array:
+def moment(measure: OfAnimals, history: History, size_is: str, power: int) -> Array:
     """[year, season, area, category, bin]: the sum of each animal's size to a power."""
     total: Array = 0.0
     for numbers, profile, grid in measure.sources(history):
         for _ in range(power):
-            profile = profile * _size(grid, of)
+            profile = profile * _size(measure, grid, size_is)
         total = total + numbers * profile.at_bin(grid)
     return total
 
@@ -37,16 +37,16 @@ def require_animals(resolver: Resolver, address: str, measure: Measure) -> None:
         )
 
 
-def faults_of_size(grid: Grid, of: str) -> Iterator[tuple[str, str]]:
-    if of == "weight" and grid.weight is None:
+def faults_of_size(measure: OfAnimals, grid: Grid, size_is: str) -> Iterator[tuple[str, str]]:
+    if size_is == "weight" and not (measure.weight or grid.weight):
         yield "size_is", "needs [population.weight]"
-    if of == "length" and grid.structure == "age" and grid.length_at_age is None:
+    if size_is == "length" and grid.structure == "age" and grid.length_at_age is None:
         yield "size_is", "needs [population.length_at_age]"
 
 
-def _size(grid: Grid, of: str) -> Profile:
-    if of == "weight":
-        return grid.weights()
+def _size(measure: OfAnimals, grid: Grid, size_is: str) -> Profile:
+    if size_is == "weight":
+        return grid.profile_of(measure.weight) if measure.weight else grid.weights()
     if grid.lengths:
         return Profile(1.0, as_cells(midpoints(grid.lengths)))
     return Profile(grid.length_at_age.mean_in(grid) if grid.length_at_age else grid.bins)

@@ -1,1 +1,1 @@
-"""Growth of tagged animals."""
+"""Tagged animals: their growth, and the recaptures of released groups."""

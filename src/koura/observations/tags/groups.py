@@ -24,9 +24,9 @@ from koura.framework.components.source import Source
 from koura.framework.components.type_names import unpublished
 
 _NONE = 1e-100  # fewer animals than this are none
-Tagged = dict[
-    tuple[int, int], Array
-]  # by (season, how many steps are done): [year, group, area, category, bin]
+# By (season, how many steps are done): [year, group, area, category, bin].
+Tagged = dict[tuple[int, int], Array]
+_SURVIVAL = "share of the cell that is left"  # stands in for a step whose effect depends on the numbers
 
 
 @component("", family="tags")
@@ -131,7 +131,7 @@ class Tags(Component):
             for at, name in enumerate(steps):
                 if name in processes and _depends_on_numbers(processes[name], history, season):
                     inputs[season, name] = {
-                        "": per_animal(history.record.numbers[season, at + 1], history, season, at)
+                        _SURVIVAL: per_animal(history.record.numbers[season, at + 1], history, season, at)
                     }
                 elif name in processes:
                     inputs[season, name] = _in_season(processes[name].prepare(grid), season)
@@ -204,6 +204,6 @@ def _in_season(prepared: Arrays, season: int) -> Arrays:
 
 
 def _carried(process: Process, tagged: Array, prepared: Arrays) -> Array:
-    if "" in prepared:
-        return tagged * prepared[""][None]
+    if _SURVIVAL in prepared:
+        return tagged * prepared[_SURVIVAL][None]
     return jax.vmap(lambda group: process.step(group, prepared)[0])(tagged)

@@ -14,6 +14,7 @@ from koura.framework.components.history import History
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.sample import Places, Sample
 from koura.likelihoods.values import OfValues
+from koura.observations.rows import cells_in
 from koura.observations.tags import cells as tag_cells
 from koura.observations.tags.declared import DeclaredTags, Growing, Paced
 
@@ -82,7 +83,7 @@ class TagIncrements(DeclaredTags):
             observed=rows.numbers(recapture, minimum=0, positive=self.likelihood.needs_positive),
             used=np.ones(len(rows)),
             places=places,
-            cells=tuple(((row, recapture),) for row in rows.rows.tolist()),
+            cells=cells_in(rows, recapture),
             release=release,
             described=described | {"release_size": release},
         )

@@ -19,9 +19,10 @@ from koura.framework.components.resolver import Resolver
 from koura.framework.components.row_cells import bins_in
 from koura.framework.components.sample import Places
 from koura.framework.components.type_names import unpublished
+from koura.observations.animals import is_in_numbers
 from koura.observations.compositions.composition import ProportionsAtSize
+from koura.observations.tags.table import MOST_YEARS
 
-_MOST_YEARS = 100  # at liberty
 _TRACE = 1e-100  # shares a release equally among categories whose bin is empty
 
 
@@ -60,7 +61,8 @@ class RecaptureSizes(ProportionsAtSize):
             caught = {"type": "numbers", "fleet": self.fleet.name, "part": "caught"}
             measure = resolver.build("measure", f"{self.address}.measure", caught)
             return attrs.evolve(self, fleet=None, measure=measure).sampled_measure(resolver)
-        if not isinstance(measure := super().sampled_measure(resolver), Standing) or measure.weighed:
+        measure = super().sampled_measure(resolver)
+        if not (isinstance(measure, Standing) and is_in_numbers(measure)):
             cause = "must be a measure of numbers, which says when and with what selectivity they are caught"
             raise resolver.error(f"{self.address}.measure", cause)
         return measure
@@ -186,8 +188,8 @@ class RecaptureSizes(ProportionsAtSize):
             in_year = np.searchsorted(seasons, season)
         later = (year > self.places.year) | ((year == self.places.year) & (season > self.places.season))
         refuse_rows(source.rows, first_rows[later], "the release comes after the recapture", column)
-        cause = f"is more than {_MOST_YEARS} years before the recapture"
-        refuse_rows(source.rows, first_rows[self.places.year - year > _MOST_YEARS], cause, column)
+        cause = f"is more than {MOST_YEARS} years before the recapture"
+        refuse_rows(source.rows, first_rows[self.places.year - year > MOST_YEARS], cause, column)
         begin = year * len(seasons) + in_year
         steps = end[None] - np.arange((end - begin).max(), 0, -1)[:, None]
         return attrs.evolve(

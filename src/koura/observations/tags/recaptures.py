@@ -7,7 +7,6 @@ import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from koura.errors import InputError
 from koura.framework.components.arrays import Array, Value
 from koura.framework.components.component import component
 from koura.framework.components.fleet import PARTS, Fleet
@@ -22,6 +21,8 @@ from koura.framework.components.row_cells import BIN_COLUMNS, RowCells, at_times
 from koura.framework.components.sample import Sample
 from koura.framework.components.source import Source
 from koura.likelihoods.counts import Binomial, OfCounts
+from koura.observations.animals import is_in_numbers
+from koura.observations.rows import cells_in, when_measured
 from koura.observations.tags.groups import Tags, per_animal, season_starts
 
 _ROUNDING = 1e-9  # of a time in years
@@ -48,7 +49,8 @@ class OfTags(Observation):
         if len(names) > 1 or source.has("group"):
             group = source.label_indices("group", names)
         times = covered.year[:, None] + season_starts(resolver.grid)[None] - self.tags.began[group, None]
-        first, last = (pick(times, axis=1, where=covered.seasons > 0, initial=far) for pick, far in _ENDS)
+        first = times.min(axis=1, where=covered.seasons > 0, initial=np.inf)
+        last = times.max(axis=1, where=covered.seasons > 0, initial=-np.inf)
         refuse_rows(source.rows, last < -_ROUNDING, "comes before its group's first release")
         used = np.maximum(first, 0) > self.tags.mixing_years - _ROUNDING
         if not used.any():
@@ -90,9 +92,6 @@ class OfTags(Observation):
         return total
 
 
-_ENDS = ((np.min, np.inf), (np.max, -np.inf))
-
-
 @component("tag_recaptures")
 class TagRecaptures(OfTags):
     """The tags recaptured from each group, in the fleets' catches or among animals that were scanned.
@@ -128,7 +127,9 @@ class TagRecaptures(OfTags):
         source, rows, grid = self.data, self.data.rows, resolver.grid
         self._check_parts(resolver)
         covered = RowCells.read(source, grid)
-        read = self.placed(resolver, self._when_measured(covered, grid) if self.measure else covered)
+        read = self.placed(
+            resolver, when_measured(covered, rows, [self.measure], grid) if self.measure else covered
+        )
         column, keys = source.column("recaptured"), read.row_keys(grid)
         observed = rows.numbers(column, minimum=0)
         if self.measure:
@@ -147,7 +148,7 @@ class TagRecaptures(OfTags):
         return attrs.evolve(
             read,
             observed=observed,
-            cells=tuple(((int(row), rows.find(column)),) for row in rows.rows),
+            cells=cells_in(rows, column),
             likelihood=attrs.evolve(likelihood, in_counts=True)
             if isinstance(likelihood, Binomial)
             else likelihood,
@@ -212,19 +213,13 @@ class TagRecaptures(OfTags):
                 raise resolver.error(self.address, "needs `measure`, the animals that were scanned")
         elif self.fleets or self.part != PARTS[0]:
             raise resolver.error(self.address, "with `measure`, give `fleet` and `part` to that")
-        elif not isinstance(measure, Standing) or measure.weighed or measure.interpolation != "linear":
+        elif (
+            not (isinstance(measure, Standing) and is_in_numbers(measure))
+            or measure.interpolation != "linear"
+        ):
             raise resolver.error(
                 f"{self.address}.measure", "must be of type numbers, and interpolate linearly"
             )
-
-    def _when_measured(self, covered: RowCells, grid: Grid) -> RowCells:
-        assert self.measure is not None
-        seasons = covered.seasons * np.array([[season in self.measure.when(grid) for season in grid.seasons]])
-        refuse_rows(self.data.rows, ~seasons.any(axis=1), "its measure does not exist in that season")
-        if np.any(seasons.sum(axis=1) > 1):
-            cause = "has no season column; add one, or give the measure `seasons`"
-            raise InputError(self.data.rows.problem(None, None, cause))
-        return attrs.evolve(covered, seasons=seasons)
 
     def _by_fleet(self, resolver: Resolver, keys: dict[str, np.ndarray]) -> Self:
         """Adds the fleet to `keys`, if the table has one."""
@@ -235,9 +230,8 @@ class TagRecaptures(OfTags):
         if source.has("fleet"):
             named = keys[source.column("fleet")] = source.label_indices("fleet", [one.name for one in fleets])
             takes = named[None] == np.arange(len(fleets))[:, None]
-        active = np.array(
-            [np.broadcast_to(f.active(grid)[0, :, :, 0, 0], _times_and_places(grid)) for f in fleets]
-        )
+        shape = len(grid.seasons), len(grid.areas)
+        active = np.array([np.broadcast_to(fleet.active(grid)[0, :, :, 0, 0], shape) for fleet in fleets])
         fished = np.einsum("fr,fsa,rs,ra->r", takes, active, self.covered.seasons, self.covered.areas)
         refuse_rows(source.rows, fished == 0, "none of its fleets fishes in that season and area")
         return attrs.evolve(self, rows_of=tuple(map(np.flatnonzero, takes)))
@@ -273,9 +267,7 @@ class RecaptureShares(OfTags):
             ),
             used=read.used * (totals > 0),
             totals=np.where(totals > 0, totals, 1.0),
-            cells=tuple(
-                ((int(row), rows.find(self.data.column(name))),) for row in rows.rows for name in names
-            ),
+            cells=cells_in(rows, *map(self.data.column, names)),
         )
 
     def labels(self, grid: Grid) -> dict[str, np.ndarray]:
@@ -291,10 +283,6 @@ class RecaptureShares(OfTags):
         return Sample(
             self.observed, found / found.sum(axis=1, keepdims=True), self.used, self.places, size=self.totals
         )
-
-
-def _times_and_places(grid: Grid) -> tuple[int, int]:
-    return len(grid.seasons), len(grid.areas)
 
 
 def _mean_left(rate: Array) -> Array:

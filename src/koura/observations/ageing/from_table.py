@@ -1,7 +1,6 @@
 from typing import Self
 
 import attrs
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr
 
@@ -12,9 +11,7 @@ from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, part
 from koura.framework.components.resolver import Resolver
 from koura.framework.components.source import Source
-from koura.observations.compositions.ageing_error import AgeingError
-
-_FEW_READERS = 8  # that each reads every sample is then quicker than to copy a matrix for each sample
+from koura.observations.ageing.errors import AgeingError
 
 
 @component("from_table")
@@ -35,13 +32,12 @@ class ReadingsFromTable(AgeingError):
         rows, ages, true = source.rows, np.array(grid.ages), source.positions("age", grid)
         readers = tuple(dict.fromkeys(rows.text(source.column("reader")))) if source.has("reader") else ()
         of_row = source.label_indices("reader", readers) if readers else np.zeros(len(rows), dtype=int)
-        source.require_unique(
+        rows.require_unique(
             {source.column("age"): true} | ({source.column("reader"): of_row} if readers else {})
         )
         if len(rows) < len(ages) * max(len(readers), 1):
-            cause = f"needs a row for each age from {ages[0]:g} to {ages[-1]:g}" + " and each reader" * bool(
-                readers
-            )
+            cause = f"needs a row for each age from {ages[0]:g} to {ages[-1]:g}"
+            cause += " and each reader" if readers else ""
             raise InputError(rows.problem(None, None, cause))
         mean = rows.numbers(source.column("mean")) if source.has("mean") else ages[true]
         sd = rows.numbers(source.column("sd"), minimum=0, positive=True)
@@ -50,17 +46,8 @@ class ReadingsFromTable(AgeingError):
         shares[of_row, true] = np.diff(below, prepend=0.0, append=1.0)
         return attrs.evolve(self, shares=shares, readers=readers)
 
-    def readers_of(self, samples: Source) -> np.ndarray | None:
-        return samples.label_indices("reader", self.readers) if self.readers else None
+    def reader_names(self) -> tuple[str, ...]:
+        return self.readers
 
-    def matrix(self, grid: Grid) -> Array:
-        return self.shares[0]
-
-    def read(self, animals: Array, grid: Grid, readers: np.ndarray | None) -> Array:
-        if readers is None or len(self.shares) == 1:
-            return animals @ self.matrix(grid)
-        if len(self.shares) > _FEW_READERS:
-            return animals @ jnp.asarray(self.shares)[readers]
-        by_reader = jnp.einsum("sct,rta->scra", animals, self.shares)
-        own = readers[:, None] == np.arange(len(self.shares))[None]
-        return jnp.where(own[:, None, :, None], by_reader, 0.0).sum(axis=2)
+    def matrices(self, grid: Grid) -> Array:
+        return self.shares

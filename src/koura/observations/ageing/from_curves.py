@@ -1,7 +1,5 @@
 from collections.abc import Iterator
-from typing import Self
 
-import attrs
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
@@ -10,10 +8,8 @@ from koura.framework.components.arrays import Array, varies
 from koura.framework.components.component import component
 from koura.framework.components.curve import Curve
 from koura.framework.components.grid import Grid
-from koura.framework.components.keys import derived, part
-from koura.framework.components.resolver import Resolver
-from koura.framework.components.source import Source
-from koura.observations.compositions.ageing_error import AgeingError
+from koura.framework.components.keys import part
+from koura.observations.ageing.errors import AgeingError
 
 
 @component("from_curves")
@@ -26,11 +22,6 @@ class ReadingsFromCurves(AgeingError):
     mean: Curve | None = part("The mean age read. Default: the true age.", "curve", None)
     sd: Curve = part("The spread of readings.", "curve")
 
-    first_year: int = derived(0)
-
-    def resolve(self, resolver: Resolver) -> Self:
-        return attrs.evolve(super().resolve(resolver), first_year=resolver.grid.first_year)
-
     def check(self, grid: Grid) -> Iterator[tuple[str, str]]:
         for key in ("mean", "sd"):
             if (curve := getattr(self, key)) and not any(curve.check(grid)):
@@ -42,19 +33,7 @@ class ReadingsFromCurves(AgeingError):
                 elif key == "sd" and not np.all(values > 0):
                     yield key, "must be above zero at every age"
 
-    def readers_of(self, samples: Source) -> np.ndarray:
-        """Each year stands for a reader."""
-        return samples.rows.years(samples.column("year")) - self.first_year
-
-    def matrix(self, grid: Grid) -> Array:
-        return self._yearly(grid)[0]
-
-    def read(self, animals: Array, grid: Grid, readers: np.ndarray | None) -> Array:
-        yearly = self._yearly(grid)
-        return animals @ (yearly[0] if readers is None or len(yearly) == 1 else yearly[readers])
-
-    def _yearly(self, grid: Grid) -> Array:
-        """[year, true age, age read]."""
+    def matrices(self, grid: Grid) -> Array:
         mean, sd = (
             values[:, 0, 0, 0, :, None]
             for values in (self.mean(grid.bins) if self.mean else grid.bins, self.sd(grid.bins))

@@ -18,6 +18,7 @@ from koura.framework.components.source import Source
 from koura.framework.tables.column import ROW_NAMES
 
 _ROUNDING = 0.01  # how far above 1 a printed row may sum
+_FEW_MATRICES = 8  # to apply each to every sample is then quicker than to copy one for each sample
 
 
 @component(family="ageing_error")
@@ -29,18 +30,42 @@ class AgeingError(Component):
         """[true age, age read]. A row sums to less than 1 where some readings fall outside the ages."""
         raise NotImplementedError
 
-    def readers_of(self, samples: Source) -> np.ndarray | None:
-        """[table row]: who read each sample, where there are several readers."""
-        return None
+    def matrices(self, grid: Grid) -> Array:
+        """[reader or year or 1, true age, age read]. One that has several defines this, and not `matrix`."""
+        return self.matrix(grid)[None]
 
-    def read(self, animals: Array, grid: Grid, readers: np.ndarray | None) -> Array:
-        """[sample, any, age read], from their true ages."""
-        return animals @ self.matrix(grid)
+    def reader_names(self) -> tuple[str, ...]:
+        return ()
+
+    def read(self, animals: Array, grid: Grid, years: np.ndarray, readers: np.ndarray | None) -> Array:
+        """[sample, any, age read], from their true ages. `years` and `readers` are [sample]."""
+        matrices = jnp.asarray(self.matrices(grid))
+        if len(matrices) == 1:
+            return animals @ matrices[0]
+        # A row of the year after the last takes the last year's, where there is no later one.
+        chosen = jnp.minimum(years, len(matrices) - 1) if readers is None else readers
+        if len(matrices) > _FEW_MATRICES:
+            return animals @ matrices[chosen]
+        own = chosen[:, None] == np.arange(len(matrices))[None]
+        return jnp.where(own[:, None, :, None], jnp.einsum("sct,rta->scra", animals, matrices), 0.0).sum(
+            axis=2
+        )
 
     def resolve(self, resolver: Resolver) -> Self:
         if not resolver.grid.ages:
             raise resolver.error(self.address, "needs an age model")
         return self
+
+
+def readers_of(error: AgeingError | None, samples: Source) -> np.ndarray | None:
+    """[table row]: who read each sample, where an ageing error names its readers."""
+    return samples.label_indices("reader", names) if error and (names := error.reader_names()) else None
+
+
+def reader_column(error: AgeingError | None, samples: Source) -> dict[str, np.ndarray]:
+    """The same, as a key that tells samples apart."""
+    readers = readers_of(error, samples)
+    return {} if readers is None else {samples.column("reader"): readers}
 
 
 @component("matrix")
