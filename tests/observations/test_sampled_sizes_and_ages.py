@@ -234,7 +234,7 @@ def test_a_shared_q_takes_each_indexs_degrees_of_freedom(found):
     assert_allclose(found["follower"].expected, 1000 * brentq(slope, 1, 2), rtol=1e-6)
 
 
-BY_CATEGORY = {"by": "category", "f": 1, "m": 2}
+BY_CATEGORY = {"by": "category", "value": 1, "m": 2}
 
 
 @pytest.mark.parametrize(

@@ -194,10 +194,34 @@ def test_deviations_that_run_into_the_forecast_are_zero_there(tmp_path, link, af
     assert model["parameter"]["M"]["deviations"].get("after") == after
 
 
+def dome_ending_at(base, *blocks):
+    """-999 leaves the dome's end unscaled."""
+    shape = "".join(map(line, (3, -2, 1, 1, -999))) + line(base, varying="0 0 0 0 0 1 2")
+    return {
+        "age_pattern": "20 0 0 0",
+        "selectivity": shape + "".join(line(one, varying="") for one in blocks),
+    }
+
+
+def test_an_index_of_biomass_has_the_first_growth_patterns_weights(tmp_path):
+    second = "".join(map(line, (0.3, 25, 65, 0.3, 0.1, 0.1, 0.00002, 3, 40, -0.3, 1, 0)))
+    edits = {
+        "0 1 1\n4 1 1 0": "0 2 1\n3 1 2 0",
+        "0 0 1 2 3 4 5\n": "0 0 1 2 3 4 5\n" * 2,
+        line(1) + line(0.5): second + line(0) * 2 + line(1) + line(0.5) * 2,
+        "1 0 0 0\n2 0 0 0": "1 0 0 0\n2 1 0 0",
+    }
+    model = written(tmp_path, edits, settlement="1 1 1 0\n2 1 1 0")
+    assert model["population"]["weight"]["a"] == {"by": "category", "pattern1": 1e-5, "pattern2": 2e-5}
+    assert model["measure"]["survey"]["weight"] == {"type": "power", "a": 1e-5, "b": 3}
+
+
 @pytest.mark.parametrize(
     ("edits", "settings", "cause"),
     [
         ({}, {"M": line(0.3, -9999)}, "profilevalues.ss"),
+        ({}, dome_ending_at(-999, 0, 0), "must then choose it in all"),
+        ({}, dome_ending_at(0, 1, -999), "must then choose it in all"),
         ({}, {"fishing": "2 3 0.1 11 0"}, "after the last in starter.ss"),
         ({"0 # M": "1 2 4 3"}, {"M": line(0.5) + line(0.2)}, "must not fall"),
         ({GIVEN: "99\n2006 5 1 0.2\n-9999 1 1 0"}, {}, "the season must be"),

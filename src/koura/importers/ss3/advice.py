@@ -107,9 +107,8 @@ def _conditions(draft: SynthesisDraft, of_forecast: bool) -> dict[str, Any]:
         and forecast.biology_years != (data.first_year,) * 2
     ):
         draft.note(
-            "Benchmarks keep the first year's stock-recruit curve, as Stock Synthesis does when "
-            "starter.ss asks "
-            "for its improved method. They differ from its legacy ones if the biology has changed."
+            "Benchmarks keep the first year's stock-recruit curve, as Stock Synthesis does when starter.ss "
+            "asks for its improved method. They differ from its legacy ones if the biology has changed."
         )
     return written
 

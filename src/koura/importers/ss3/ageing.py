@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from koura.importers.ss3.draft import SEXES, SIZE_AT_AGE, SynthesisDraft
+from koura.importers.ss3.draft import SEXES, SIZE_AT_AGE, SIZE_AT_AGE_COUNTS, SynthesisDraft
 from koura.importers.ss3.files.parameters import Line
 from koura.importers.ss3.files.stream import Row
 from koura.importers.ss3.samples import Group, groups_of, label_of, observe, part_of, sampled, time_of
@@ -68,7 +68,7 @@ def _add_curves(draft: SynthesisDraft) -> str:
     def curve(text: str, first: Line, final: Line, power: Line) -> Written:
         given = {"young": draft.values(first), "old": draft.values(final)}
         progress = f"(x - {young:g}) / {last - young:g}"
-        if power.value:
+        if draft.values.code(power, lambda value: value == 0) is None:
             given["power"] = draft.values(power)
             progress = f"(1 - exp(power * ({young:g} - x))) / (1 - exp(-power * {last - young:g}))"
         return formula(text.format(f"(x >= {int(young)}) * (young + (old - young) * {progress})"), **given)
@@ -100,7 +100,7 @@ def add_sizes_at_age(draft: SynthesisDraft) -> None:
         lambda row: (part_of(draft, row, 4), row[5] < 0, from_parameters(draft, row)),
     ):
         part, of = group.kind[0], "weight" if group.kind[1] else "length"
-        if draft.adjustment(6, group.fleet) <= 0:
+        if draft.adjustment(SIZE_AT_AGE_COUNTS, group.fleet) <= 0:
             why = f"the rows of {group.fleet.name} whose variance adjustment is 0: {len(group.rows)}"
             draft.leave_out(group.place, why)
             continue
@@ -114,7 +114,7 @@ def add_sizes_at_age(draft: SynthesisDraft) -> None:
         (error, columns), bins, multiplier = (
             ageing_error(draft, group),
             age_edges(draft),
-            draft.adjustment(6, group.fleet),
+            draft.adjustment(SIZE_AT_AGE_COUNTS, group.fleet),
         )
         rows, seen = [], Counter[Any]()
         for row in group.rows:

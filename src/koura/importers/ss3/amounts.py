@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from koura.importers.ss3.draft import DISCARD, MEAN_SIZE, SynthesisDraft
+from koura.importers.ss3.draft import DISCARD, DISCARD_SD, MEAN_SIZE, MEAN_SIZE_CV, SynthesisDraft
 from koura.importers.ss3.estimates import in_runs
 from koura.importers.ss3.files.data import Fleet
 from koura.importers.ss3.files.stream import Row
@@ -75,7 +75,7 @@ def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], year_wei
 
     def sd(row: Row) -> float:
         given = (row[4] if row[4] > 0 else _LEAST_SD) * (row[3] if errors > _NORMAL_WITH_SD else 1)
-        return max(given + draft.adjustment(2, fleet), _LEAST_SD)
+        return max(given + draft.adjustment(DISCARD_SD, fleet), _LEAST_SD)
 
     group = Group(fleet, Timing(0, None), None, rows, draft.weight(DISCARD, fleet.number)[0])
     label = draft.name("observation", f"{draft.fleet_name(fleet)}_discards")
@@ -104,7 +104,10 @@ def add_mean_sizes(draft: SynthesisDraft) -> None:
         if of == "weight" and (draft.control.biology.empirical_weights or draft.control.biology.patterns > 1):
             draft.unsupported(whole.place, "mean body weight with wtatage.ss or growth patterns")
         for group in without_repeats(draft, whole):
-            label, added = label_of(draft, group, f"mean_{of}", part), draft.adjustment(3, group.fleet)
+            label, added = (
+                label_of(draft, group, f"mean_{of}", part),
+                draft.adjustment(MEAN_SIZE_CV, group.fleet),
+            )
             rows = [
                 [*time_of(draft, row), row[5], row[6] + added if row[6] + added > 0 else _LEAST_SD]
                 for row in group.rows

@@ -2,13 +2,22 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from koura.importers.layout import number_text
 from koura.importers.ss3.ageing import age_edges, ageing_error, ageing_varies, from_parameters
-from koura.importers.ss3.draft import AGES, LENGTHS, SEXES, SIZES, SynthesisDraft
+from koura.importers.ss3.draft import (
+    AGE_COUNTS,
+    AGES,
+    LENGTH_COUNTS,
+    LENGTHS,
+    SEXES,
+    SIZE_COUNTS,
+    SIZES,
+    SynthesisDraft,
+)
 from koura.importers.ss3.files.data import Compression, Fleet, SizeMethod
 from koura.importers.ss3.files.stream import Row
 from koura.importers.ss3.length_bins import as_lengths, length_bins
@@ -33,9 +42,28 @@ from koura.importers.ss3.terms import exp
 _UNSEXED, _SEPARATE, _JOINT = "unsexed", "each_sex", "sexed"
 _TWEEDIE = 3
 _NO_LIMIT = 1e9  # on a sample's size
-_SIZES = 7  # the variance adjustment of generalised size compositions
 
 Columns = dict[str, Callable[[Row], Any]]
+
+
+class _Kind(NamedTuple):
+    """What the samples of one observation share."""
+
+    part: int
+    sexes: str
+    rule: Compression
+    at_length: bool = False
+    estimated_ageing: bool = False
+
+
+class _Layout(NamedTuple):
+    """How their rows are read."""
+
+    bins: Sequence[float]
+    size_at: int  # where a row has its sample size, which its counts follow
+    adjustment: int
+    least_size: float
+    columns: Columns  # any further ones
 
 
 def _sexes(draft: SynthesisDraft, row: Row) -> str:
@@ -46,10 +74,10 @@ def _sexes(draft: SynthesisDraft, row: Row) -> str:
 def add_lengths(draft: SynthesisDraft) -> None:
     data = draft.data
 
-    def kind(row: Row) -> tuple[int, str, Compression]:
+    def kind(row: Row) -> _Kind:
         part = part_of(draft, row, 4)
         discards = any(one.discarding for one in patterns_of(draft, data.fleets[int(row[2]) - 1]))
-        return part, _sexes(draft, row), data.length_rules[int(row[2]), part if discards else WHOLE]
+        return _Kind(part, _sexes(draft, row), data.length_rules[int(row[2]), part if discards else WHOLE])
 
     def least_of(fleet: Fleet) -> float:
         rule = data.length_rules[fleet.number, WHOLE]
@@ -57,7 +85,7 @@ def add_lengths(draft: SynthesisDraft) -> None:
 
     def size(row: Row) -> float:
         fleet = fleet_of(draft, row)
-        return max(row[5] * draft.adjustment(4, fleet), least_of(fleet))
+        return max(row[5] * draft.adjustment(LENGTH_COUNTS, fleet), least_of(fleet))
 
     pooling = Pooling(size, lambda row: part_of(draft, row, 4))
     groups = groups_of(draft, data.length_samples, LENGTHS, kind, pooling=pooling)
@@ -65,11 +93,9 @@ def add_lengths(draft: SynthesisDraft) -> None:
         why = "Stock Synthesis then loses some small fish; give the population that edge"
         draft.unsupported(data.places["length_bins"], "a second bin that splits one of the population's", why)
     for group in groups:
-        least = least_of(group.fleet)
+        layout = _Layout(data.length_bins, 5, LENGTH_COUNTS, least_of(group.fleet), {})
         written = {"type": "proportions_at_size", **length_bins(draft, data.length_bins, group, "pool")}
-        _add(
-            draft, group, _label(draft, group, groups, "lengths"), written, data.length_bins, 5, {}, 4, least
-        )
+        _add(draft, group, _label(draft, group, groups, "lengths"), written, layout)
     for number, method in enumerate(data.size_methods, start=1):
         _add_sizes(draft, number, method)
 
@@ -77,14 +103,14 @@ def add_lengths(draft: SynthesisDraft) -> None:
 def _add_sizes(draft: SynthesisDraft, number: int, method: SizeMethod) -> None:
     rule = Compression(-1, method.added, 0, 0, method.likelihood, method.dispersion, 0, method.bins.place)
     pooling = Pooling(
-        lambda row: row[5] * draft.adjustment(7, fleet_of(draft, row)),
+        lambda row: row[5] * draft.adjustment(SIZE_COUNTS, fleet_of(draft, row)),
         lambda row: (part_of(draft, row, 4), _sexes(draft, row)),
     )
     groups = groups_of(
         draft,
         method.rows,
         SIZES,
-        lambda row: (part_of(draft, row, 4), _sexes(draft, row), rule),
+        lambda row: _Kind(part_of(draft, row, 4), _sexes(draft, row), rule),
         number,
         pooling,
     )
@@ -92,19 +118,20 @@ def _add_sizes(draft: SynthesisDraft, number: int, method: SizeMethod) -> None:
     for group in groups:
         below = "pool" if method.bins[0] < 0 else "drop"
         written = {"type": "proportions_at_size", **length_bins(draft, bins, group, below)}
-        partial = written.get("below") == "drop" or group.kind[1] == _SEPARATE or draft.data.areas > 1
+        partial = written.get("below") == "drop" or group.kind.sexes == _SEPARATE or draft.data.areas > 1
         if group.pooled and partial:  # a blend's shares are of all the animals
             what = "a super-period of size compositions that leave out small fish, one sex or other areas"
             draft.unsupported(group.place, what)
-        _add(draft, group, _label(draft, group, groups, f"sizes{number}"), written, bins, 5, {}, _SIZES, 0.0)
+        label = _label(draft, group, groups, f"sizes{number}")
+        _add(draft, group, label, written, _Layout(bins, 5, SIZE_COUNTS, 0.0, {}))
 
 
 def add_ages(draft: SynthesisDraft) -> None:
     data = draft.data
     whole = (draft.edges[0], draft.edges[-1])
 
-    def kind(row: Row) -> tuple[int, str, Compression, bool, bool]:
-        return (
+    def kind(row: Row) -> _Kind:
+        return _Kind(
             part_of(draft, row, 4),
             _sexes(draft, row),
             data.age_rules[int(row[2])],
@@ -115,9 +142,9 @@ def add_ages(draft: SynthesisDraft) -> None:
     pooling = Pooling(lambda row: row[8], lambda row: (part_of(draft, row, 4), row[5], _lengths(draft, row)))
     groups = groups_of(draft, data.age_samples, AGES, kind, pooling=pooling)
     for group in groups:
-        rule, at_length = group.kind[2:4]
+        rule, at_length = group.kind.rule, group.kind.at_length
         error, columns = ageing_error(draft, group)
-        if group.pooled and (at_length or (group.kind[4] and ageing_varies(draft))):
+        if group.pooled and (at_length or (group.kind.estimated_ageing and ageing_varies(draft))):
             draft.unsupported(
                 group.place, "a super-period of ages at length, or under an ageing error that varies"
             )
@@ -136,7 +163,7 @@ def add_ages(draft: SynthesisDraft) -> None:
             "above": "pool" if bins[-1] < data.last_age else None,
         }
         label = _label(draft, group, groups, "ages_at_length" if at_length else "ages")
-        _add(draft, group, label, written, bins, 8, columns, 5, rule.least_size)
+        _add(draft, group, label, written, _Layout(bins, 8, AGE_COUNTS, rule.least_size, columns))
 
 
 def _lengths(draft: SynthesisDraft, row: Row) -> tuple[float, float]:
@@ -157,23 +184,14 @@ def _lengths(draft: SynthesisDraft, row: Row) -> tuple[float, float]:
 
 
 def _label(draft: SynthesisDraft, group: Group, groups: list[Group], what: str) -> str:
-    alike = {one.kind[1] for one in groups if one.fleet is group.fleet and one.kind[::3] == group.kind[::3]}
-    return label_of(draft, group, what, group.kind[0], group.kind[1] * (len(alike) > 1))
+    own = group.fleet, group.kind.part, group.kind.at_length
+    sexings = {one.kind.sexes for one in groups if (one.fleet, one.kind.part, one.kind.at_length) == own}
+    return label_of(draft, group, what, group.kind.part, group.kind.sexes if len(sexings) > 1 else "")
 
 
-def _add(
-    draft: SynthesisDraft,
-    group: Group,
-    label: str,
-    written: dict[str, Any],
-    bins: Sequence[float],
-    size_at: int,
-    columns: Columns,
-    adjustment: int,
-    least: float,
-) -> None:
-    """`size_at` is where a row has its sample size, which its counts follow."""
-    part, sexes, rule = group.kind[:3]
+def _add(draft: SynthesisDraft, group: Group, label: str, written: dict[str, Any], layout: _Layout) -> None:
+    part, sexes, rule = group.kind.part, group.kind.sexes, group.kind.rule
+    bins, size_at, adjustment, least, columns = layout
     bins = [edge or draft.edges[0] for edge in bins] if written["type"] == "proportions_at_size" else bins
     multiplier = draft.adjustment(adjustment, group.fleet)
     if multiplier <= 0 and not least:
@@ -187,7 +205,7 @@ def _add(
         return
     table, repeated = _table(draft, group, label, bins, size_at, columns)
     if group.pooled:  # each time counts by the animals that could be caught, and not by the catch
-        mean = "shares" if adjustment == _SIZES else None
+        mean = "shares" if adjustment == SIZE_COUNTS else None
         measure = blend(draft, group, label, standing(draft, group, part, "numbers"), mean)
     else:
         measure = sampled(draft, group, part)
@@ -218,7 +236,7 @@ def _table(
     draft: SynthesisDraft, group: Group, label: str, bins: Sequence[float], size_at: int, columns: Columns
 ) -> tuple[str, bool]:
     """Its name, and whether it has several samples of one time."""
-    sexes, rule = group.kind[1:3]
+    sexes, rule = group.kind.sexes, group.kind.rule
     rows, seen = [], Counter[Any]()
     for row in group.rows:
         counts = np.reshape(row.values[size_at + 1 :], (-1, len(bins)))

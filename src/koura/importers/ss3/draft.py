@@ -19,6 +19,8 @@ SEXES = ("female", "male")
 # Stock Synthesis's numbers for the parts of its objective.
 INDEX, DISCARD, MEAN_SIZE, LENGTHS, AGES, SIZES, SIZE_AT_AGE, CATCH, INITIAL_CATCH = range(1, 10)
 RECRUITS, PRIORS, DEVIATIONS, _, MORPHS, TAG_SHARES, TAG_TOTALS, BALLPARK, REGIME = range(10, 19)
+# Its variance adjustments: three that are added, and four that multiply.
+INDEX_SD, DISCARD_SD, MEAN_SIZE_CV, LENGTH_COUNTS, AGE_COUNTS, SIZE_AT_AGE_COUNTS, SIZE_COUNTS = range(1, 8)
 
 
 @attrs.frozen
@@ -197,4 +199,4 @@ class SynthesisDraft(Draft):
         )
 
     def adjustment(self, kind: int, fleet: Fleet) -> float:
-        return self.control.adjustments.get((kind, fleet.number), float(kind > 3))
+        return self.control.adjustments.get((kind, fleet.number), float(kind >= LENGTH_COUNTS))

@@ -23,8 +23,10 @@ def morph_value(draft: SynthesisDraft, group: str, at: int, sex: int, pattern: i
         copies = sex and line.initial == 0 and line.phase < 0 and group != "spread"
         if copies:
             return morph_value(draft, group, at, 0, pattern)
-        unset = {"mortality": line.value < 0, "spread": line.value <= 0}.get(group) and (sex or pattern)
-        return morph_value(draft, group, at, 0, 0) if unset else draft.values(line)
+        is_unset = {"mortality": lambda value: value < 0, "spread": lambda value: value <= 0}.get(group)
+        if (sex or pattern) and is_unset and draft.values.code(line, is_unset) is not None:
+            return morph_value(draft, group, at, 0, 0)
+        return draft.values(line)
     if biology.offsets == 3 and at and group != "growth":
         return morph_value(draft, group, at - 1, sex, pattern) * exp(draft.values(line))
     if sex or pattern:
@@ -163,9 +165,7 @@ def add_growth(draft: SynthesisDraft) -> None:
 
 def _plus_group_gain(draft: SynthesisDraft, sex: int, pattern: int) -> Amount:
     biology, last = draft.control.biology, draft.data.last_age
-    if (
-        biology.plus_group == _AS_IN_3_24
-    ):  # growth runs in a straight line, to the asymptote at twice the last age
+    if biology.plus_group == _AS_IN_3_24:  # a straight line, to the asymptote at twice the last age
         weights = [math.exp(-_USUAL_Z * age) for age in range(last + 1)]
         return sum(weight * age / last for age, weight in enumerate(weights)) / sum(weights)
     if biology.plus_group <= 0.0001:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from koura.importers.ss3.draft import INDEX, SynthesisDraft
+from koura.importers.ss3.draft import INDEX, INDEX_SD, SynthesisDraft
 from koura.importers.ss3.estimates import NORMAL
 from koura.importers.ss3.files.control import Catchability
 from koura.importers.ss3.periods import Pooling
@@ -41,7 +41,7 @@ def add_indices(draft: SynthesisDraft) -> None:
         errors = kinds.whole(2, "the error type")
         if errors < _NORMAL:
             draft.unsupported(kinds.place, "an index with gamma errors")
-        label, added = label_of(draft, group, "index"), draft.adjustment(1, fleet)
+        label, added = label_of(draft, group, "index"), draft.adjustment(INDEX_SD, fleet)
         rows = [
             [*time_of(draft, row), row[3], row[4] + added if row[4] + added > 0 else 0.001]
             for row in group.rows

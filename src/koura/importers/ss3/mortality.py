@@ -12,6 +12,7 @@ from koura.importers.ss3.growth import asymptote, growth_rate, morph_value, vary
 from koura.importers.ss3.terms import Amount, exp, signed, tidy
 
 _CONSTANT, _BREAKPOINTS, _LORENZEN, _BY_AGE, _INTERPOLATED, _BY_MATURITY, _LORENZEN_RANGE = range(7)
+_AS_FIRST_ROUTE, _AS_YOUNG = -9999, -9998  # values of a rate of movement
 
 
 def add_natural_mortality(draft: SynthesisDraft) -> None:
@@ -151,11 +152,12 @@ def _shares(draft: SynthesisDraft, at: int, rows: list[int]) -> dict[int, Amount
 def _weight(draft: SynthesisDraft, at: int, age: int) -> Amount:
     biology = draft.control.biology
     row, lines = biology.movements[at], biology.movement_rates[at]
+    codes = [draft.values.code(line, lambda value: value in (_AS_FIRST_ROUTE, _AS_YOUNG)) for line in lines]
     young, old = (
-        draft.values(biology.movement_rates[0][end] if line.value == -9999 else line)
+        draft.values(biology.movement_rates[0][end] if codes[end] == _AS_FIRST_ROUTE else line)
         for end, line in enumerate(lines)
     )
-    old = young if lines[1].value == -9998 else old
+    old = young if codes[1] == _AS_YOUNG else old
     between = (
         young
         if old == young or age <= row[4]

@@ -24,9 +24,8 @@ _USUAL_SHARE = 0.2
 def renewal_table(draft: SynthesisDraft) -> dict[str, str]:
     """Of shares that `settle_renewal` replaces."""
     draft.note(
-        "The length of the plus group depends on the share of it that is new each year. That share "
-        "is held at "
-        "what the start values give; import again from a new .par file after a large change."
+        "The length of the plus group depends on the share of it that is new each year. That share is "
+        "held at what the start values give; import again from a new .par file after a large change."
     )
     name = draft.add_table("plus_group_renewal", draft.control.biology.places["plus_group"], [], [])
     draft.tables[name] = _text(draft, np.full((len(draft.data.years), len(draft.categories)), _USUAL_SHARE))

@@ -225,6 +225,8 @@ def standing(draft: SynthesisDraft, group: Group, part: int, kind: str) -> str:
                 draft.unsupported(fleet.place, "retention in a survey")
             if kind == "biomass" and draft.control.biology.empirical_weights:
                 written["weight"] = empirical(draft, fleet.number, f"{name}_weight")
+        if kind == "biomass" and (weight := _first_patterns_weight(draft)):
+            written["weight"] = weight
         if timing.share is not None:
             written |= {"during": "fishing", "share_done": timing.share, "interpolation": "exponential"}
             written["growth_elapsed"] = draft.elapsed(timing.subseason) or (0 if "fleet" in written else None)
@@ -235,6 +237,24 @@ def standing(draft: SynthesisDraft, group: Group, part: int, kind: str) -> str:
         return draft.add("measure", draft.name("measure", name), group.place, written)
 
     return draft.once((fleet, timing, part, kind), add)
+
+
+def _first_patterns_weight(draft: SynthesisDraft) -> dict[str, Any] | None:
+    """By which Stock Synthesis weighs every fish in an index. None where all growth patterns have it."""
+    biology = draft.control.biology
+    if biology.empirical_weights:
+        return None
+    laws = {morph: list(map(draft.values, own.weight)) for morph, own in biology.morphs.items()}
+    if all(law == laws[sex, 0] for (sex, _), law in laws.items()):
+        return None
+    draft.note(
+        "Indices of biomass give all fish the first growth pattern's weights, as Stock Synthesis does."
+    )
+    return {
+        "type": "power",
+        "a": draft.by_sex(lambda sex: laws[sex, 0][0]),
+        "b": draft.by_sex(lambda sex: laws[sex, 0][1]),
+    }
 
 
 def _half_survival(draft: SynthesisDraft, group: Group) -> dict[str, Any]:

@@ -9,12 +9,13 @@ import numpy as np
 from koura.importers.layout import number_text
 from koura.importers.ss3.draft import SynthesisDraft
 from koura.importers.ss3.estimates import in_runs
+from koura.importers.ss3.files.parameters import Line
 from koura.importers.ss3.files.selectivity import Selectivity
 from koura.importers.ss3.terms import Amount, exp, largest, logistic, signed, tidy
 
 Written = dict[str, Any]
 Parts = dict[str, Any]  # curves to be multiplied, by name
-_UNSET = -999  # at or below this, a parameter's value is a switch
+_UNSET = -999  # at or below this, a parameter's value chooses an option
 _NO_SLOPE = 0.99e30
 
 
@@ -34,6 +35,15 @@ def shape_of(draft: SynthesisDraft, one: Selectivity) -> Parts:
     return parts
 
 
+def _code(draft: SynthesisDraft, line: Line) -> float | None:
+    return draft.values.code(line, lambda value: value <= _UNSET)
+
+
+def _whole(draft: SynthesisDraft, line: Line) -> int:
+    """A bin's number, or an option."""
+    return int(draft.values.code(line, lambda _: True) or 0)
+
+
 def formula(text: str, **given: Any) -> Written:
     return {
         "type": "formula",
@@ -47,7 +57,7 @@ def bins_of(draft: SynthesisDraft, one: Selectivity) -> list[float]:
 
 
 def window(draft: SynthesisDraft, one: Selectivity) -> Parts:
-    """1 between two bins."""
+    """1 between two bins. Stock Synthesis passes over any variation in them."""
     bins, (low, high) = bins_of(draft, one), (int(line.value) for line in one.shape)
     if not one.by_age:
         low, high = max(low, 1) - 1, high - 1 if high > 0 else len(bins)
@@ -85,12 +95,12 @@ def _logistic(draft: SynthesisDraft, one: Selectivity) -> Parts:
 
 def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
     data, bins = draft.data, bins_of(draft, one)
-    first, last = one.shape[4].value, one.shape[5].value
+    first_code, last_code = (_code(draft, line) or 0 for line in one.shape[4:6])
     start = (
         0 if one.by_age or not data.length_bins else int(np.searchsorted(data.lengths, data.length_bins[0]))
     )
-    start = -1001 - int(first) + one.by_age if first < -1000 else start
-    end = -1000 - int(last) - (not one.by_age) if last < -1000 else len(bins) - 1
+    start = -1001 - int(first_code) + one.by_age if first_code < -1000 else start
+    end = -1000 - int(last_code) - (not one.by_age) if last_code < -1000 else len(bins) - 1
     if not 0 <= start < end < len(bins):
         draft.refuse(one.shape[4].place, "the bins that the last two parameters name are not the model's")
         return {}
@@ -103,9 +113,9 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
         )
         found = {"peak": signed(peak), "falls_from": (peak + gap) * (1 - top) + 0.99 * bins[end] * top}
         found |= {"rise": exp(rise), "fall": exp(fall), "at_peak": height}
-        if first > _UNSET:
+        if not first_code:
             found["at_first"] = logistic(draft.values(one.shape[4]))
-        if last > _UNSET:
+        if not last_code:
             final = draft.values(one.shape[5]) + shifts[3]
             found["at_last"] = (
                 final if one.pattern == 23 else logistic(final) * (height if one.pattern == 24 else 1.0)
@@ -118,7 +128,7 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
     written = {key: by_sex(key) for key in keys(None)}
     written |= {
         "at_peak": None if written["at_peak"] == 1 else written["at_peak"],
-        "before_first": 1e-6 if first < -1000 else None,
+        "before_first": 1e-6 if first_code < -1000 else None,
     }
     return {"dome": {"type": "flat_top", "span": [bins[start], bins[end]], **written}}
 
@@ -126,7 +136,7 @@ def _dome(draft: SynthesisDraft, one: Selectivity) -> Parts:
 def _scaling(draft: SynthesisDraft, one: Selectivity) -> Written:
     """For the patterns whose first two parameters are the bins over which the mean logarithm is zero."""
     bins = bins_of(draft, one)
-    low, high = (min(max(int(line.value) - (not one.by_age), 0), len(bins) - 1) for line in one.shape[:2])
+    low, high = (min(max(_whole(draft, line) - (not one.by_age), 0), len(bins) - 1) for line in one.shape[:2])
     low = max(low, one.first_age) if one.pattern == 42 else low
     return {
         "normalised_by": "geometric_mean",
@@ -141,12 +151,12 @@ def _walk(draft: SynthesisDraft, one: Selectivity) -> Parts:
         draft.refuse(one.place, "the special value is above the last age")
     steps: dict[int, Amount] = {0: 0.0}
     for age, line in enumerate(lines[1 : last_age + 1], start=1):
-        steps[age] = draft.values(line) if line.value > _UNSET else steps[age - 1]
+        steps[age] = steps[age - 1] if _code(draft, line) else draft.values(line)
     # Each step has a key of its own, since a range of ages would share one estimate.
     listed = {str(age): signed(step) for age, step in steps.items() if step != 0}
     parts: Parts = {"walk": {"type": "walk", "steps": {"by": "bin", "value": 0, **listed}}}
     parts["walk"] |= _scaling(draft, one) if scaled else {}
-    if first := next((age for age, line in enumerate(lines) if line.value != -1000), len(lines)):
+    if first := next((age for age, line in enumerate(lines) if _code(draft, line) != -1000), len(lines)):
         parts["old_enough"] = {"type": "knife_edge", "edge": first}
     if one.special < 0:
         parts["young_enough"] = formula(f"x <= {-one.special}")
@@ -173,9 +183,11 @@ def _spline(draft: SynthesisDraft, one: Selectivity) -> Parts:
         "level_from": beyond[0] if len(beyond) > 1 else None,
     }
     for key, line in zip(("first_slope", "last_slope"), slopes, strict=True):
-        written[key] = None if line.value > _NO_SLOPE else signed(draft.values(line))
+        written[key] = (
+            None if draft.values.code(line, lambda value: value > _NO_SLOPE) else signed(draft.values(line))
+        )
     parts: Parts = {"spline": written | (_scaling(draft, one) if scaled else {})}
-    if code.value >= 10 and before:
+    if _whole(draft, code) >= 10 and before:
         parts["spline"].setdefault("normalised_over", [before[-1] - 1e-6, bins[-1] + 1e-6])
         parts["past_first_knot"] = {"type": "knife_edge", "edge": places[0]}
     return parts
@@ -205,8 +217,8 @@ def _segments(draft: SynthesisDraft, one: Selectivity) -> Parts:
 
 
 def _each_age(draft: SynthesisDraft, one: Selectivity) -> Parts:
-    own = [draft.values(line) for line in one.shape if line.value > _UNSET]
-    if one.shape[one.first_age].value <= _UNSET:
+    own = [draft.values(line) for line in one.shape if not _code(draft, line)]
+    if _code(draft, one.shape[one.first_age]):
         draft.refuse(one.shape[one.first_age].place, "the first age has no earlier one to copy")
         return {}
     while len(own) > 1:  # in stages, since a formula has a limited length
@@ -215,7 +227,7 @@ def _each_age(draft: SynthesisDraft, one: Selectivity) -> Parts:
     cells: dict[int, Amount] = {}
     for age, line in enumerate(one.shape):
         cells[age] = (
-            logistic(draft.values(line) + 9 - own[0]) if line.value > _UNSET else cells.get(age - 1, 0.0)
+            cells.get(age - 1, 0.0) if _code(draft, line) else logistic(draft.values(line) + 9 - own[0])
         )
     return {"by_age": {"type": "values", "values": in_runs("bin", cells)}}
 

@@ -10,9 +10,7 @@ from koura.importers.ss3.draft import SEXES, SynthesisDraft
 from koura.importers.ss3.files.weights import FECUNDITY, SEASON_START
 from koura.importers.ss3.terms import Amount, signed
 
-_LENGTH_LOGISTIC, _AGE_LOGISTIC, _MATURITY_AT_AGE, _FECUNDITY_AT_AGE, _FROM_FILE, _MATURITY_AT_LENGTH = range(
-    1, 7
-)
+_LENGTH_LOGISTIC, _MATURITY_AT_AGE, _FECUNDITY_AT_AGE, _FROM_FILE, _MATURITY_AT_LENGTH = 1, 3, 4, 5, 6
 _WEIGHT = "wa * x^wb"
 _EGGS = {
     1: f"{_WEIGHT} * (a + b * {_WEIGHT})",

@@ -58,7 +58,11 @@ def _start(draft: SynthesisDraft, release: Row) -> int:
 
 
 def _returns(draft: SynthesisDraft, tags: Tags) -> list[np.ndarray]:
-    """For each release, [season at liberty, fleet]."""
+    """For each release, [season at liberty, fleet].
+
+    Stock Synthesis scores the last period tracked and all later ones together. With no recaptures in
+    them, that is the sum of their own scores.
+    """
     data, seasons = draft.data, len(draft.seasons)
     found = [
         np.zeros((len(data.years) * seasons - _start(draft, row), len(data.catching)))
@@ -70,9 +74,8 @@ def _returns(draft: SynthesisDraft, tags: Tags) -> list[np.ndarray]:
         time += row.whole(2, "the season", 1, seasons) - 1 - _start(draft, tags.releases[at])
         if time < 0:
             raise row.place.error("the recapture comes before its release")
-        found[at][min(time, tags.most_periods), row.whole(3, "the fleet", 1, len(data.catching)) - 1] += row[
-            4
-        ]
+        fleet = row.whole(3, "the fleet", 1, len(data.catching)) - 1
+        found[at][min(time, tags.most_periods), fleet] += row[4]
         if time >= tags.most_periods and row[4]:
             draft.unsupported(
                 row.place, "a recapture in or after the last period that is tracked", "track more periods"

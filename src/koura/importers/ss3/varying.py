@@ -1,6 +1,7 @@
 """Blocks, trends, environmental links and deviations, which act on a parameter in that order."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -41,7 +42,7 @@ class Values(Estimates):
         """Its value in the first year or the one before, without deviations."""
         varied, value = line.variation, self.base(line)
         if varied and varied.pattern > 0:
-            value = self._in_blocks(line, varied).get(year, value)
+            value = self._in_blocks(line, varied, self.base).get(year, value)
         if varied and varied.link > 0:
             value = self._linked(line, varied, value, self._environment(varied.variable).get(year, 0.0))
         return value
@@ -52,6 +53,23 @@ class Values(Estimates):
             self.draft.refuse(line.place, f"{line.name} must be fixed, and cannot vary in time")
         return line.value
 
+    def code(self, line: Line, is_code: Callable[[float], bool]) -> float | None:
+        """Its value, if that chooses an option and is no quantity. The choice must hold in every year."""
+        code, varied = line.value if is_code(line.value) else None, line.variation
+        if varied and (line, "code") not in self._known:
+            self._known[line, "code"] = code
+            blocks = self._in_blocks(line, varied, lambda own: own.value) if varied.pattern > 0 else {}
+            drifts = varied.pattern < 0 or varied.link or varied.deviation_link
+            if (drifts and code is not None) or any(
+                (value if is_code(value) else None) != code for value in blocks.values()
+            ):
+                cause = (
+                    f"{line.name} chooses an option in some years, and must then choose it in all. Give it a "
+                    "quantity in every year, or do not vary it"
+                )
+                self.draft.refuse(line.place, cause)
+        return code
+
     def yearly(self, label: str, line: Line, cells: dict[int, Amount]) -> Amount:
         written = in_runs("year", cells)
         return self.define(label, line.place, written) if isinstance(written, dict) else written
@@ -60,13 +78,15 @@ class Values(Estimates):
     def _years(self) -> range:
         return range(self.files.data.first_year, self.files.control.biology.times.final_year + 1)
 
-    def _in_blocks(self, line: Line, varied: Variation) -> dict[int, Amount]:
-        base = value = self.base(line)
+    def _in_blocks(
+        self, line: Line, varied: Variation, value_of: Callable[[Line], Amount]
+    ) -> dict[int, Amount]:
+        base = value = value_of(line)
         found: dict[int, Amount] = {}
         for (first, last), own in zip(
             self.files.control.biology.times.patterns[varied.pattern - 1], varied.blocks, strict=True
         ):
-            change = self.base(own) if first <= self.files.data.last_year else own.value
+            change = value_of(own) if first <= self.files.data.last_year else own.value
             if varied.block_kind == 0:
                 value = base * exp(change)
             else:
@@ -75,7 +95,7 @@ class Values(Estimates):
         return found
 
     def _blocks(self, line: Line, varied: Variation) -> Amount:
-        blocks, base, files = self._in_blocks(line, varied), self.base(line), self.files
+        blocks, base, files = self._in_blocks(line, varied, self.base), self.base(line), self.files
         held = line in files.control.selectivities.lines and files.forecast.holds_selectivity
         years = files.data.years if held else self._years
         return self.yearly(line.name, line, {year: blocks.get(year, base) for year in years})
@@ -157,9 +177,8 @@ class Values(Estimates):
             lasting = link == _WALK
         phase = varied.deviation_phase if varied.deviation_phase > 1 else None
         first: Amount = 0.0
-        if years[0] == data.first_year and self._shapes_the_start(
-            line
-        ):  # deviations are zero at an equilibrium
+        # Deviations are zero at an equilibrium, so one that shapes the start is a parameter of its own.
+        if years[0] == data.first_year and self._shapes_the_start(line):
             reached = years if link == _WALK else years[:1]
             written = {
                 "start": given[years.pop(0)],

@@ -5,7 +5,14 @@ import attrs
 from koura.importers.draft import Place
 from koura.importers.ss3.files.biology import Biology, read_biology
 from koura.importers.ss3.files.data import BYCATCH, Data
-from koura.importers.ss3.files.parameters import Line, Times, long_line, read_variations, short_line
+from koura.importers.ss3.files.parameters import (
+    Line,
+    Times,
+    line_from,
+    long_line,
+    read_variations,
+    short_line,
+)
 from koura.importers.ss3.files.selectivity import Selectivities, read_selectivities
 from koura.importers.ss3.files.stream import Row, Stream
 
@@ -86,7 +93,6 @@ class Control:
     weights: list[Row]
     counts_log_sd: bool
     sd_place: Place
-    comments: list[str]
 
     @property
     def lines(self) -> list[Line]:
@@ -138,7 +144,6 @@ def read_control(stream: Stream, data: Data, final_year: int) -> Control:
         weights=weights,
         counts_log_sd=counts_log_sd,
         sd_place=sd_place,
-        comments=stream.comments,
     )
 
 
@@ -287,20 +292,7 @@ def _tag_lines(stream: Stream, data: Data) -> list[Line]:
             row = Row((*usual, -1000 if at and name != "loss" else -4), stream.place)
             if given:
                 row = stream.row(14, f"the line of a tag's {name.replace('_', ' ')}")
-            prior, phase = row.whole(5, "the prior type", -1, 6), row.whole(6, "the phase")
-            lines.append(
-                Line(
-                    f"tag_{name}_{at + 1}",
-                    row[0],
-                    row[1],
-                    row[2],
-                    row[3],
-                    row[4],
-                    max(prior, 0),
-                    phase,
-                    row.place,
-                )
-            )
+            lines.append(line_from(row, f"tag_{name}_{at + 1}"))
     return lines
 
 

@@ -74,7 +74,6 @@ class Data:
     areas: int
     fleets: list[Fleet]
     places: dict[str, Place]
-    comments: list[str]
     bycatch: list[Row] = attrs.field(factory=list)
     catches: list[Row] = attrs.field(factory=list)
     index_kinds: list[Row] = attrs.field(factory=list)  # by fleet
@@ -213,7 +212,6 @@ def _dimensions(stream: Stream) -> Data:
         areas=areas,
         fleets=fleets,
         places=places,
-        comments=stream.comments,
     )
 
 

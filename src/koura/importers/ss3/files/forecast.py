@@ -20,12 +20,10 @@ class Forecast:
     selectivity_years: Span
     relative_f_years: Span
     distribution_years: Span
-    stock_recruit_years: Span
     benchmarks_use_forecast_f: bool
     method: int  # -1 is none, and 0 one year at the last F
     places: dict[str, Place]
     years: int = 0
-    multiplier: float = 1.0
     averages: dict[int, Span] = attrs.field(factory=dict)
     rule: int = 0
     inflection: float = 0.0
@@ -76,7 +74,6 @@ def read_forecast(stream: Stream, data: Data) -> Forecast:
         selectivity_years=spans[1],
         relative_f_years=spans[2],
         distribution_years=spans[3],
-        stock_recruit_years=spans[4],
         benchmarks_use_forecast_f=basis == 2,
         method=method,
         places=places,
@@ -104,7 +101,7 @@ def _span(stream: Stream, data: Data, first: float | None = None) -> Span:
 
 def _years(stream: Stream, data: Data, forecast: Forecast) -> None:
     forecast.years = stream.whole("the number of forecast years", 1, 1000)
-    forecast.multiplier = stream.number("the multiplier of F")
+    stream.number("the multiplier of F")
     first = stream.number("the years to average")
     forecast.places["averages"] = stream.place
     if first == -12345:

@@ -58,12 +58,12 @@ class Times:
 
 
 def short_line(stream: Stream, name: str) -> Line:
-    return _line(stream.row(7, f"the line of {name}"), name)
+    return line_from(stream.row(7, f"the line of {name}"), name)
 
 
 def long_line(stream: Stream, name: str, times: Times) -> Line:
     row = stream.row(14, f"the line of {name}")
-    line = _line(row, name)
+    line = line_from(row, name)
     environment = row.whole(7, f"the environmental link of {name}", -499, 499)
     deviations = row.whole(8, f"the deviation link of {name}", 0, 26)
     pattern = row.whole(12, f"the block pattern of {name}", -3, len(times.patterns))
@@ -96,7 +96,7 @@ def read_variations(stream: Stream, lines: Sequence[Line], generation: int, time
             return line
         if not all(map(math.isfinite, default)):
             raise base.place.error(f"the multiplying blocks of {base.name} need a lower bound above zero")
-        return _line(Row(tuple(default), base.place), name)
+        return line_from(Row(tuple(default), base.place), name)
 
     for line in lines:
         if varied := line.variation:
@@ -111,7 +111,7 @@ def read_variations(stream: Stream, lines: Sequence[Line], generation: int, time
     return [more for line in lines if line.variation for more in line.variation.lines]
 
 
-def _line(row: Row, name: str) -> Line:
+def line_from(row: Row, name: str) -> Line:
     prior = row.whole(5, f"the prior type of {name}", -1, 6)
     phase = row.whole(6, f"the phase of {name}")
     return Line(name, row[0], row[1], row[2], row[3], row[4], max(prior, 0), phase, row.place)

@@ -7,8 +7,7 @@ from koura.importers.ss3.files.stream import Stream
 
 _CONVERT = (
     "this is a version 3.24 model. Convert it to 3.30 with Stock Synthesis's ss_trans program, and "
-    "import the "
-    ".ss_new files that it writes, under the names of the input files"
+    "import the .ss_new files that it writes, under the names of the input files"
 )
 
 
@@ -22,10 +21,8 @@ class Starter:
     priors_on_fixed: bool
     soft_bounds: bool
     last_phase: int
-    last_phase_place: Place
     retrospective: int  # years to drop, as a negative number
     retrospective_place: Place
-    summary_age: int
     depletion_basis: int
     benchmark_biology: bool  # whether benchmarks rescale the stock-recruit curve to their own biology
 
@@ -47,14 +44,14 @@ def read_starter(stream: Stream) -> Starter:
     priors_on_fixed = stream.whole("the option for priors on fixed parameters") > 0
     soft_bounds = stream.whole("the soft bounds option") > 0
     stream.number("the number of data files to write")
-    last_phase, last_phase_place = stream.whole("the last phase"), stream.place
+    last_phase = stream.whole("the last phase")
     stream.numbers(3, "an MCMC or jitter option")
     stream.section = "reporting options"
     stream.numbers(2, "a year of standard errors")
     stream.numbers(stream.count("the number of extra years"), "an extra year")
     stream.number("the convergence criterion")
     retrospective, retrospective_place = stream.whole("the retrospective year"), stream.place
-    summary_age = stream.count("the first age of summary biomass")
+    stream.count("the first age of summary biomass")
     depletion_basis = int(stream.number("the depletion basis")) % 10
     stream.numbers(2, "the depletion fraction or SPR basis")
     if stream.whole("the unit of F") in (4, 5):
@@ -77,10 +74,8 @@ def read_starter(stream: Stream) -> Starter:
         priors_on_fixed=priors_on_fixed,
         soft_bounds=soft_bounds,
         last_phase=last_phase,
-        last_phase_place=last_phase_place,
         retrospective=retrospective,
         retrospective_place=retrospective_place,
-        summary_age=summary_age,
         depletion_basis=depletion_basis,
         benchmark_biology=len(later) == 4 and later[3] > 0,
     )

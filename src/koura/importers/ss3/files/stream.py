@@ -85,13 +85,13 @@ class Stream:
     def __init__(self, path: Path) -> None:
         self.file, self.section = str(path), ""
         lines = lines_of(text_of(path))
-        self.comments = [line[2:].strip() for line in lines if line.startswith("#C ")]
         self._words = [
             (word, number)
             for number, line in enumerate(lines, start=1)
             for word in line.partition("#")[0].split()
         ]
         self._at = 0
+        self.closing: Row  # the row that ended the last list
         self._astray: Place | None = None  # the first row that does not fill its line
 
     @property
