@@ -11,6 +11,7 @@ from koura.diagnostics.cutting import cut_model
 from koura.errors import InputError
 from koura.runs.evaluating import evaluate
 from koura.runs.fitting import model_mode
+from koura.runs.simulated_tables import Rewriter
 from koura.runs.simulation import simulate_observations
 
 CLOSED = """
@@ -143,6 +144,20 @@ type = "recapture_shares"
 tags = "all"
 data = "shares.csv"
 """
+
+
+def test_a_simulated_table_of_shares_keeps_each_total(tmp_path):
+    model = written(
+        tmp_path,
+        SEASONAL,
+        {"remove": "observation.returns"},
+        released="group,year,season,area,age,released\nx,2001,early,east,2,800\n",
+        shares="group,year,season,trawl,line\nx,2002,early,120,14\n",
+    )
+    shares = model.system.observations["shares"]
+    rewriter = Rewriter(shares.data.whole, model.grid)
+    rewriter.put(shares, np.array([[0.5, 0.5]]))
+    assert rewriter.finished().numbers("line").tolist() == [67]
 
 
 def test_recaptures_follow_baranovs_equation_through_seasons_areas_and_fleets(tmp_path):

@@ -1,7 +1,7 @@
 """Recaptures of the groups that a [tags] table releases."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import jax.numpy as jnp
@@ -245,6 +245,7 @@ class RecaptureShares(OfTags):
     """
 
     of_proportions = True
+    sample_size_is: ClassVar[str] = "total"  # so a simulated table keeps each row's
 
     data: Source = part(
         "Columns `group`, `year`, perhaps `season`, and the recaptures of each fleet under its name.", "data"
