@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 
 from koura.importers.draft import Draft, Place
-from koura.importers.ss3.estimates import by
 from koura.importers.ss3.files.control import SOLVED, Control
 from koura.importers.ss3.files.data import Data, Fleet
 from koura.importers.ss3.files.folder import Files
+from koura.importers.ss3.levels import by
 from koura.importers.ss3.terms import Amount, tidy
 from koura.importers.ss3.varying import Values
 

@@ -1,6 +1,5 @@
 """Parameter lines as fixed numbers, or as estimates with their bounds, priors and phases."""
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ import attrs
 from koura.importers.draft import Draft, Place
 from koura.importers.ss3.files.folder import Files
 from koura.importers.ss3.files.parameters import Line
-from koura.importers.ss3.terms import Amount, Term, signed, tidy
+from koura.importers.ss3.terms import Amount, Term, tidy
 
 NORMAL = 6
 _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _MEAN_LOGNORMAL, _GAMMA = range(1, 6)
@@ -153,22 +152,6 @@ class Estimates:
             "median": math.exp(mean + sd**2 / (1 if kind == _LOGNORMAL else 2)),
             "sd": sd,
         }
-
-
-def by(axis: str, levels: dict[str, Amount]) -> Any:
-    """One value, where all levels have the same."""
-    values = list(levels.values())
-    return values[0] if all(value == values[0] for value in values) else {"by": axis, **levels}
-
-
-def in_runs(axis: str, cells: dict[int, Amount]) -> Any:
-    """By year or age, with stretches of one value as ranges. The last runs on."""
-    starts = [at for at in cells if at - 1 not in cells or cells[at] != cells[at - 1]]
-    labels = [f"{at}-{after - 1}" if after - at > 1 else str(at) for at, after in itertools.pairwise(starts)]
-    return by(
-        axis,
-        {label: signed(cells[at]) for label, at in zip([*labels, f"{starts[-1]}+"], starts, strict=True)},
-    )
 
 
 def _names(node: Any) -> Iterator[str]:

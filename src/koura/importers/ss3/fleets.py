@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from koura.importers.ss3.draft import CATCH, INITIAL_CATCH, SynthesisDraft
-from koura.importers.ss3.estimates import by
 from koura.importers.ss3.files.control import SOLVED
 from koura.importers.ss3.files.data import FISHERY, Fleet
 from koura.importers.ss3.files.parameters import Line
+from koura.importers.ss3.levels import by
 from koura.importers.ss3.selectivity import discarding, patterns_of, selectivity
 from koura.importers.ss3.spawning import empirical
 from koura.importers.ss3.terms import Amount

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from koura.importers.ss3.draft import SynthesisDraft
-from koura.importers.ss3.estimates import by, in_runs
 from koura.importers.ss3.files.parameters import Line
+from koura.importers.ss3.levels import by, in_runs
 from koura.importers.ss3.plus_group import renewal_table
 from koura.importers.ss3.population import edges
 from koura.importers.ss3.terms import Amount, exp, signed, sqrt

@@ -9,6 +9,7 @@ from koura.importers.ss3.periods import Pooling
 from koura.importers.ss3.recruitment import capacity_in
 from koura.importers.ss3.samples import (
     KEPT,
+    LEAST_SD,
     Group,
     blend,
     groups_of,
@@ -43,7 +44,7 @@ def add_indices(draft: SynthesisDraft) -> None:
             draft.unsupported(kinds.place, "an index with gamma errors")
         label, added = label_of(draft, group, "index"), draft.adjustment(INDEX_SD, fleet)
         rows = [
-            [*time_of(draft, row), row[3], row[4] + added if row[4] + added > 0 else 0.001]
+            [*time_of(draft, row), row[3], row[4] + added if row[4] + added > 0 else LEAST_SD]
             for row in group.rows
         ]
         extra = signed(draft.values(setting.lines["added_sd"])) if "added_sd" in setting.lines else 0.0

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from koura.importers.ss3.draft import REGIME, SynthesisDraft
-from koura.importers.ss3.estimates import by
 from koura.importers.ss3.files.parameters import Line
+from koura.importers.ss3.levels import by
 from koura.importers.ss3.mortality import female_mortality
 from koura.importers.ss3.strengths import strength
 from koura.importers.ss3.terms import Amount, exp, signed

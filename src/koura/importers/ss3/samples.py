@@ -17,6 +17,7 @@ from koura.importers.ss3.spawning import empirical
 from koura.importers.ss3.terms import Term, tidy
 
 WHOLE, DISCARDED, KEPT = range(3)
+LEAST_SD = 0.001  # stands in for one that is not above zero
 _PARTS = ("caught", "discarded", "kept")
 
 Time = tuple[int, int]  # a year, and a season from 0

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from koura.importers.ss3.draft import SynthesisDraft
-from koura.importers.ss3.estimates import in_runs
 from koura.importers.ss3.files.data import Fleet
 from koura.importers.ss3.files.forecast import SELECTIVITY
 from koura.importers.ss3.files.parameters import Line
 from koura.importers.ss3.files.selectivity import Selectivity, Surface
+from koura.importers.ss3.levels import in_runs
 from koura.importers.ss3.shapes import Parts, Written, bins_of, formula, shape_of, window
 from koura.importers.ss3.terms import Amount, Term, logistic, signed
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from koura.importers.layout import number_text
 from koura.importers.ss3.draft import SynthesisDraft
-from koura.importers.ss3.estimates import in_runs
 from koura.importers.ss3.files.parameters import Line
 from koura.importers.ss3.files.selectivity import Selectivity
+from koura.importers.ss3.levels import in_runs
 from koura.importers.ss3.terms import Amount, exp, largest, logistic, signed, tidy
 
 Written = dict[str, Any]

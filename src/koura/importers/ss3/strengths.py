@@ -3,8 +3,8 @@
 from typing import Any
 
 from koura.importers.ss3.draft import RECRUITS, SynthesisDraft
-from koura.importers.ss3.estimates import in_runs
 from koura.importers.ss3.files.control import Stretch
+from koura.importers.ss3.levels import in_runs
 from koura.importers.ss3.terms import Amount, Term, exp, log, signed
 from koura.processes.ramped_deviations import ramp_at
 

@@ -7,8 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koura.importers.ss3.estimates import Estimates, in_runs
+from koura.importers.ss3.estimates import Estimates
 from koura.importers.ss3.files.parameters import Line, Variation
+from koura.importers.ss3.levels import in_runs
 from koura.importers.ss3.terms import Amount, Term, exp, log, logistic, normal_cdf, signed
 
 _MULTIPLYING, _ADDING, _WALK, _REVERTING, _BOUNDED = range(1, 6)

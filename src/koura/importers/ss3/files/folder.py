@@ -8,8 +8,8 @@ import numpy as np
 from koura.importers.draft import Place
 from koura.importers.ss3.files.control import Control, read_control
 from koura.importers.ss3.files.data import Data, read_data
-from koura.importers.ss3.files.estimates import apply_estimates
 from koura.importers.ss3.files.forecast import Forecast, read_forecast
+from koura.importers.ss3.files.par import apply_estimates
 from koura.importers.ss3.files.starter import Starter, read_starter
 from koura.importers.ss3.files.stream import find, read_with
 from koura.importers.ss3.files.weights import read_weights

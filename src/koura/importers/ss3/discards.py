@@ -1,30 +1,25 @@
-"""Discards and mean body size."""
+"""Discards."""
 
 from collections import defaultdict
 from typing import Any
 
-from koura.importers.ss3.draft import DISCARD, DISCARD_SD, MEAN_SIZE, MEAN_SIZE_CV, SynthesisDraft
-from koura.importers.ss3.estimates import in_runs
+from koura.importers.ss3.draft import DISCARD, DISCARD_SD, SynthesisDraft
 from koura.importers.ss3.files.data import Fleet
 from koura.importers.ss3.files.stream import Row
+from koura.importers.ss3.levels import in_runs
 from koura.importers.ss3.periods import periods_of
 from koura.importers.ss3.samples import (
+    LEAST_SD,
     Group,
     Timing,
     fitted,
     fleet_of,
-    groups_of,
-    label_of,
     observe,
-    part_of,
-    sampled,
     time_of,
-    without_repeats,
 )
 
 _AS_CATCH, _FRACTION, _NUMBERS = 1, 2, 3
 _NORMAL_WITH_SD, _LOGNORMAL = -1, -2
-_LEAST_SD = 0.001
 
 
 def add_discards(draft: SynthesisDraft) -> None:
@@ -45,7 +40,7 @@ def add_discards(draft: SynthesisDraft) -> None:
                     period[0].place, "a super-period of fractions or seasons, or without one fitted row"
                 )
                 continue
-            weights = {int(row[0]): 1.0 if row is own[0] else max(row[4], _LEAST_SD) for row in period}
+            weights = {int(row[0]): 1.0 if row is own[0] else max(row[4], LEAST_SD) for row in period}
             _add_discards(
                 draft, fleet, own, in_runs("year", {year: weights.get(year, 0.0) for year in data.years})
             )
@@ -74,8 +69,8 @@ def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], year_wei
     )
 
     def sd(row: Row) -> float:
-        given = (row[4] if row[4] > 0 else _LEAST_SD) * (row[3] if errors > _NORMAL_WITH_SD else 1)
-        return max(given + draft.adjustment(DISCARD_SD, fleet), _LEAST_SD)
+        given = (row[4] if row[4] > 0 else LEAST_SD) * (row[3] if errors > _NORMAL_WITH_SD else 1)
+        return max(given + draft.adjustment(DISCARD_SD, fleet), LEAST_SD)
 
     group = Group(fleet, Timing(0, None), None, rows, draft.weight(DISCARD, fleet.number)[0])
     label = draft.name("observation", f"{draft.fleet_name(fleet)}_discards")
@@ -92,34 +87,3 @@ def _add_discards(draft: SynthesisDraft, fleet: Fleet, rows: list[Row], year_wei
         "likelihood": likelihood,
     }
     observe(draft, group, label, written)
-
-
-def add_mean_sizes(draft: SynthesisDraft) -> None:
-    data = draft.data
-    for whole in groups_of(
-        draft, data.mean_sizes, MEAN_SIZE, lambda row: (part_of(draft, row, 3), row[4] == 2)
-    ):
-        part, of = whole.kind[0], "weight" if whole.kind[1] else "length"
-        draft.needs_lengths = True
-        if of == "weight" and (draft.control.biology.empirical_weights or draft.control.biology.patterns > 1):
-            draft.unsupported(whole.place, "mean body weight with wtatage.ss or growth patterns")
-        for group in without_repeats(draft, whole):
-            label, added = (
-                label_of(draft, group, f"mean_{of}", part),
-                draft.adjustment(MEAN_SIZE_CV, group.fleet),
-            )
-            rows = [
-                [*time_of(draft, row), row[5], row[6] + added if row[6] + added > 0 else _LEAST_SD]
-                for row in group.rows
-            ]
-            written = {
-                "type": "mean_size",
-                "size_is": of,
-                "measure": sampled(draft, group, part),
-                "data": draft.timed_table(label, group.place, ["mean", "cv"], rows),
-                "column": "mean",
-                "error_column": "cv",
-                "error_is": "cv",
-                "likelihood": {"type": "student_t", "df": data.mean_size_df},
-            }
-            observe(draft, group, label, written)
