@@ -1,7 +1,7 @@
 """The animals that an observation counts or samples."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 from koura.framework.components.history import History
 from koura.framework.components.measure import Measure, OfAnimals
@@ -21,7 +21,7 @@ def measure_or_landings(observation: Any, resolver: Resolver) -> Measure:
     return resolver.build("measure", f"{observation.address}.measure", landed)
 
 
-def is_in_numbers(measure: Measure) -> bool:
+def is_in_numbers(measure: Measure) -> TypeGuard[OfAnimals]:
     return isinstance(measure, OfAnimals) and not (measure.weighed or measure.weight)
 
 

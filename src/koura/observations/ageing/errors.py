@@ -37,7 +37,7 @@ class AgeingError(Component):
     def reader_names(self) -> tuple[str, ...]:
         return ()
 
-    def read(self, animals: Array, grid: Grid, years: np.ndarray, readers: np.ndarray | None) -> Array:
+    def read(self, animals: Array, grid: Grid, years: Array, readers: np.ndarray | None) -> Array:
         """[sample, any, age read], from their true ages. `years` and `readers` are [sample]."""
         matrices = jnp.asarray(self.matrices(grid))
         if len(matrices) == 1:
