@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from support.models import tiny_model
 
 import koura
@@ -224,6 +225,13 @@ def test_a_mean_weight_is_of_its_measures_own_weights(found):
 def test_saturation_is_that_of_each_rows_year(found):
     """A tenth of the 600 long animals were landed, of which half would have lived."""
     assert_allclose(found["saturating"].expected, [1600 / 2, (1600 - 30) * 3 / 4])
+
+
+def test_a_shared_q_takes_each_indexs_degrees_of_freedom(found):
+    def slope(x):
+        return sum((df + 1) * (x - value) / (df + (x - value) ** 2) for df, value in ((1, 1), (3, 2)))
+
+    assert_allclose(found["follower"].expected, 1000 * brentq(slope, 1, 2), rtol=1e-6)
 
 
 BY_CATEGORY = {"by": "category", "value": 1, "m": 2}
