@@ -26,8 +26,8 @@ _RESERVED = {
 }
 # The order in which they are written. Any other section follows these.
 _SECTIONS = (
-    *("population", "group", "epoch", "season", "parameter", "initial", "process", "fleet", "curve"),
-    *("measure", "observation", "ageing_error", "penalty", "reference", "projection", "indicator"),
+    *("population", "season", "group", "epoch", "parameter", "initial", "process", "fleet", "curve"),
+    *("measure", "tags", "observation", "ageing_error", "penalty", "indicator", "reference", "projection"),
 )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import tomlkit
 
 WIDTH = 110
+_WIDEST = 170  # of a line that holds one estimate, which is harder to read in pieces
 _WITHOUT_NAMES = (
     "population",
     "group",
@@ -41,14 +42,17 @@ def number_text(value: float) -> str:
 
 
 def _table(table: Mapping[str, Any], path: tuple[str, ...], comments: Mapping[str, str]) -> list[str]:
-    return ["", f"[{'.'.join(map(_key, path))}]", *_body(table, path, comments)] if table else []
+    body = list(_body(table, path, comments))
+    if not body or (len(path) > 1 and not body[0]):  # one that holds only tables needs no header of its own
+        return body
+    return ["", f"[{'.'.join(map(_key, path))}]", *body]
 
 
 def _body(table: Mapping[str, Any], path: tuple[str, ...], comments: Mapping[str, str]) -> Iterator[str]:
     subtables = []
     for key, value in table.items():
         line, comment = f"{_key(key)} = {_inline(value)}", comments.get(".".join((*path, key)))
-        if len(line) > WIDTH and isinstance(value, dict) and path != ("indicator",):
+        if isinstance(value, dict) and len(line) > _room(value) and path != ("indicator",):
             subtables += _table(value, (*path, key), comments)
         elif len(line) > WIDTH and isinstance(value, list):
             items = [f"{_inline(item)}," for item in value]
@@ -57,6 +61,11 @@ def _body(table: Mapping[str, Any], path: tuple[str, ...], comments: Mapping[str
         else:
             yield f"{line}  # {comment}" if comment else line
     yield from subtables
+
+
+def _room(table: Mapping[str, Any]) -> int:
+    is_one_estimate = isinstance(table.get("start"), int | float) and not table.keys() & {"by", "deviations"}
+    return _WIDEST if is_one_estimate else WIDTH
 
 
 def _key(key: str) -> str:

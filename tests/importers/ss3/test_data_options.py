@@ -169,7 +169,7 @@ def test_a_prior_on_a_mirrored_q_is_on_the_one_that_it_mirrors(tmp_path):
     model = imported(tmp_path, edits, index="2002 7 2 900 0.2\n2002 2 1 900 0.2")
 
     def score(ln_q):
-        values = np.where(["trawl_q" in one.name for one in model.estimates], ln_q, model.start)
+        values = np.where(["trawl_ln_q" in one.name for one in model.estimates], ln_q, model.start)
         (penalty,) = model.binder(values).bind(model.system.penalties).values()
         return penalty.score(None)
 

@@ -17,4 +17,5 @@ def import_ss3(source: str | Path, folder: str | Path, *, control_values: bool =
     files = read_folder(source, with_estimates=not control_values)
     start = files.estimates.name if files.estimates else "the control file"
     heading = f"Translated from Stock Synthesis by `koura import ss3`, with start values from {start}."
-    return write(translate(files, source.resolve().name), Path(folder), heading)
+    title = f"{source.resolve().name}, imported from Stock Synthesis"
+    return write(translate(files, title), Path(folder), heading)

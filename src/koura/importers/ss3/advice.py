@@ -10,6 +10,7 @@ from koura.importers.ss3.terms import Term
 def add_advice(draft: SynthesisDraft) -> None:
     indicators, unfished = draft.tree["indicator"], {"measure": "spawning", "at": "unfished"}
     indicators["B0"] = unfished
+    indicators[f"B{draft.data.last_year}"] = {"measure": "spawning", "at": "last"}
     indicators["depletion"] = {"measure": "spawning", "at": "last", "relative_to": "B0"}
     if (first := capacity_in(draft, draft.data.first_year)) != 1:
         indicators |= {"B0": Term("B_unfished_at_first") / first, "B_unfished_at_first": unfished}

@@ -130,5 +130,5 @@ def add_benchmarks(draft: SynthesisDraft) -> None:
     for label, reference in at.items():
         draft.tree["indicator"] |= {
             "MSY" if label == "MSY" else f"yield_{label}": {"measure": _yield(draft), "at": reference},
-            f"B_{label}": {"measure": "spawning", "at": reference},
+            "BMSY" if label == "MSY" else f"B_{label}": {"measure": "spawning", "at": reference},
         }

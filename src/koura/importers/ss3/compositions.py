@@ -224,7 +224,7 @@ def _add(draft: SynthesisDraft, group: Group, label: str, written: dict[str, Any
         "added_to_observed": rule.added or None,
         "added_to_expected": rule.added or None,
         "sample_column": "sample" if repeated else None,
-        "sample_size_column": "samples",
+        "sample_size_column": "sample_size",
         "sample_size": None if multiplier == 1 or multiplier <= 0 else multiplier,
         "sample_size_bounds": [least, _NO_LIMIT if multiplier > 0 else least] if binds else None,
         "likelihood": _likelihood(draft, rule),
@@ -253,7 +253,7 @@ def _table(
         seen[heading, own[0]] += 1
         for sex in own:
             rows.append([*heading, seen[heading, own[0]], SEXES[sex], row[size_at], *counts[sex]])
-    header = [*columns, "sample", draft.sex_axis, "samples", *map(number_text, bins)]
+    header = [*columns, "sample", draft.sex_axis, "sample_size", *map(number_text, bins)]
     repeated, at = max(seen.values()) > 1, len(columns)
     kept = [
         column

@@ -12,12 +12,13 @@ def add_axes(draft: SynthesisDraft) -> None:
     draft.origins["population"] = data.places["years"]
     draft.tree["population"] |= {
         "structure": "age",
+        "bins": {"from": 0, "to": data.last_age},
         "years": [data.first_year, data.last_year],
         "project_to": data.last_year + draft.files.forecast.years if draft.files.forecast.years > 1 else None,
-        "bins": {"from": 0, "to": data.last_age},
         "categories": [one.name for one in categories] if len(categories) > 1 else None,
         "areas": [draft.area(at + 1) for at in range(data.areas)] if data.areas > 1 else None,
         "length_unit": "cm",
+        "numbers_unit": "thousands",
         "animal_weight_unit": "kg",
     }
     if draft.sex_axis == "sex":

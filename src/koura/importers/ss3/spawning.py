@@ -38,7 +38,6 @@ def add_weight_and_spawning(draft: SynthesisDraft) -> None:
             for at in range(2)
         )
         draft.tree["population"]["weight"] = {"type": "power", "a": a, "b": b}
-        draft.comments["population.weight"] = "kg, and numbers are in thousands"
         counted = _output(draft)
     if data.females_only_spawn:
         share = draft.values.steady(biology.female_shares[0])

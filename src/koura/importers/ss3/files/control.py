@@ -263,6 +263,8 @@ def _catchabilities(stream: Stream, data: Data, times: Times) -> dict[int, Catch
             )
         names = ("q", *_LINK_NAMES[link], *(["added_sd"] if row[3] > 0 else []))
         lines = {name: long_line(stream, f"{data.fleets[number - 1].name}_{name}", times) for name in names}
+        if data.index_kinds[number - 1][2] >= 0:  # only under normal errors is it no logarithm
+            lines["q"].name = f"{data.fleets[number - 1].name}_ln_q"
         for name in names[1:]:
             lines[name].variation = None  # Stock Synthesis passes over theirs
         of_depletion = data.index_kinds[number - 1][1] == 34
