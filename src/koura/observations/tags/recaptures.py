@@ -213,9 +213,8 @@ class TagRecaptures(OfTags):
                 raise resolver.error(self.address, "needs `measure`, the animals that were scanned")
         elif self.fleets or self.part != PARTS[0]:
             raise resolver.error(self.address, "with `measure`, give `fleet` and `part` to that")
-        elif (
-            not (isinstance(measure, Standing) and is_in_numbers(measure))
-            or measure.interpolation != "linear"
+        elif not (
+            is_in_numbers(measure) and isinstance(measure, Standing) and measure.interpolation == "linear"
         ):
             raise resolver.error(
                 f"{self.address}.measure", "must be of type numbers, and interpolate linearly"
