@@ -5,8 +5,8 @@ import pytest
 from koura.framework.components.arrays import along
 from koura.framework.components.grid import Grid
 from koura.reports.composition_fits import sample_means
+from koura.reports.curve_panels import panels_of
 from koura.reports.drawing import address_in_words, in_figures, normal_quantiles, times, wrapped
-from koura.reports.profiles import panels_of
 from koura.reports.sample_strips import strip_plots
 
 GRID = Grid(

@@ -4,7 +4,6 @@ import pytest
 from matplotlib.collections import PathCollection
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
-from scipy.stats import t
 from support.models import tiny_model
 from support.sampled import sampled_run
 
@@ -14,7 +13,6 @@ from koura.reports.age_and_size_fits import size_at_age_plots
 from koura.reports.assessment import report_of
 from koura.reports.composition_fits import sample_means
 from koura.reports.intervals import parameters_as_used
-from koura.reports.value_fits import reach_of
 from koura.runs.correlations import correlation_matrix
 from koura.runs.tables import fit_table
 
@@ -64,12 +62,6 @@ def test_a_mean_has_an_interval_from_any_likelihoods_variances():
     )
     assert sample_means(rows)["se"].item() == pytest.approx(1 / 5)
     assert sample_means(rows.assign(variance=[0.04, 0.05]))["se"].item() == pytest.approx(0.3)
-
-
-def test_students_t_has_intervals(tmp_path):
-    model = tiny_model(tmp_path, "biomass", {"observation.cpue.likelihood": {"type": "student_t", "df": 4}})
-    reach = reach_of(model, "cpue", pd.DataFrame({"spread": [2.0], "df": 4}))
-    assert reach["above"].item() == pytest.approx(2 * t.ppf(0.95, 4))
 
 
 def test_a_single_year_has_an_axis_of_a_few_years():

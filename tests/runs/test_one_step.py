@@ -25,3 +25,8 @@ def test_two_series_of_one_walk_with_a_free_start(tmp_path):
     )
     expected = np.linalg.solve(np.linalg.cholesky(covariance), logs)
     assert_allclose(np.column_stack(list(found.values())).ravel(), [np.nan, *expected[1:]], atol=1e-5)
+
+
+def test_data_of_no_weight_have_none(tmp_path):
+    model = recruits_model(tmp_path, {"sd": 0.2}, {"observation.recruits.weight": 0})
+    assert one_step_residuals(model, model.start) == {}

@@ -9,9 +9,9 @@ from support.models import tiny_model
 import koura
 from koura.errors import InputError
 from koura.reports.assessment import report_of
-from koura.runs.group_columns import as_column, restates, row_columns
+from koura.runs.group_columns import Column, as_column, restates, row_columns
 from koura.runs.group_statistics import compare_groups
-from koura.runs.residual_groups import group_tables, warnings_of, with_residual_groups
+from koura.runs.residual_groups import _ranges, group_tables, warnings_of, with_residual_groups
 from koura.runs.tables import fit_table
 
 
@@ -214,3 +214,9 @@ def test_every_kind_of_observation_is_grouped_by_each_of_its_columns(run, tmp_pa
     groups = group_tables(made, dict.fromkeys(names, "each"))["residual_groups"]
     several = {key for key in model.system.observations if tables[f"fit_{key}"]["row"].nunique() > 1}
     assert several <= set(groups["data_set"]) and np.isfinite(groups["mean"]).all()
+
+
+def test_a_range_of_sizes_is_named_by_its_edges():
+    bins = np.array([42.0, 44, 46, 48, 50])
+    assert list(_ranges(Column("size", bins), [46, 48])) == ["42 to 46", "46 to 48", "48+"]
+    assert list(_ranges(Column("age", bins), [46, 48])) == ["42 to 44", "46", "48 to 50"]

@@ -64,6 +64,11 @@ def test_survival_states_start_without_error(model):
     assert by_hand(named(model, model.start))[0]["error"] == pytest.approx(6 * np.log(2 * np.pi * 0.1 * 0.2))
 
 
+@pytest.mark.slow
+def test_a_simulated_model_keeps_the_starts_of_its_states(model):
+    assert koura.simulate(model).model.start == pytest.approx(model.start)
+
+
 def test_new_survival_errors_have_their_own_sd_and_cells(model):
     random = np.random.default_rng(0)
     drawn = (with_new_errors(model, model.start, random) for _ in range(150))

@@ -10,7 +10,7 @@ from koura.framework.language.model import Model
 from koura.observations.compositions.ages_at_length import AgesAtLength
 from koura.observations.sizes.at_age import MeanSizeAtAge
 from koura.reports import style
-from koura.reports.composition_fits import LARGEST_BUBBLE, Parts, draw_bubbles, sample_means
+from koura.reports.composition_fits import BUBBLE_WORDS, Parts, draw_bubbles, sample_means
 from koura.reports.drawing import in_figures, observation_title, size_label, split, times, with_unit
 from koura.reports.intervals import Z90
 from koura.reports.page import Plot
@@ -34,15 +34,19 @@ def ages_at_length_plots(model: Model, name: str, observation: AgesAtLength, fit
     words = f"{title}: the observed mean age at each length, with 90% intervals, and the expected mean (line)"
     pooled = {level: _pooled(rows) for level, rows in _by_category(means).items()}
     plots = [Plot(f"pooled-{name}", f"{words}, over all samples.", partial(_draw, length, _MEAN_AGE, pooled))]
-    cells = means.assign(time=times(model.grid, samples.loc[means.index]), width=1.0, tail="")
+    cells = means.assign(
+        time=times(model.grid, samples.loc[means.index]), width=1.0, tail="", area=samples.get("area", "")
+    )
     cells = cells.assign(residual=(cells["observed"] - cells["expected"]) / cells["se"])
     caption = (
-        f"{title}: normalised residuals of the mean age at each length. Filled circles are older than "
-        "expected, and area shows size."
+        f"{title}: normalised residuals of the mean age at each length. {BUBBLE_WORDS} the "
+        "animals are older than expected."
     )
     plots += [
         Plot(figure, caption, partial(draw_bubbles, length, cells, dict(chosen)))
-        for figure, chosen in in_figures(f"residuals-{name}", list(_by_category(cells).items()), 3)
+        for figure, chosen in in_figures(
+            f"residuals-{name}", list(split(cells, "area", "category").items()), 3
+        )
     ]
     yearly = [
         (f"{year} {level}".strip(), _pooled(rows))  # its seasons and areas together
@@ -60,10 +64,12 @@ def size_at_age_plots(model: Model, name: str, observation: MeanSizeAtAge, fit: 
     size = observation.size_is
     label = with_unit(f"Mean {size}", model.system.population.unit_of_mean(size))
     fit = fit.assign(x=fit["age"], se=fit["spread"])
+    places = split(fit, "season", "area", "category", order=model.grid.seasons)
     samples = [
         (f"{year} {place}".strip(), rows)
-        for year, own in fit.groupby("year")
-        for place, rows in split(own, "season", "area", "category").items()
+        for year in sorted(fit["year"].unique())
+        for place, own in places.items()
+        if len(rows := own[own["year"] == year])
     ]
     caption = f"{title}: the observed mean {size} at each age, with 90% intervals, and the fit (line)."
     age = size_label(model, "age")
@@ -77,10 +83,7 @@ def size_at_age_plots(model: Model, name: str, observation: MeanSizeAtAge, fit: 
     # Samples of one time stand side by side.
     repeat = fit.groupby([key for key in ("time", "area", "category", "age") if key in fit]).cumcount()
     fit["time"] += repeat * min(filter(None, model.grid.season_lengths)) / (repeat.max() + 1)
-    caption = (
-        f"{title}: normalised residuals. A circle's area shows the size, up to {LARGEST_BUBBLE}; it is "
-        "filled where the mean is above the fit."
-    )
+    caption = f"{title}: normalised residuals. {BUBBLE_WORDS} the mean is above the fit."
     return plots + [
         Plot(figure, caption, partial(draw_bubbles, age, fit, dict(chosen)))
         for figure, chosen in in_figures(f"residuals-{name}", list(split(fit, "area", "category").items()), 3)

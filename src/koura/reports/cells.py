@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 MISSING = "\N{EN DASH}"
-_YEAR = re.compile(r"(?<![a-z])years?(?![a-z])", re.IGNORECASE)
+_YEAR = re.compile(r"(?<![a-z])(?<!per )(?<!\ba )years?(?![a-z])", re.IGNORECASE)
 
 
 def format_value(value: object, digits: int = 4, decimals: int | None = None) -> str:

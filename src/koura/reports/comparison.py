@@ -18,7 +18,6 @@ from koura.reports.drawing import (
     from_zero,
     in_figures,
     indicator_labels,
-    measure_label,
     plain_numbers,
     with_unit,
     wrapped,
@@ -141,13 +140,9 @@ def _draw_dots(runs: Runs, names: list[str]) -> Figure:
 def _trajectories(runs: Runs) -> list[Block]:
     series: dict[str, dict[str, pd.DataFrame]] = {}  # by heading, then by run
     for label, run in runs.items():
-        grid = run.model.grid
         for measure in shown_measures(run):
             name = overall(run.model.system, measure)
-            season = f", {name.season}" if len(grid.seasons) > 1 and name.season in grid.seasons else ""
-            series.setdefault(measure_label(run.model, measure) + season, {}).setdefault(
-                label, name.rows(run)
-            )
+            series.setdefault(name.label(run.model), {}).setdefault(label, name.rows(run))
     caption = (
         f"Each measure over all areas: {_interval_words(runs, 'trajectories')}. Projected years are dashed, "
         "and follow each run's first projection."

@@ -23,7 +23,8 @@ from koura.runs.residuals import cell_variances
 from koura.runs.run import Run
 
 Parts = dict[str, pd.DataFrame]
-LARGEST_BUBBLE = 6  # a larger residual would hide its neighbours
+_LARGEST_BUBBLE = 6  # a larger residual would hide its neighbours
+BUBBLE_WORDS = f"A circle's area shows the size, up to {_LARGEST_BUBBLE}; it is filled where"
 _SMALLEST_BUBBLE = 0.02  # a smaller one would be all outline
 _TAIL_TEXT: dict[str, Any] = {"size": 8, "color": style.INK}
 _NEGLIGIBLE = 1e-6  # of a sample
@@ -58,8 +59,8 @@ def composition_plots(model: Model, name: str, observation: Composition, fit: pd
         ),
         (
             "residuals",
-            f"normalised residuals. A circle's area shows the size, up to {LARGEST_BUBBLE}; it is filled "
-            "where more was observed than expected." + " Shaded rows are minus or plus groups." * tails,
+            f"normalised residuals. {BUBBLE_WORDS} more was observed than expected."
+            + " Shaded rows are minus or plus groups." * tails,
             partial(draw_bubbles, label, fit),
             3,
         ),
@@ -209,7 +210,7 @@ def draw_bubbles(label: str, fit: pd.DataFrame, parts: Parts) -> Figure:
     for axes, (name, rows) in zip(made, parts.items(), strict=True):
         for positive in (True, False):
             chosen = rows[rows["residual"] * (1 if positive else -1) > _SMALLEST_BUBBLE]
-            areas = unit * chosen["residual"].abs().clip(upper=LARGEST_BUBBLE)
+            areas = unit * chosen["residual"].abs().clip(upper=_LARGEST_BUBBLE)
             _bubbles(axes, chosen["time"], chosen["x"], areas, positive)
         for x, width, tail in (
             rows.loc[rows["tail"] != "", ["x", "width", "tail"]].drop_duplicates().to_numpy()

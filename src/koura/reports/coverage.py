@@ -20,10 +20,11 @@ from koura.observations.tags.declared import DeclaredTags
 from koura.observations.tags.recaptures import OfTags
 from koura.reports import style
 from koura.reports.curves import curves_of
-from koura.reports.drawing import in_figures, level_name, observation_title, shortened, split
+from koura.reports.drawing import in_figures, observation_title, shortened, split
 from koura.reports.page import Plot
 from koura.runs.group_columns import row_columns
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 _KINDS = CATCH, INDEX, AGES, SIZES, TAGS, OTHER = "Catch", "Index", "Ages", "Sizes", "Tags", "Other"
 _COLOURS = style.GREY, style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.INK

@@ -56,7 +56,7 @@ def _curves(system: System, values: Array, multiples: Array) -> dict[str, Any]:
     }
     binder, grid = evaluation.binder, evaluation.binder.grid
     found["saturation"] = {
-        name: (index.efforts(), index.saturation(index.efforts()).reshape(-1))
+        name: (index.efforts(), index.saturations())
         for name, index in binder.bind(system.observations).items()
         if isinstance(index, Index) and index.saturation
     }

@@ -17,7 +17,15 @@ from koura.framework.components.indicator import Indicator, MeasureAt
 from koura.framework.language.model import Model
 from koura.reports.intervals import with_intervals
 from koura.reports.style import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, year_ticks
-from koura.runs.wording import indicator_title, indicator_units, measure_title, relation
+from koura.runs.wording import (
+    as_heading,
+    indicator_title,
+    indicator_units,
+    level_name,
+    measure_title,
+    measure_unit,
+    relation,
+)
 
 MARKERS = "osD^vP*"
 _LEVEL_STYLES = ((INK, ":"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, (0, (6, 2))))
@@ -28,24 +36,24 @@ def with_unit(name: str, unit: object) -> str:
     return f"{name} ({unit})" if isinstance(unit, str) and unit else name
 
 
-def in_words(name: str) -> str:
-    """A name from a model file, as a heading."""
-    return name[:1].upper() + name[1:].replace("_", " ")
-
-
 def address_in_words(address: str) -> str:
     """As a heading: process.recruitment.strength is "Recruitment strength"."""
     section, *names = address.split(".")
     if section not in ("process", "curve", "population", "measure"):  # their own names say enough
         names = [section, *names]
     rest = [name for name in names[1:] if name != "of"]
-    return in_words(" ".join([names[0] + ":" * (len(rest) > 1), *rest]))
+    return as_heading(" ".join([names[0] + ":" * (len(rest) > 1), *rest]))
 
 
 def measure_label(model: Model, name: str) -> str:
     """A measure's title and unit."""
     measure = model.system.measures[name]
-    return with_unit(measure_title(measure), measure.unit_in(model.system.population.weight_unit))
+    return with_unit(measure_title(measure), measure_unit(model.system, measure))
+
+
+def numbers_label(model: Model, what: str = "Numbers") -> str:
+    unit = model.system.population.numbers_unit
+    return what if unit == what.lower() else with_unit(what, unit)
 
 
 def indicator_labels(model: Model) -> dict[str, str]:
@@ -69,11 +77,6 @@ def with_units(model: Model, table: pd.DataFrame) -> pd.DataFrame:
 
 def observation_title(model: Model, name: str) -> str:
     return model.system.observations[name].title or name
-
-
-def level_name(axis: str, label: str) -> str:
-    """A bare number says nothing, so area "1" is "area 1"."""
-    return f"{axis} {label}" if label.isdigit() else label
 
 
 def size_label(model: Model, axis: str) -> str:

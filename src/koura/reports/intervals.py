@@ -1,12 +1,12 @@
 """Estimates with their intervals, from any of a run's tables that has `value` and `se` or quantiles."""
 
 import functools
-import re
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
+from koura.framework.components.formula import Node
 from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.measure import Measure, OfAnimals
 from koura.measures.animals import Recruits
@@ -122,12 +122,19 @@ def _keeps_above_zero(measure: Measure) -> bool:
 
 @functools.lru_cache(maxsize=4096)  # indicators may share their inputs
 def _is_positive(indicator: Indicator) -> bool:
-    """Whether it is a measure, or a product or ratio of such."""
+    """Whether it is a measure, or a multiple, product or ratio of such."""
     if isinstance(indicator, FormulaIndicator):
-        match indicator.parsed.tree:
-            case ("divide", str(top), _) if top in indicator.others:  # a divisor never changes sign
-                return _is_positive(indicator.others[top])
-        plain = re.fullmatch(r"[\w\s*/()]+", indicator.formula) and "log" not in indicator.formula
-        return bool(plain) and all(map(_is_positive, indicator.inputs()))
+        return _is_positive_term(indicator.parsed.tree, indicator.others)
     positive = isinstance(indicator, MeasureAt) and _keeps_above_zero(indicator.measure)
     return positive and all(map(_is_positive, indicator.inputs()))
+
+
+def _is_positive_term(node: Node, indicators: dict[str, Indicator]) -> bool:
+    match node:
+        case ("divide", top, _) | ("power", top, float()) | ("sqrt", top):  # a divisor never changes sign
+            return _is_positive_term(top, indicators)
+        case ("multiply", *factors):
+            return all(_is_positive_term(factor, indicators) for factor in factors)
+        case ("exp", _) | float():
+            return True
+    return isinstance(node, str) and node in indicators and _is_positive(indicators[node])

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from koura.reports import style
 from koura.reports.cells import format_value
-from koura.reports.drawing import with_unit, wrapped
+from koura.reports.drawing import shortened, with_unit, wrapped
 from koura.runs.run import Run
+from koura.runs.wording import as_heading
 
 _BIOMASS, _FISHING = "biomass_over_target", "fishing_over_target"
 # Colour, whether it is right of and above the target, and what it means. Each is also labelled in words.
@@ -41,7 +42,8 @@ def has_kobe(run: Run) -> bool:
 def draw_kobe(run: Run) -> Figure:
     about, path, draws = run.summary["status"], kobe_path(run), run.table("status_draws").astype(float)
     labels = (
-        wrapped(f"{about[key]} over {about['compared_with'][key]}", 70) for key in ("biomass", "fishing")
+        wrapped(f"{as_heading(about[key])} over {about['compared_with'][key]}", 70)
+        for key in ("biomass", "fishing")
     )
     figure, axes = style.single(*labels, height=5.4)
     right, top = (
@@ -121,7 +123,7 @@ def draw_risks(run: Run) -> Figure:
 def _schedule(run: Run, row: Any) -> str:
     if projection := run.model.system.projections.get(row.projection):
         title = projection.title or row.projection
-        return title if len(title) <= 32 else f"{title[:31]}\N{HORIZONTAL ELLIPSIS}"
+        return shortened(title, 32)
     if not np.isfinite(row.catch):
         return f"{row.share_of_last:.0%} of the last catch"
     amount = f"{format_value(row.catch, 3)} {run.summary['status']['catch_unit']}"

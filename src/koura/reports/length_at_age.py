@@ -11,9 +11,10 @@ from koura.framework.components.grid import Grid
 from koura.framework.language.model import Model
 from koura.processes.length_switch import LengthSwitch
 from koura.reports import style
-from koura.reports.drawing import from_zero, in_figures, level_name, size_label
+from koura.reports.drawing import from_zero, in_figures, size_label
 from koura.reports.intervals import Z90
 from koura.reports.page import Plot
+from koura.runs.wording import level_name
 
 Lines = dict[str, np.ndarray]  # by category, [mean or low or high, age]
 

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from koura.reports import style
 from koura.reports.cells import format_value
-from koura.reports.drawing import MARKERS, in_words, with_unit, wrapped
+from koura.reports.drawing import MARKERS, with_unit, wrapped
+from koura.runs.wording import as_heading
 
 About = dict[str, Any]  # the "mse" part of a run's summary
 _SHORT = {
@@ -89,7 +90,7 @@ def draw_surfaces(about: About, rows: pd.DataFrame, keys: Sequence[str]) -> Figu
     names = present(rows, ("mean_catch", "aav", "rebuild_years", "joint", "mean_cpue", "cpue_below_limit"))[
         :4
     ]
-    figure, panels = style.panels(len(names), *map(in_words, keys))
+    figure, panels = style.panels(len(names), *map(as_heading, keys))
     for axes, name in zip(panels, names, strict=True):
         means = rows.groupby(list(keys))[name].mean()
         if len(keys) == 1:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from koura.framework.language.model import Model
 from koura.observations.numbers.at_bins import NumbersAtBins
 from koura.reports import style
-from koura.reports.composition_fits import draw_bubbles
+from koura.reports.composition_fits import BUBBLE_WORDS, draw_bubbles
 from koura.reports.drawing import in_figures, observation_title, plain_numbers, size_label, split, times
 from koura.reports.page import Plot
 from koura.reports.value_fits import reach_of
@@ -18,8 +18,9 @@ def number_plots(model: Model, name: str, observation: NumbersAtBins, fit: pd.Da
     title, axis, grid = observation_title(model, name), observation.bin_keys[0], model.grid
     reach = reach_of(model, name, fit)
     bars = "" if reach is None else " with 90% intervals from the likelihood"
+    tails = [f"{start:g}+" * (start == observation.plus_group_from) for start in fit[axis]]
     fit = fit.assign(
-        time=times(grid, fit), x=fit[axis], width=1.0, tail="", **(reach or {"below": 0.0, "above": 0.0})
+        time=times(grid, fit), x=fit[axis], width=1.0, tail=tails, **(reach or {"below": 0.0, "above": 0.0})
     )
     parts = split(fit, "season", "area", "category", order=[*grid.seasons, *grid.areas, *grid.categories])
     panels = [
@@ -33,7 +34,7 @@ def number_plots(model: Model, name: str, observation: NumbersAtBins, fit: pd.Da
         for start, rows in part.groupby(axis)
     ]
     numbers = f"{title}: observed numbers{bars}, and the fit (line)."
-    residuals = f"{title}: normalised residuals. Filled circles are above the fit, and area shows size."
+    residuals = f"{title}: normalised residuals. {BUBBLE_WORDS} the number is above the fit."
     return [
         *(
             Plot(figure, numbers, partial(_draw_numbers, dict(chosen)))

@@ -10,9 +10,10 @@ from koura.framework.components.arrays import midpoints
 from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.curves import curves_of
-from koura.reports.drawing import colour_bar, in_figures, level_name, plain_numbers, size_label, wrapped
+from koura.reports.drawing import colour_bar, in_figures, numbers_label, plain_numbers, size_label, wrapped
 from koura.reports.page import Plot
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 _NEGLIGIBLE = 1e-9  # of the largest part of the population
 _SATURATED = 0.995  # the quantile of cells at which the colours end, so that one vast cohort hides no other
@@ -62,5 +63,5 @@ def _draw(model: Model, parts: dict[str, np.ndarray]) -> Figure:
         axes.locator_params("y", integer=True)
         style.year_ticks(axes)
         style.title(axes, wrapped(name, 80 // columns))
-    plain_numbers(colour_bar(shading, made, "Numbers"))
+    plain_numbers(colour_bar(shading, made, numbers_label(model)))
     return figure

@@ -13,7 +13,7 @@ from koura.framework.engine.system import System
 from koura.measures.animals import Catch
 from koura.measures.rates import HarvestRate, Ratio
 from koura.reports import style
-from koura.reports.drawing import colour_bar, measure_label, plain_numbers, wrapped
+from koura.reports.drawing import colour_bar, plain_numbers, wrapped
 from koura.reports.intervals import indicator_estimates, interval_words, with_intervals
 from koura.reports.page import Plot
 from koura.reports.series import SeriesName, read_by, status_series
@@ -52,10 +52,7 @@ def _rate_series(system: System, abundance: SeriesName) -> SeriesName | None:
 
 def _draw(run: Run, abundance: SeriesName, rate: SeriesName) -> Figure:
     model, grid = run.model, run.model.grid
-    labels = [
-        wrapped(measure_label(model, series.measure) + f", {series.season}" * (len(grid.seasons) > 1), 55)
-        for series in (abundance, rate)
-    ]
+    labels = [wrapped(series.label(model), 55) for series in (abundance, rate)]
     figure, axes = style.single(*labels, height=4.6)
     x, y = (with_intervals(series.rows(run)).iloc[: grid.year_count] for series in (abundance, rate))
     axes.plot(x["centre"], y["centre"], color=style.GREY, linewidth=0.8)

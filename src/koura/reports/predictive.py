@@ -23,6 +23,7 @@ from koura.reports.drawing import (
 )
 from koura.reports.page import Block, Plot, Table
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 _PLACES = ("year", "season", "area", "category")
 _CLASSES = ("age", "size", "length")
@@ -97,7 +98,7 @@ def _composition_plots(model: Model, name: str, fit: pd.DataFrame) -> list[Block
     varying = [place for place in _PLACES[1:] if place in fit and fit[place].nunique() > 1]
     naming = ["year"] * ("year" in fit) + varying
     panels = [
-        (", ".join(str(part[place].iloc[0]) for place in naming), part.assign(x=part[axis]))
+        (_sample_name(part, naming), part.assign(x=part[axis]))
         for row in shown
         for part in split(fit[fit["row"] == row], "category", order=model.grid.categories).values()
     ][:24]
@@ -109,6 +110,11 @@ def _composition_plots(model: Model, name: str, fit: pd.DataFrame) -> list[Block
             partial(_draw_panels, panels, size_label(model, axis), "Proportion"),
         )
     ]
+
+
+def _sample_name(rows: pd.DataFrame, places: list[str]) -> str:
+    labels = ((place, str(rows[place].iloc[0])) for place in places)
+    return ", ".join(label if place == "year" else level_name(place, label) for place, label in labels)
 
 
 def _draw_panels(panels: Sequence[Panel], x: str, y: str) -> Figure:

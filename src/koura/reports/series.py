@@ -10,8 +10,11 @@ from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR
 from koura.framework.components.indicator import FormulaIndicator, Indicator, MeasureAt
 from koura.framework.components.measure import Standing
 from koura.framework.engine.system import System
+from koura.framework.language.model import Model
+from koura.reports.drawing import measure_label
 from koura.reports.intervals import indicator_estimates, trajectory_estimates
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 
 @attrs.frozen
@@ -24,8 +27,18 @@ class SeriesName:
 
     def rows(self, run: Run) -> pd.DataFrame:
         """With their intervals."""
-        table = trajectory_estimates(run)
+        return self.among(trajectory_estimates(run))
+
+    def among(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[(table[["measure", "season", "area"]] == list(attrs.astuple(self))).all(axis=1)]
+
+    def label(self, model: Model) -> str:
+        """The measure's title and unit, and its season and area where it is only a part of the whole."""
+        grid, parts = model.grid, [measure_label(model, self.measure)]
+        for axis, label in (("season", self.season), ("area", self.area)):
+            if len(grid.labels(axis)) > 1 and label in grid.labels(axis):
+                parts.append(level_name(axis, label))
+        return ", ".join(parts)
 
 
 def overall(system: System, measure: str) -> SeriesName:

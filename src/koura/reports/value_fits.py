@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from koura.framework.components.observation import OfMeasure
 from koura.framework.language.model import Model
+from koura.likelihoods.damped_lognormal import DampedLognormal
 from koura.likelihoods.student_t import StudentT
 from koura.likelihoods.values import Lognormal, Normal
 from koura.observations.catch import ObservedCatch
@@ -32,6 +33,7 @@ from koura.reports.drawing import (
 from koura.reports.intervals import Z90
 from koura.reports.page import Plot
 from koura.runs.run import Run
+from koura.runs.wording import measure_unit
 
 _CATCH_PARTS = {
     "kept": "Landings",
@@ -72,12 +74,18 @@ def with_degrees_of_freedom(run: Run, name: str, fit: pd.DataFrame) -> pd.DataFr
 
 def reach_of(model: Model, name: str, fit: pd.DataFrame) -> dict[str, pd.Series] | None:
     """How far each observation's interval extends; None where the meaning of `spread` is not known."""
-    likelihood, width = model.system.observations[name].likelihood, Z90 * fit["spread"].astype(float)
-    if isinstance(likelihood, StudentT):
-        width = stdtrit(fit["df"], 0.95) * fit["spread"].astype(float)
-    if isinstance(likelihood, Lognormal):
-        return {"below": -fit["observed"] * np.expm1(-width), "above": fit["observed"] * np.expm1(width)}
-    return {"below": width, "above": width} if isinstance(likelihood, Normal | StudentT) else None
+    likelihood = model.system.observations[name].likelihood
+    if not isinstance(likelihood, Normal | Lognormal | DampedLognormal | StudentT):
+        return None
+    deviate = stdtrit(fit["df"], 0.95) if isinstance(likelihood, StudentT) else Z90
+    width = deviate * fit["spread"].astype(float)
+    if not likelihood.needs_positive:
+        return {"below": width, "above": width}
+    scale = fit["observed"] * (1 + (likelihood.damping if isinstance(likelihood, DampedLognormal) else 0))
+    return {
+        "below": (-scale * np.expm1(-width)).clip(upper=fit["observed"]),
+        "above": scale * np.expm1(width),
+    }
 
 
 def _quantity(model: Model, name: str) -> str:
@@ -85,7 +93,7 @@ def _quantity(model: Model, name: str) -> str:
     observation, population = model.system.observations[name], model.system.population
     if isinstance(observation, ObservedCatch):
         what = _CATCH_PARTS.get(observation.part, "Catch")
-        return with_unit(what, observation.measure.unit_in(population.weight_unit))
+        return with_unit(what, measure_unit(model.system, observation.measure))
     if isinstance(observation, DiscardFraction):
         share = "%" if observation.unit == "percent" else "share"
         return f"{_CATCH_PARTS[observation.part]} ({share} of {observation.counted_in})"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,7 +16,7 @@ from koura.framework.engine.system import System
 from koura.framework.language.model import Model
 from koura.framework.language.trends import runaway_trends
 from koura.processes.last_bin import by_increments, missing_biomass
-from koura.runs.outputs import outputs
+from koura.runs.evaluating import evaluate
 
 _MOST_DRIFT = 1e-6  # of the unfished numbers, in a year
 _EMPTY = 1e-9  # of the unfished numbers
@@ -78,12 +77,13 @@ def _of_trends(model: Model, values: np.ndarray) -> list[str]:
 
 
 def _of_equilibria(model: Model, values: np.ndarray) -> Iterator[str]:
-    found = jax.device_get(model.compiled(outputs)(np.asarray(values, dtype=float), np.int32(0)))
+    found = evaluate(model, values)
     findings, indicators = found["findings"], model.system.indicators
     if model.system.has_dynamics and findings["population"]["drift"] > _MOST_DRIFT:
         yield (
             f"The unfished stock is not at equilibrium: it changes by {findings['population']['drift']:.2g} "
-            "of its numbers in a year. A process of your own that is not linear must say `linear = False`."
+            "of its numbers in a year. An area with recruits but no spawners of its own needs a `settlement` "
+            "process with `dispersal`. A process of your own that is not linear must say `linear = False`."
         )
     if model.system.has_dynamics and findings["initial"]["share"] < _EMPTY:
         yield "The stock starts empty, since it collapses under the conditions in [initial]. Lower its rates."
@@ -92,15 +92,12 @@ def _of_equilibria(model: Model, values: np.ndarray) -> Iterator[str]:
             yield f"population.bins: {problem.cause}."
     values_of = dict(zip(indicators, found["indicators"], strict=True))
     for name, reference in model.system.references.items():
-        for cause in (
-            reference.explain(findings[reference.address], model.grid)
-            if reference.address in findings
-            else ()
-        ):
+        if reference.address not in findings:
+            continue
+        for cause in reference.explain(findings[reference.address], model.grid):
             lost = [own for own, one in indicators.items() if np.isnan(values_of[own]) and _reads(one, name)]
-            yield f"The reference point {name} {cause}." + f" No value is given for {listed(lost)}." * bool(
-                lost
-            )
+            consequence = f" No value is given for {listed(lost)}." if lost else ""
+            yield f"The reference point {name} {cause}.{consequence}"
 
 
 def _reads(indicator: Indicator, reference: str) -> bool:

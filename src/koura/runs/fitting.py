@@ -30,8 +30,8 @@ from koura.runs.provenance import provenance
 from koura.runs.residual_groups import with_residual_groups
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.soundness import judged
+from koura.runs.start_from import start_values_from
 from koura.runs.start_values import explain_start
-from koura.runs.starting import start_values_from
 
 _AT_START = "Nothing was estimated: these results are at the start values, and have no standard errors."
 _JOINT = " The objective is the joint one, with nothing integrated out."

@@ -30,9 +30,10 @@ _UNPREDICTED = 1e-4  # a value's share of its own predictive variance, below whi
 
 @one_blas_thread()
 def one_step_residuals(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
-    """[row], for each observation of single values by year. NaN where the earlier data predict nothing."""
-    series = _series(model.system)
-    if not series:
+    """[row], for each fitted observation of single values by year. NaN where earlier data predict nothing."""
+    series, binder = _series(model.system), model.binder(values)
+    fitted = [name for name, one in series.items() if binder.bind(one.weight).item() > 0]
+    if not fitted:
         return {}
     year, season, used = (
         np.concatenate(column)
@@ -50,9 +51,8 @@ def one_step_residuals(model: Model, values: np.ndarray) -> dict[str, np.ndarray
             slopes = slopes[:, integrand.index] * ~inner.pressed
             explained = slopes @ inner.precision.without(inner.pressed).solve(slopes.T)
             found[rows] = _taken_out_in_turn(residuals, np.eye(len(rows)) - explained)
-    return dict(
-        zip(series, np.split(found, np.cumsum([len(one.used) for one in series.values()])), strict=False)
-    )
+    parts = np.split(found, np.cumsum([len(one.used) for one in series.values()])[:-1])
+    return {name: part for name, part in zip(series, parts, strict=True) if name in fitted}
 
 
 def _taken_out_in_turn(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:

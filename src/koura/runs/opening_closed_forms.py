@@ -26,9 +26,8 @@ def opened_closed_forms(model: Model) -> list[tuple[str, Any]]:
     for name, keys in closed.items():
         for key in keys:
             starts = np.ravel(found[name][key])
-            starts = np.where(
-                np.isfinite(starts) & (starts > 0), starts, 1.0
-            )  # `check` explains such a start
+            usable = np.isfinite(starts) & (starts > 0)  # `koura check` explains any that is not
+            starts = np.where(usable, starts, 1.0)
             changes += _as_parameter(model, model.system.observations[name], key, starts.tolist())
     return changes
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -17,6 +18,7 @@ from koura.runs.group_columns import EACH, Column, Cuts, Groups, RowColumns, res
 from koura.runs.group_statistics import FEWEST, Comparison, compare_groups
 from koura.runs.residuals import SIGNIFICANCE, by_row, score_residuals
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 By = str | Sequence[str] | Mapping[str, Cuts]
 Row = dict[str, Any]
@@ -187,8 +189,11 @@ def _residuals(
 
 
 def _ranges(bins: Column, cuts: Cuts) -> dict[str, np.ndarray]:
-    """By name, the classes in each."""
+    """By name, the classes in each. A range of sizes runs up to where the next begins."""
     codes, names = bins.in_groups(cuts)
+    if bins.name == "size":
+        starts = [f"{bins.values[codes == at].min():g}" for at in range(len(names))]
+        names = [*map(" to ".join, pairwise(starts)), f"{starts[-1]}+"]
     return {name: codes == at for at, name in enumerate(names)}
 
 
@@ -343,7 +348,7 @@ def warnings_of(tables: Mapping[str, pd.DataFrame]) -> list[str]:
         told = []
         for row in rows[:_TOLD]:
             low, high = (means[*_place(row), one] for one in (row.low, row.high))
-            lower, higher = (group_name(row.by, one) for one in (row.low, row.high))
+            lower, higher = (level_name(row.by, one) for one in (row.low, row.high))
             told.append(f"{in_words(row)} ({low:+.2f} for {lower}, {high:+.2f} for {higher})")
         more = f"; and in {len(rows) - _TOLD} more way{'s' * (len(rows) > _TOLD + 1)}" * (len(rows) > _TOLD)
         message = f"{_BEGINS}{name} differ {'; '.join(told)}{more}. The model may lack such an effect"
@@ -356,9 +361,4 @@ def warnings_of(tables: Mapping[str, pd.DataFrame]) -> list[str]:
 def in_words(test: Any) -> str:
     """As in "by season within area 1", from a row of either table."""
     of = "" if test.of == VALUES else f"in {test.of} "
-    return f"{of}by {test.by}" + (f" within {group_name(test.within, test.level)}" if test.within else "")
-
-
-def group_name(column: str, label: str) -> str:
-    """A bare number says nothing, so group "1" of area is "area 1"."""
-    return f"{column} {label}" if label.isdigit() else label
+    return f"{of}by {test.by}" + (f" within {level_name(test.within, test.level)}" if test.within else "")

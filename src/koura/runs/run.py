@@ -17,8 +17,8 @@ from koura.files.json_text import plain, to_json
 from koura.files.storage import read_files, safe_name, save_files
 from koura.framework.language.model import Model
 from koura.framework.tables import csv_to_frame, frame_to_csv
+from koura.runs.evaluating import evaluate
 from koura.runs.loading import load
-from koura.runs.outputs import outputs
 from koura.runs.plugin_faults import plugins_of
 
 RUN_FORMAT = 1
@@ -102,7 +102,7 @@ class Run:
 
     def _follows_from(self, model: Model) -> bool:
         """A run holds its inputs but not its plugins, which may have been edited since."""
-        found = model.compiled(outputs)(self.values, np.int32(0))
+        found = evaluate(model, self.values)
         now = np.array([sum(found["terms"].values()), *found["indicators"]], dtype=float)
         saved = [self.summary["objective"]["total"], *self.table("quantities")["value"]]
         return np.allclose(now, np.array(saved, dtype=float), rtol=1e-7, atol=1e-9, equal_nan=True)

@@ -16,7 +16,6 @@ from koura.files.json_text import plain, to_json
 from koura.files.storage import save_files
 from koura.framework.components.observation import Observation
 from koura.framework.components.source import Source
-from koura.framework.language.assembly import assemble
 from koura.framework.language.document import extend_document
 from koura.framework.language.inputs import SIMULATED_BY_KOURA, simulated_name
 from koura.framework.language.model import Model
@@ -25,6 +24,7 @@ from koura.likelihoods.values import Normal
 from koura.observations.compositions.composition import Composition
 from koura.observations.series import Series
 from koura.runs.fitting import model_mode
+from koura.runs.loading import model_from
 from koura.runs.provenance import provenance
 from koura.runs.run import Run
 from koura.runs.simulated_tables import Rewriter
@@ -206,7 +206,7 @@ def _read_back(
             path = Path(folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        loaded = assemble(extend_document(model.document), model.name, model.scenarios, Path(folder))
+        loaded = model_from(extend_document(model.document), model.name, model.scenarios, Path(folder))
     tolerance = max(10.0 ** (1 - (digits or 15)), 1e-11)
     for name, observation in loaded.system.observations.items():
         wanted = drawn.get(name, model.system.observations[name].observed)

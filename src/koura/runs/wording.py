@@ -1,5 +1,6 @@
 """The title and unit of each indicator and measure: as declared, or else from what it is made of."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 
@@ -20,14 +21,28 @@ _SUMMARIES = {"mean": "Mean", "min": "Least", "max": "Greatest", "sum": "Total"}
 _EQUILIBRIA = {"unfished": "when unfished", "initial": "at the start", "msy": "at MSY"}
 
 
+def as_heading(name: str) -> str:
+    """A name from a model file."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def level_name(axis: str, label: str) -> str:
+    """A bare number says nothing, so area "1" is "area 1"."""
+    return f"{axis} {label}" if re.fullmatch(r"-?\d+(\.\d+)?", label) else label
+
+
+def measure_unit(system: System, measure: Measure) -> str:
+    return measure.unit_in(system.population.weight_unit)
+
+
 def measure_title(measure: Measure) -> str:
     if measure.title:
         return measure.title
     if measure.address != f"measure.{measure.name}":  # it is written inside another table
         if isinstance(measure, Ratio):
             return f"{measure_title(measure.of)} over {_inside(measure_title(measure.to))}"
-        return _heading(measure.type_name)
-    return _heading(measure.name)
+        return as_heading(measure.type_name)
+    return as_heading(measure.name)
 
 
 def indicator_title(system: System, indicator: Indicator) -> str:
@@ -77,7 +92,8 @@ def indicator_units(system: System) -> dict[str, str]:
 
 def _powers(system: System) -> Callable[[Indicator], units.Powers]:
     weight, length = system.population.weight_unit, system.population.length_unit
-    of_keys = {"weight": weight, "length": length, "length a year": f"{length} per year"}
+    of_keys = {"weight": weight, "length": length, "length per year": f"{length} per year"}
+    of_keys["numbers"] = system.population.numbers_unit
     if system.grid.structure == "size":  # in an age model a curve may be of either
         of_keys |= {"age or length": length, "per age or length": f"per {length}"}
 
@@ -102,10 +118,6 @@ def _powers(system: System) -> Callable[[Indicator], units.Powers]:
         return units.product(own, powers(indicator.relative_to), -1) if indicator.relative_to else own
 
     return powers
-
-
-def _heading(name: str) -> str:
-    return name[:1].upper() + name[1:].replace("_", " ")
 
 
 def _inside(title: str) -> str:

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.curves import curves_of
-from koura.reports.drawing import address_in_words, in_figures, level_name, reference_line, wrapped
+from koura.reports.drawing import address_in_words, in_figures, reference_line, wrapped
 from koura.reports.intervals import interval_words, parameters_as_used, with_intervals
 from koura.reports.page import Plot, Section
 from koura.runs.run import Run
 from koura.runs.states import state_processes
+from koura.runs.wording import level_name
 
 ORDER = 47
 Series = tuple[str, str, pd.DataFrame]  # title, scale, rows
@@ -49,8 +50,9 @@ def _series(model: Model, table: pd.DataFrame) -> Iterator[Series]:
             first = deviations.first + number * count
             rows = with_intervals(table.iloc[first : first + count], positive=False)
             levels = rows["name"].iloc[0].removeprefix(deviations.address).rpartition(".")[0].lstrip(".")
-            parts = address_in_words(address), *levels.split(".")
-            title = ", ".join(filter(None, parts))
+            axes = [model.grid.structure if axis == "bin" else axis for axis in deviations.by]
+            named = map(level_name, axes, levels.split(".", len(axes) - 1))
+            title = ", ".join(filter(None, [address_in_words(address), *named]))
             yield title, deviations.scale, rows.assign(year=deviations.rows + model.grid.first_year)
 
 

@@ -54,6 +54,8 @@ def sections(run: Run) -> list[Section]:
     caption = (
         "Normalised residuals against normal quantiles. They follow the line if the likelihood is right."
     )
+    if any(isinstance(model.system.observations[name], Composition) for name in fits):
+        caption += " Those of a composition's rare classes are skewed even then."
     if model.integrates:
         caption = (
             "Normalised residuals against normal quantiles. The states are fitted to them, so they are too "

@@ -18,6 +18,7 @@ from koura.reports.drawing import in_figures, observation_title, wrapped
 from koura.reports.length_at_age import length_plots
 from koura.reports.page import Block, Plot, Section
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 ORDER = 42
 _ENOUGH = {"moult": "one moult", "year": "half a year"}
@@ -123,7 +124,8 @@ def _name(grid: Grid, axis: str, chosen: list[int]) -> str:
     levels = (
         item for grouped, members in grid.groups.values() if grouped == axis for item in members.items()
     )
-    return next((level for level, members in levels if set(members) == set(labels)), " and ".join(labels))
+    each = " and ".join(level_name(axis, label) for label in labels)
+    return next((level for level, members in levels if set(members) == set(labels)), each)
 
 
 def _draw_increments(panels: list[_Panel], sizes: np.ndarray, labels: tuple[str, str]) -> Figure:
@@ -147,7 +149,9 @@ def _draw_moulting(chance: np.ndarray, grid: Grid, running: tuple[str, ...], siz
         if len(chance) > 1 and running and grid.seasons[cell[0]] not in running:
             continue
         axes_of_cell = zip(("season", "area", "category"), cell, chance.shape[:3], strict=True)
-        label = ", ".join(grid.labels(axis)[at] for axis, at, count in axes_of_cell if count > 1)
+        label = ", ".join(
+            level_name(axis, grid.labels(axis)[at]) for axis, at, count in axes_of_cell if count > 1
+        )
         axes.plot(grid.bins.ravel(), chance[cell], label=label, **style.line_style(number))
     axes.set_ylim(0, 1.03)
     style.legend(figure)

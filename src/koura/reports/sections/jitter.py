@@ -6,10 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from koura.reports import style
-from koura.reports.drawing import reference_line, with_unit
+from koura.reports.drawing import reference_line, with_units
 from koura.reports.page import Block, Notice, Plot, Section, Table
 from koura.runs.run import Run
-from koura.runs.wording import indicator_units
 
 ORDER = 83
 _MOST_INDICATORS = 4
@@ -41,29 +40,19 @@ def optima(run: Run) -> pd.DataFrame:
     """The converged jittered fits, gathered where they end at one objective."""
     fits = run.table("jitter_fits")
     fits = fits[(fits["fit"] > 0) & (fits["status"] == "converged")].sort_values("objective", kind="stable")
-    quantities = run.table("jitter_quantities")
+    quantities = with_units(run.model, run.table("jitter_quantities").set_index("name"))
     rows = []
     for _, own in fits.groupby((fits["objective"].diff() >= run.summary["jitter"]["tolerance"]).cumsum()):
         first = own.iloc[0]
-        indicators = quantities[quantities["fit"] == first["fit"]][:_MOST_INDICATORS]
-        row = {
-            "Objective": first["objective"],
-            "Less the base": round(first["change"], 3) + 0.0,
-            "Fits": len(own),
-        }
+        indicators = quantities["value"][quantities["fit"] == first["fit"]].head(_MOST_INDICATORS)
+        change = round(first["change"], 3) + 0.0  # never -0
         rows.append(
-            row
-            | dict(
-                zip(
-                    map(
-                        with_unit,
-                        indicators["name"],
-                        indicators["name"].map(indicator_units(run.model.system)),
-                    ),
-                    indicators["value"],
-                    strict=True,
-                )
-            )
+            {
+                "Objective": first["objective"],
+                "Less the base": change,
+                "Fits": len(own),
+                **indicators.to_dict(),
+            }
         )
     return pd.DataFrame(rows)
 

@@ -6,10 +6,11 @@ import pandas as pd
 
 from koura.reports import mse_figures as figures
 from koura.reports.cautions import notices, stamped
-from koura.reports.drawing import in_words, with_unit
+from koura.reports.drawing import with_unit
 from koura.reports.page import Block, Headline, Headlines, Page, Plot, Section, Table
 from koura.reports.sections import provenance
 from koura.runs.run import Run
+from koura.runs.wording import as_heading
 
 ORDER = 80
 _SAMPLES_DRAWN = 6
@@ -47,7 +48,7 @@ def sections(run: Run) -> list[Section]:
     effects = run.table("mse_effects")
     levels = main.set_index("situation")[list(dict.fromkeys(effects.get("key", ())))]
     parameters = run.table("mse_parameters").rename(columns={"q05": "5%", "q95": "95%"})
-    parameters = parameters.rename(columns=in_words).set_index("Name")
+    parameters = parameters.rename(columns=as_heading).set_index("Name")
     return [
         Section("Ranking of rules", _ranking(about, ranking, levels)),
         Section("Trade-offs", [trade_offs]),
@@ -70,20 +71,22 @@ def _ranking(about: figures.About, ranking: pd.DataFrame, levels: pd.DataFrame) 
     ]
     order = "by mean catch, since no criteria are declared"
     if criteria:
-        listed = "; ".join(f"{in_words(name)}: {text}" for name, text in criteria.items())
+        listed = "; ".join(f"{as_heading(name)}: {text}" for name, text in criteria.items())
         order = f"by their joint probability, the share of runs that meet all the criteria at once. {listed}"
     shown = ranking.head(len(about["best"]))
     names = shown[["rank"]].assign(strategy=shown["strategy"].map(about["strategies"]))
     levels = levels.reindex(shown.index).dropna(axis=1, how="all")
     names = names.join(shown["rule"] if levels.empty else levels)
-    shown = shown.set_axis(pd.MultiIndex.from_frame(names.rename(columns=in_words)))
+    shown = shown.set_axis(pd.MultiIndex.from_frame(names.rename(columns=as_heading)))
     blocks: list[Block] = [
         f"{about['situations']:,} rules were each run on the same {about['draws']:,} draws, with the same "
         f"random numbers. They are ranked {order}.",
         Headlines(headlines, f"{_title(about, best)} ranks first. These are its means in {place}."),
     ]
     if tuning := about.get("tuning"):
-        table = pd.DataFrame(tuning).drop(columns="situation").rename(columns=in_words).set_index("Strategy")
+        table = (
+            pd.DataFrame(tuning).drop(columns="situation").rename(columns=as_heading).set_index("Strategy")
+        )
         blocks.append(Table(table, "The tuned values, and the probability of the criterion at each.", 3))
     first = f"The first {len(shown)} rules, in {place}"
     if criteria:
@@ -91,7 +94,7 @@ def _ranking(about: figures.About, ranking: pd.DataFrame, levels: pd.DataFrame) 
             f"{first}: the probability of meeting all the criteria, and each. The standard error of a joint "
             f"probability is at most {ranking['joint_se'].max():.3f}."
         )
-        chances = shown[["joint", *criteria]].rename(columns=in_words).rename(columns={"Joint": "All"})
+        chances = shown[["joint", *criteria]].rename(columns=as_heading).rename(columns={"Joint": "All"})
         blocks.append(Table(chances, caption, decimals=3))
     means = shown[figures.present(shown, list(about["indicators"]))]
     return [*blocks, Table(means.rename(columns=partial(figures.label, about)), f"{first}: means.", 3)]
@@ -140,7 +143,7 @@ def _surfaces(about: figures.About, main: pd.DataFrame, effects: pd.DataFrame) -
         )
         table = compared.rename(columns=partial(figures.label, about))
         table.index = pd.MultiIndex.from_arrays(
-            [own["key"].map(in_words), own["level"]], names=["Key", "Level"]
+            [own["key"].map(as_heading), own["level"]], names=["Key", "Level"]
         )
         blocks.append(Table(table, f"{title}, in {place}: means at each level, over those of other keys.", 3))
     return blocks

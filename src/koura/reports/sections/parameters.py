@@ -7,6 +7,7 @@ import pandas as pd
 from koura.reports.cells import format_value
 from koura.reports.intervals import is_sampled, parameters_as_used
 from koura.reports.page import Block, Section, Table
+from koura.runs.marginal import VOLUME
 from koura.runs.run import Run
 from koura.runs.sampling import has_joint_prior
 
@@ -18,7 +19,14 @@ def sections(run: Run) -> list[Section]:
     blocks: list[Block] = []
     if "objective" in run.summary:
         caption = "The objective at the mode: the negative log posterior, less constants."
+        if marginal := run.summary.get("marginal"):
+            caption += f" The term {VOLUME} integrates {marginal['integrated']:,} parameters out of it."
         blocks.append(Table(objective_terms(run).to_frame("Value"), caption, decimals=3))
+        if marginal:
+            blocks.append(
+                f"The marginal negative log-likelihood is {marginal['negative_log_likelihood']:.3f}, with "
+                f"constants and without priors or penalties. The AIC is {marginal['aic']:.2f}."
+            )
     if len(run.tables.get("parameters", ())):
         table, yearly = parameters_as_used(run), is_deviation(run)
         for rows, noun in ((table[~yearly], "Parameters"), (table[yearly], "Yearly deviations and states")):

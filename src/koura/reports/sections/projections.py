@@ -17,7 +17,6 @@ from koura.reports.drawing import (
     from_zero,
     in_figures,
     indicator_labels,
-    measure_label,
     plain_numbers,
     with_unit,
     wrapped,
@@ -26,6 +25,7 @@ from koura.reports.intervals import indicator_estimates, is_prior_only, is_sampl
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.series import SeriesName, overall, reference_levels, status_series
 from koura.runs.run import Run
+from koura.runs.wording import measure_unit
 
 ORDER = 60
 _MOST_COLUMNS = 4  # of indicators in one table
@@ -50,7 +50,7 @@ def sections(run: Run) -> list[Section]:
             caption = "Each schedule's indicators, with 90% intervals where there are any."
             blocks.append(Plot(name, caption, partial(_draw_decisions, run, chosen)))
     if series := status_series(system):
-        label = measure_label(run.model, series.measure)
+        label = series.label(run.model)
         if len(system.projections) > 1:
             caption = f"{label} and catch taken under each schedule."
             blocks.append(Plot("projections", caption, partial(_draw_together, run, series)))
@@ -118,8 +118,11 @@ def _catch_table(run: Run) -> list[Block]:
     table = run.table("projected_catch")
     if table.empty:
         return []
-    unit = run.model.system.measures["catch"].unit_in(run.model.system.population.weight_unit)
-    columns = {"catch": with_unit("Catch taken", unit), "catch_not_taken": with_unit("Catch not taken", unit)}
+    system = run.model.system
+    columns = {
+        name: with_unit(heading, measure_unit(system, system.measures[name]))
+        for name, heading in (("catch", "Catch taken"), ("catch_not_taken", "Catch not taken"))
+    }
     if run.summary["projected"]["from"] != "mode":
         columns["probability_short"] = "Probability of any shortfall"
     index = pd.Index(table["projection"].map(_titles(run)), name="Schedule")
@@ -144,8 +147,8 @@ def _draw_decisions(run: Run, names: Sequence[str]) -> Figure:
             axes.hlines(places, rows["low"], rows["high"], color=style.BLUE, linewidth=1.4)
             axes.plot(rows["centre"], places, "o", color=style.BLUE, markersize=4.5)
             plain_numbers(axes, "x")
-        probability = rows["condition"].any()
-        style.title(axes, wrapped(f"P({_heading(run, name)})" if probability else _heading(run, name), 26))
+        heading = f"P({_heading(run, name)})" if rows["condition"].any() else _heading(run, name)
+        style.title(axes, wrapped(heading, 78 if len(names) == 1 else 26))
     made[0].set_yticks(places, [wrapped(title, 22) for title in titles])
     made[0].set_ylim(len(titles) - 0.5, -0.5)
     return figure
@@ -154,8 +157,7 @@ def _draw_decisions(run: Run, names: Sequence[str]) -> Figure:
 def _path(run: Run, series: SeriesName, projection: str) -> pd.DataFrame:
     """Recent years, where they are summarised in the same way, and then the projection."""
     table, last = run.table("projections"), run.model.grid.last_year
-    chosen = [projection, series.measure, series.season, series.area]
-    ahead = table[(table[["projection", "measure", "season", "area"]] == chosen).all(axis=1)]
+    ahead = series.among(table[table["projection"] == projection])
     past = series.rows(run)
     past = past[past["year"].between(last - _YEARS_OF_HISTORY, last - 1)]
     if run.summary["projected"]["from"] != "posterior":
@@ -178,7 +180,7 @@ def _draw_together(run: Run, status: SeriesName) -> Figure:
             axes.plot(ahead["year"], ahead["centre"], label=title, linewidth=1.6, markersize=4.5, **line)
         past = rows[rows["year"] <= system.grid.last_year]
         axes.plot(past["year"], past["centre"], color=style.GREY, linewidth=1.6)
-        style.title(axes, wrapped(measure_label(run.model, series.measure), 44))
+        style.title(axes, wrapped(series.label(run.model), 44))
         style.year_ticks(axes)
         from_zero(axes)
     style.legend(figure, ncols=max(1, 90 // (8 + max(map(len, _titles(run).values())))))
@@ -186,7 +188,7 @@ def _draw_together(run: Run, status: SeriesName) -> Figure:
 
 
 def _draw_apart(run: Run, series: SeriesName, names: Sequence[str]) -> Figure:
-    label, titles = wrapped(measure_label(run.model, series.measure), 40), _titles(run)
+    label, titles = wrapped(series.label(run.model), 40), _titles(run)
     figure, made = style.panels(len(names), "Year", label, share_x=True, share_y=True)
     levels, tops = reference_levels(run, series), []
     for axes, name in zip(made, names, strict=True):

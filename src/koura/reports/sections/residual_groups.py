@@ -15,17 +15,9 @@ from koura.reports.drawing import MARKERS, in_figures, observation_title, refere
 from koura.reports.intervals import Z90, is_prior_only
 from koura.reports.page import Block, Notice, Plot, Section, Table
 from koura.runs.group_statistics import FEWEST, LEAST_DIFFERENCE
-from koura.runs.residual_groups import (
-    GROUPS,
-    TESTS,
-    VALUES,
-    findings,
-    group_name,
-    group_tables,
-    in_words,
-    warnings_of,
-)
+from koura.runs.residual_groups import GROUPS, TESTS, VALUES, findings, group_tables, in_words, warnings_of
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 ORDER = 35
 _PANEL = ["data_set", "of", "by", "within", "asked"]
@@ -83,12 +75,11 @@ def _readable(model: Model, tests: pd.DataFrame) -> pd.DataFrame:
         {
             "Data set": observation_title(model, test.data_set),
             "Compared": in_words(test),
-            "Lower": group_name(test.by, test.low),
-            "Higher": group_name(test.by, test.high),
+            "Differ": test.differs,
+            "Lower, higher": ",\n".join(level_name(test.by, one) for one in (test.low, test.high)),
             "Difference": test.difference,
             "p alone": test.p_alone,
             "p": test.p,
-            "Differ": test.differs,
         }
         for test in tests.itertuples()
     ]
@@ -117,7 +108,7 @@ def _draw_groups(axes: Axes, rows: pd.DataFrame, tests: pd.DataFrame, within: st
         note = f" ({_MOST_GROUPS} of {len(names)}, furthest from 0)"
         names = [name for name in names if name in sure.nlargest(_MOST_GROUPS).index]
     levels = list(rows[rows["group"].isin(names)].groupby("level", sort=False))
-    headings = [shortened(group_name(within, str(level)), letters) for level, _ in levels]
+    headings = [shortened(level_name(within, str(level)), letters) for level, _ in levels]
     across = max(1, letters // (max(map(len, headings)) + 4))  # entries in a line of the legend
     for number, (level, own) in enumerate(levels):
         x = own["group"].map(names.index) + (number - (len(levels) - 1) / 2) * 0.5 / len(levels)
@@ -149,6 +140,6 @@ def _in_order(rows: pd.DataFrame) -> list[str]:
     """The groups of all levels. A level may lack some, so ranges go by their first number."""
     names = list(rows["group"].unique())
     try:
-        return sorted(names, key=lambda name: float(name.partition(" to ")[0]))
+        return sorted(names, key=lambda name: float(name.partition(" to ")[0].rstrip("+")))
     except ValueError:
         return names

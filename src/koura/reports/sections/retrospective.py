@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from koura.reports import style
-from koura.reports.drawing import from_zero, in_figures, measure_label, observation_title, times, wrapped
+from koura.reports.drawing import from_zero, in_figures, observation_title, times, wrapped
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.series import SeriesName, overall
 from koura.runs.run import Run
@@ -90,11 +90,9 @@ def _first_year_drawn(run: Run) -> int:
 def _draw_peels(run: Run, chosen: Sequence[Any]) -> Figure:
     figure, made = style.panels(len(chosen), "Year", columns=2)
     table = run.table("retro_trajectories")
-    for axes, series in zip(made, chosen, strict=True):
-        own = (table[["measure", "season", "area"]] == [series.measure, series.season, series.area]).all(
-            axis=1
-        )
-        for peel, rows in table[own & (table["year"] >= _first_year_drawn(run))].groupby("peel"):
+    for axes, row in zip(made, chosen, strict=True):
+        series = SeriesName(row.measure, row.season, row.area)
+        for peel, rows in series.among(table[table["year"] >= _first_year_drawn(run)]).groupby("peel"):
             look, kept = _look(run, peel), int((~rows["forecast"]).sum())
             year, value = rows["year"].to_numpy(), rows["value"].to_numpy(dtype=float)
             axes.plot(
@@ -109,9 +107,7 @@ def _draw_peels(run: Run, chosen: Sequence[Any]) -> Figure:
             axes.plot(year[kept - 1 :], value[kept - 1 :], ":", color=look["color"], linewidth=1.1)
         from_zero(axes)
         style.year_ticks(axes)
-        style.title(
-            axes, wrapped(f"{measure_label(run.model, series.measure)}: rho\xa0=\xa0{series.rho:.2f}", 42)
-        )
+        style.title(axes, wrapped(f"{series.label(run.model)}: rho\xa0=\xa0{row.rho:.2f}", 42))
     style.legend(figure)
     return figure
 

@@ -12,7 +12,6 @@ from koura.reports.drawing import (
     from_zero,
     in_figures,
     indicator_labels,
-    measure_label,
     plain_numbers,
     with_units,
     wrapped,
@@ -96,14 +95,12 @@ def _draw_trajectories(run: Run, labels: Sequence[str], series: list[SeriesName]
     table = table[table["measure"].isin([name.measure for name in series])]
     table = trajectory_estimates(run.adding(tables={"trajectories": table}))
     for axes, name in zip(made, series, strict=True):
-        own = table[
-            (table[["measure", "season", "area"]] == [name.measure, name.season, name.area]).all(axis=1)
-        ]
+        own = name.among(table)
         for number, label in enumerate(labels):
             look = style.line_style(number - 1) | {"linewidth": 1.2} if number else {"color": style.INK}
             if len(rows := own[own["run"] == label]):
                 draw_trajectory(axes, rows, label=label, band=not number, **look)
         from_zero(axes)
-        style.title(axes, wrapped(measure_label(run.model, name.measure), 44))
+        style.title(axes, wrapped(name.label(run.model), 44))
     style.legend(figure)
     return figure

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from koura.framework.language.model import Model
 from koura.reports import style
+from koura.reports.curve_panels import MOST_LINES, Panel, draw_maps, draw_panels, panels_of
 from koura.reports.curves import curves_of, other_curves
 from koura.reports.drawing import (
     address_in_words,
@@ -17,7 +18,6 @@ from koura.reports.drawing import (
     with_unit,
 )
 from koura.reports.page import Plot, Section
-from koura.reports.profiles import MOST_LINES, Panel, draw_maps, draw_panels, panels_of
 from koura.runs.run import Run
 
 ORDER = 40
@@ -79,7 +79,7 @@ def _others(model: Model, profiles: Profiles) -> list[Panel]:
     population, panels = model.system.population, []
     for address in other_curves(model.system):
         for axis, values in profiles.get(address, {}).items():
-            title, unit = address_in_words(address), population.weight_unit
+            title, unit = address_in_words(address), population.unit_of_mean("weight")
             if population.weight and address == population.weight.address:
                 unit, values = ("kg", 1000 * values) if unit == "t" else (unit, values)
                 title = with_unit("Weight of one animal", unit)

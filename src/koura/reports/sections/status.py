@@ -13,7 +13,6 @@ from koura.reports.drawing import (
     draw_trajectory,
     from_zero,
     indicator_labels,
-    level_name,
     measure_label,
     plain_numbers,
     wrapped,
@@ -22,6 +21,7 @@ from koura.reports.intervals import indicator_estimates, interval_words, is_samp
 from koura.reports.page import Block, Headline, Headlines, Notice, Plot, Section, Table
 from koura.reports.series import SeriesName, overall, reference_levels, shown_measures, status_series
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 ORDER = 10
 HEADLINE_COUNT = 5
@@ -76,7 +76,7 @@ def _headlines(run: Run, estimates: pd.DataFrame) -> Headlines:
     items, labels = [], indicator_labels(run.model)
     for row in estimates.head(HEADLINE_COUNT).itertuples():
         label, interval = labels[row.name], (row.low, row.high)
-        if not row.condition:
+        if not row.condition or np.isnan(row.centre):
             items.append(Headline(label, row.centre, interval if np.isfinite(interval).all() else None))
         elif is_sampled(estimates):
             items.append(Headline(label, row.centre, "probability"))

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from koura.framework.language.model import Model
 from koura.reports import style
 from koura.reports.curves import curves_of
-from koura.reports.drawing import colour_bar, plain_numbers, with_unit
+from koura.reports.drawing import colour_bar, numbers_label, plain_numbers, with_unit
 from koura.reports.page import Plot, Section
 from koura.runs.run import Run
+from koura.runs.wording import level_name, measure_unit
 
 ORDER = 46
 
@@ -29,8 +30,8 @@ def sections(run: Run) -> list[Section]:
 
 def _draw(model: Model, name: str, found: dict[str, np.ndarray]) -> Figure:
     grid, (measure, lag) = model.grid, model.system.processes[name].reads()["spawners"]
-    label = with_unit(measure.title or "Spawners", measure.unit_in(model.system.population.weight_unit))
-    figure, made = style.panels(len(grid.areas), label, "Recruits (numbers)", height=2.8)
+    label = with_unit(measure.title or "Spawners", measure_unit(model.system, measure))
+    figure, made = style.panels(len(grid.areas), label, numbers_label(model, "Recruits"), height=2.8)
     years = np.array(grid.years[lag : grid.year_count])
     for area, axes in enumerate(made):
         axes.plot(found["curve_spawners"][:, area], found["curve_recruits"][:, area], color=style.INK)
@@ -41,6 +42,6 @@ def _draw(model: Model, name: str, found: dict[str, np.ndarray]) -> Figure:
         axes.set(xlim=(0, None), ylim=(0, 1.08 * axes.get_ylim()[1]))
         plain_numbers(axes)
         plain_numbers(axes, "x")
-        style.title(axes, grid.areas[area] if len(made) > 1 else "")
+        style.title(axes, level_name("area", grid.areas[area]) if len(made) > 1 else "")
     style.year_ticks(colour_bar(points, made, "Year of recruitment"), "y")
     return figure

@@ -9,20 +9,13 @@ from matplotlib.figure import Figure
 
 from koura.framework.components.grid import ALL_AREAS
 from koura.reports import style
-from koura.reports.drawing import (
-    draw_trajectory,
-    from_zero,
-    in_figures,
-    level_name,
-    measure_label,
-    say_zero,
-    wrapped,
-)
+from koura.reports.drawing import draw_trajectory, from_zero, in_figures, measure_label, say_zero, wrapped
 from koura.reports.intervals import interval_words, trajectory_estimates
 from koura.reports.numbers_by_year import numbers_plots
 from koura.reports.page import Block, Plot, Section, Table
 from koura.reports.series import overall, shown_measures
 from koura.runs.run import Run
+from koura.runs.wording import level_name
 
 ORDER = 20
 _MOST_COLUMNS = 8
@@ -79,10 +72,8 @@ def _table(run: Run, measures: Sequence[str]) -> Table:
     model, columns = run.model, {}
     for measure in measures[:_MOST_COLUMNS]:
         series = overall(model.system, measure)
-        season = len(model.grid.seasons) > 1 and series.season in model.grid.seasons
-        heading = measure_label(model, measure) + (f", {series.season}" if season else "")
         rows = series.rows(run)
-        columns[heading] = rows[~rows["projected"]].set_index("year")["centre"]
+        columns[series.label(model)] = rows[~rows["projected"]].set_index("year")["centre"]
     where = ", over all areas" if len(model.grid.areas) > 1 else ""
     caption = (
         f"The estimates by year{where}. Every series, with its uncertainty, is in tables/trajectories.csv."

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from koura.reports import style
 from koura.reports.cells import format_value
 from koura.reports.curves import RATE_COUNT, SCOUTING_MULTIPLES, curves_at, curves_of
-from koura.reports.drawing import measure_label, plain_numbers, with_unit, wrapped
+from koura.reports.drawing import plain_numbers, with_unit, wrapped
 from koura.reports.page import Plot, Section
 from koura.reports.production import production_plots
 from koura.reports.series import status_series
 from koura.runs.run import Run
+from koura.runs.wording import measure_unit
 
 ORDER = 50
 _NEGLIGIBLE = 1e-4  # of the largest yield
@@ -65,11 +66,10 @@ def _has_peak(curve: pd.DataFrame) -> bool:
 def _draw(run: Run, curve: pd.DataFrame) -> Figure:
     model, status = run.model, status_series(run.model.system)
     reference: Any = model.system.references["msy"]
-    unit = reference.of.unit_in(model.system.population.weight_unit)
+    unit = measure_unit(model.system, reference.of)
     against = {"rate": "Harvest rate, before any cap"}
     if status:
-        season = f", {status.season}" if len(model.grid.seasons) > 1 else ""
-        against["abundance"] = wrapped(measure_label(model, status.measure) + season, 48)
+        against["abundance"] = wrapped(status.label(model), 48)
     figure, made = style.panels(len(against), height=2.9, share_y=True)
     best = curve.loc[curve["yield"].idxmax()]
     for axes, (column, label) in zip(made, against.items(), strict=True):

@@ -15,7 +15,8 @@ from koura.framework.components.arrays import midpoints
 from koura.framework.components.grid import Grid
 from koura.framework.language.model import Model
 from koura.reports import style
-from koura.reports.drawing import colour_bar, from_zero, in_figures, level_name, say_zero, size_label, wrapped
+from koura.reports.drawing import colour_bar, from_zero, in_figures, say_zero, size_label, wrapped
+from koura.runs.wording import level_name
 
 MOST_LINES = 6
 Place = tuple[str, str, str]  # areas, categories and seasons in words; "" for all
