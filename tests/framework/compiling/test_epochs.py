@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from koura.framework.compiling.epochs import marked, once_an_epoch
 from koura.framework.compiling.rough import roughly
@@ -42,6 +43,16 @@ def grown(a, b, rows):
     return lean_scan(step, jnp.ones((2, 8)) * b[0, 0, 1], rows)
 
 
+def grown_by_epoch(a, b):
+    """By a matrix that changes with one key, and by one that is made from both within the step."""
+
+    def step(carry, row):
+        carry = jnp.einsum("cf,cft->ct", carry, row[0])
+        return carry @ (row[0][1] * row[1][0, 0] + SQUARE[0]), carry.sum(axis=0)
+
+    return lean_scan(step, jnp.ones((2, 8)), (SQUARE[None] * a[:, :, :1, None], b))
+
+
 # Each stays by epoch to its end.
 FOLLOWED = {
     "elements": lambda a, b: jnp.where(a > 0.7, a * b, jax.nn.sigmoid(b) + DENSE[:1]),
@@ -72,6 +83,7 @@ WHOLE = {
     "lean_loop": lambda a, b: looped(lean_scan, a, b),
     "loop": lambda a, b: looped(jax.lax.scan, a, b),
     "steady_matrix": lambda a, b: (grown(a, b, a), grown(a, b, DENSE)),
+    "matrix_by_epoch": grown_by_epoch,
     "loop_back": lambda a, b: looped(lambda *given: jax.lax.scan(*given, reverse=True), a, b),
     "choice": lambda a, b: jax.lax.cond(a.max() > 0, lambda: a * b, lambda: a),
 }
@@ -125,3 +137,10 @@ def test_a_steady_matrix_has_forward_derivatives_and_can_be_batched():
         *VALUES
     )
     np.testing.assert_allclose(actual, expected, rtol=1e-11)
+
+
+def test_the_reverse_pass_does_not_carry_the_derivatives_of_each_epochs_matrix():
+    gradient = jax.make_jaxpr(jax.grad(programs(grown_by_epoch)[1]))(*VALUES)
+    live, _ = dce_jaxpr(gradient.jaxpr, [True])
+    (loop,) = [one for one in live.eqns if one.primitive.name == "scan" and one.params["reverse"]]
+    assert (3, *SQUARE.shape) not in [atom.aval.shape for atom in loop.outvars]

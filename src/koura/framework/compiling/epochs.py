@@ -15,7 +15,7 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 
-from koura.framework.compiling.equations import applied, evaluated
+from koura.framework.compiling.equations import applied, evaluated, inputs_of
 from koura.framework.compiling.kept_axes import kept_axis, resized
 from koura.framework.compiling.steady_products import scan_with_steady_products
 
@@ -72,7 +72,7 @@ def _run(program: Jaxpr, inputs: Sequence[Any], lengths: set[int]) -> list[Any]:
     def apply(equation: JaxprEqn, given: list[Any]) -> list[Any]:
         return _following(equation, given, lengths) or applied(equation, [_whole(one) for one in given])
 
-    return evaluated(program, inputs, apply)
+    return evaluated(program.eqns, inputs_of(program, inputs), program.outvars, apply)
 
 
 def _following(equation: JaxprEqn, given: list[Any], lengths: set[int]) -> list[Any] | None:
@@ -125,7 +125,7 @@ def _scanned(equation: JaxprEqn, given: list[Any]) -> list[Any] | None:
     fixed = [_whole(one) for one in given[: steps[0] - carried]]
     start = [_whole(one) for one in given[steps[0] - carried : steps[0]]]
     rows = {at: _whole(given[at]) for at in steps if at not in tables}
-    positions = {table.starts: table.row_of_each for table in tables.values()}
+    epochs = {table.starts: table.row_of_each for table in tables.values()}
 
     def step(carry: list[Any], yearly: tuple[dict[int, Any], dict[Any, Any]]) -> tuple[list[Any], list[Any]]:
         found = yearly[0] | {
@@ -137,7 +137,7 @@ def _scanned(equation: JaxprEqn, given: list[Any]) -> list[Any] | None:
         results = _without_checkpoint(body, [*fixed, *carry, *(found[at] for at in steps)])
         return results[:carried], results[carried:]
 
-    last, record = scan_with_steady_products(step, start, (rows, positions), equation.params["length"])
+    last, record = scan_with_steady_products(step, start, rows, epochs, equation.params["length"])
     return [*last, *record]
 
 

@@ -1,28 +1,11 @@
 """Runs a traced program one operation at a time, for passes that change how some are done."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 
-
-def evaluated(
-    program: Jaxpr,
-    inputs: Sequence[Any],
-    apply: Callable[[JaxprEqn, list[Any]], list[Any]],
-    *,
-    only: Sequence[JaxprEqn] | None = None,
-    results: Sequence[Any] | None = None,
-) -> list[Any]:
-    """`inputs` are the constants and then the arguments. With `only`, those that it needs are enough."""
-    known = dict(zip([*program.constvars, *program.invars], inputs, strict=only is None))
-
-    def read(atoms: Sequence[Any]) -> list[Any]:
-        return [atom.val if isinstance(atom, Literal) else known[atom] for atom in atoms]
-
-    for equation in program.eqns if only is None else only:
-        known.update(zip(equation.outvars, apply(equation, read(equation.invars)), strict=True))
-    return read(program.outvars if results is None else results)
+Apply = Callable[[JaxprEqn, list[Any]], list[Any]]
 
 
 def applied(equation: JaxprEqn, given: Iterable[Any], **changes: Any) -> list[Any]:
@@ -31,3 +14,52 @@ def applied(equation: JaxprEqn, given: Iterable[Any], **changes: Any) -> list[An
     with equation.ctx.manager:
         results = primitive.bind(*given, **primitive.get_bind_params(equation.params | changes))
     return results if primitive.multiple_results else [results]
+
+
+def evaluated(
+    equations: Iterable[JaxprEqn],
+    inputs: Mapping[Any, Any],
+    results: Sequence[Any],
+    apply: Apply = applied,
+    literal: Callable[[Any], Any] = lambda value: value,
+) -> list[Any]:
+    """The values of `results`, given those of the variables that the equations read and do not make."""
+    known = dict(inputs)
+
+    def read(atoms: Sequence[Any]) -> list[Any]:
+        return [literal(atom.val) if isinstance(atom, Literal) else known[atom] for atom in atoms]
+
+    for equation in equations:
+        known.update(zip(equation.outvars, apply(equation, read(equation.invars)), strict=True))
+    return read(results)
+
+
+def inputs_of(program: Jaxpr, values: Iterable[Any]) -> dict[Any, Any]:
+    """By variable, the values of its constants and then of its arguments."""
+    return dict(zip([*program.constvars, *program.invars], values, strict=True))
+
+
+def variables(atoms: Iterable[Any]) -> list[Any]:
+    return [atom for atom in atoms if not isinstance(atom, Literal)]
+
+
+def needed(equations: Sequence[JaxprEqn], results: Iterable[Any]) -> list[JaxprEqn]:
+    """Those that lead to these results, or have effects."""
+    wanted, kept = set(variables(results)), []
+    for equation in reversed(equations):
+        if equation.effects or not wanted.isdisjoint(equation.outvars):
+            wanted.update(variables(equation.invars))
+            kept.append(equation)
+    return kept[::-1]
+
+
+def steady_parts(program: Jaxpr, steady: Iterable[Any]) -> tuple[list[JaxprEqn], list[JaxprEqn], set[Any]]:
+    """The operations that follow from these variables alone; the others; and all that is then known."""
+    known, following, others = set(steady), [], []
+    for equation in program.eqns:
+        if known.issuperset(variables(equation.invars)):
+            known.update(equation.outvars)
+            following.append(equation)
+        else:
+            others.append(equation)
+    return following, others, known

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import Jaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn
 
-from koura.framework.compiling.equations import applied
+from koura.framework.compiling.equations import applied, evaluated, inputs_of, needed
 
 Shape = tuple[int, ...]
 
@@ -60,14 +60,8 @@ class _Run:
     def program(self, closed: Any, arguments: Sequence[Any]) -> list[Any]:
         program = getattr(closed, "jaxpr", closed)
         constants = [self._constant(value) for value in getattr(closed, "consts", ())]
-        known = dict(zip([*program.constvars, *program.invars], [*constants, *arguments], strict=True))
-
-        def read(atoms: Iterable[Any]) -> list[Any]:
-            return [self._constant(atom.val) if isinstance(atom, Literal) else known[atom] for atom in atoms]
-
-        for equation in _needed(program):
-            known.update(zip(equation.outvars, self._equation(equation, read(equation.invars)), strict=True))
-        return read(program.outvars)
+        inputs, results = inputs_of(program, [*constants, *arguments]), program.outvars
+        return evaluated(needed(program.eqns, results), inputs, results, self._equation, self._constant)
 
     def spread(self, value: Any, shape: Shape, axes: Sequence[int]) -> Any:
         """Broadcasts a value whose own axes are these of the shape."""
@@ -97,15 +91,6 @@ class _Run:
             return compute()
         shapes = tuple(_shape(atom) for atom in equation.invars)
         return self.once((equation.primitive, shapes, tuple(equation.params.items())), given, compute)
-
-
-def _needed(program: Jaxpr) -> list[JaxprEqn]:
-    wanted, needed = {atom for atom in program.outvars if not isinstance(atom, Literal)}, []
-    for equation in reversed(program.eqns):
-        if equation.effects or not wanted.isdisjoint(equation.outvars):
-            wanted.update(atom for atom in equation.invars if not isinstance(atom, Literal))
-            needed.append(equation)
-    return needed[::-1]
 
 
 def _as_written(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:

@@ -1,30 +1,55 @@
-"""A loop whose steps multiply by a matrix that never changes, as growth does, with a cheaper reverse pass.
+"""A loop whose steps multiply by a matrix that seldom changes, as growth does, with a cheaper reverse pass.
 
 JAX would add to that matrix's derivative at every step. Here each step only records what it multiplied, and
-one product after the loop serves them all. As with an equilibrium, only first derivatives are right.
+one product after the loop serves a whole epoch. As with an equilibrium, only first derivatives are right.
 """
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jax.extend.core import Jaxpr, JaxprEqn, Literal
+from jax.extend.core import Jaxpr, JaxprEqn
 
-from koura.framework.compiling.equations import applied, evaluated
+from koura.framework.compiling.equations import applied, evaluated, inputs_of, needed, steady_parts, variables
 from koura.framework.compiling.settings import lean_scan
 
 _LEAST_SIDE = 8  # of a matrix that is worth it
+_MOST_EPOCHS = 12  # each has a product of its own to compile
+
+# The epoch of each step, by the steps at which those epochs start.
+Epochs = dict[tuple[int, ...], np.ndarray]
 
 
-def scan_with_steady_products(step: Callable[..., Any], start: Any, rows: Any, length: int) -> Any:
-    """As `lean_scan`."""
+class _Product(NamedTuple):
+    equation: JaxprEqn
+    side: int  # which input is the matrix
+    making: list[JaxprEqn]  # the operations that make it
+    starts: list[int]  # the steps at which it changes
+
+    def by_step(self, matrices: Sequence[jax.Array], multiplied: jax.Array) -> jax.Array:
+        """Its results at all steps, given each epoch's matrix and what each step multiplied."""
+
+        def times(one: jax.Array, matrix: jax.Array) -> jax.Array:
+            return applied(self.equation, [one, matrix] if self.side else [matrix, one])[0]
+
+        parts = zip(jnp.split(multiplied, self.starts[1:]), matrices, strict=True)
+        return jnp.concatenate([jax.vmap(times, (0, None))(*part) for part in parts])
+
+
+def scan_with_steady_products(
+    step: Callable[..., Any], start: Any, rows: Any, epochs: Epochs, length: int
+) -> Any:
+    """As `lean_scan` over `(rows, epochs)`."""
+    rows = rows, epochs
     row = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[1:], array.dtype), rows)
     traced, shapes = jax.make_jaxpr(step, return_shape=True)(start, row)
     program, layout = traced.jaxpr, jax.tree.structure(shapes)
-    steady, products = _steady_parts(program)
+    starts_of = dict(zip(program.invars[len(program.invars) - len(epochs) :], sorted(epochs), strict=True))
+    products = _products(program, starts_of)
 
     def run(given: tuple[Any, ...], added: list[jax.Array]) -> tuple[Any, list[jax.Array]]:
         """With something added to each product, whose matrix is held. Also gives what each multiplied."""
@@ -35,13 +60,15 @@ def scan_with_steady_products(step: Callable[..., Any], start: Any, rows: Any, l
             def apply(equation: JaxprEqn, inputs: list[Any]) -> list[Any]:
                 if id(equation) not in products:
                     return applied(equation, inputs)
-                side = products[id(equation)][1]
+                side = products[id(equation)].side
                 inputs[side] = jax.lax.stop_gradient(inputs[side])
                 multiplied.append(inputs[1 - side])
                 return [applied(equation, inputs)[0] + yearly[1][len(multiplied) - 1]]
 
-            inputs = [*given[0], *jax.tree.leaves((carry, yearly[0]))]
-            carry, record = jax.tree.unflatten(layout, evaluated(program, inputs, apply))
+            inputs = inputs_of(program, [*given[0], *jax.tree.leaves((carry, yearly[0]))])
+            carry, record = jax.tree.unflatten(
+                layout, evaluated(program.eqns, inputs, program.outvars, apply)
+            )
             return carry, (record, multiplied)
 
         last, (record, multiplied) = lean_scan(recording, given[1], (given[2], added), length)
@@ -51,17 +78,17 @@ def scan_with_steady_products(step: Callable[..., Any], start: Any, rows: Any, l
         return run((traced.consts, start, rows), [])[0]
 
     def nothing() -> list[jax.Array]:
-        return [jnp.zeros((length, *_shape(equation.outvars[0]))) for equation, _ in products.values()]
+        return [jnp.zeros((length, *_shape(one.equation.outvars[0]))) for one in products.values()]
 
     @jax.custom_jvp
-    def scan(given: tuple[Any, ...], matrices: list[jax.Array]) -> Any:
+    def scan(given: tuple[Any, ...], matrices: list[list[jax.Array]]) -> Any:
         return run(given, nothing())[0]
 
     @functools.partial(scan.defjvp, symbolic_zeros=True)
     def slopes(at: tuple[Any, Any], change: tuple[Any, Any]) -> tuple[Any, Any]:
         leaves, tree = jax.tree.flatten(at[0])
         moving = _moving(jax.tree.leaves(change[0]))
-        changing = _moving(change[1])
+        changing = {n: each for n, each in enumerate(change[1]) if _moving(each)}
 
         def of_moving(values: dict[int, Any], added: dict[int, Any]) -> tuple[Any, list[jax.Array]]:
             given = jax.tree.unflatten(tree, [values.get(n, leaf) for n, leaf in enumerate(leaves)])
@@ -70,30 +97,33 @@ def scan_with_steady_products(step: Callable[..., Any], start: Any, rows: Any, l
         values, added = {n: leaves[n] for n in moving}, {n: nothing()[n] for n in changing}
         result, linear, multiplied = jax.linearize(of_moving, values, added, has_aux=True)
         each = list(products.values())
-        return result, linear(moving, {n: _by_step(*each[n], changing[n], multiplied[n]) for n in changing})
+        return result, linear(moving, {n: each[n].by_step(changing[n], multiplied[n]) for n in changing})
 
-    wanted = [equation.invars[side] for equation, side in products.values()]
-    matrices = evaluated(program, traced.consts, applied, only=steady, results=wanted)
-    return scan((traced.consts, start, rows), matrices)
+    def matrix(product: _Product, at: int) -> jax.Array:
+        inputs = dict(zip(program.constvars, traced.consts, strict=True))
+        inputs |= {variable: epochs[starts][at] for variable, starts in starts_of.items()}
+        return evaluated(product.making, inputs, [product.equation.invars[product.side]])[0]
 
-
-def _steady_parts(program: Jaxpr) -> tuple[list[JaxprEqn], dict[int, tuple[JaxprEqn, int]]]:
-    """The operations that are the same at every step; and by `id`, each product with its matrix's side."""
-    known, steady, products = set(program.constvars), [], {}
-    for equation in program.eqns:
-        alike = [isinstance(atom, Literal) or atom in known for atom in equation.invars]
-        if all(alike):
-            known.update(equation.outvars)
-            steady.append(equation)
-        elif equation.primitive.name == "dot_general" and any(alike):
-            matrix: Any = equation.invars[alike.index(True)].aval
-            if matrix.ndim > 1 and min(matrix.shape[-2:]) >= _LEAST_SIDE:
-                products[id(equation)] = equation, alike.index(True)
-    return steady, products
+    return scan(
+        (traced.consts, start, rows), [[matrix(one, at) for at in one.starts] for one in products.values()]
+    )
 
 
-def _by_step(equation: JaxprEqn, side: int, matrix: jax.Array, multiplied: jax.Array) -> jax.Array:
-    return jax.vmap(lambda one: applied(equation, [one, matrix] if side else [matrix, one])[0])(multiplied)
+def _products(program: Jaxpr, starts_of: dict[Any, tuple[int, ...]]) -> dict[int, _Product]:
+    """By `id`, each product with a matrix that follows from constants and these variables, the epochs."""
+    steady, others, known = steady_parts(program, [*program.constvars, *starts_of])
+    products = {}
+    for equation in others:
+        if equation.primitive.name != "dot_general":
+            continue
+        for side, matrix in enumerate(equation.invars):
+            if known.intersection(variables([matrix])) and min((0, 0, *_shape(matrix))[-2:]) >= _LEAST_SIDE:
+                making = needed(steady, [matrix])
+                read = variables(atom for one in making for atom in one.invars)
+                starts = sorted({0}.union(*(starts_of.get(variable, ()) for variable in read)))
+                if len(starts) <= _MOST_EPOCHS:
+                    products[id(equation)] = _Product(equation, side, making, starts)
+    return products
 
 
 def _moving(changes: Sequence[Any]) -> dict[int, Any]:
