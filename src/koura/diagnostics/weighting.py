@@ -189,7 +189,7 @@ def _rows_by_area(model: Model, observation: Observation) -> dict[str, int]:
     if "area" not in labels or not labels["area"].isin(model.grid.areas).all():
         return {}
     areas = labels["area"].to_numpy()[:: len(labels) // len(observation.used)][observation.used > 0]
-    return {area: count for area in model.grid.areas if (count := np.count_nonzero(areas == area))}
+    return {area: count for area in model.grid.areas if (count := int(np.sum(areas == area)))}
 
 
 def _by_area(model: Model, address: str) -> dict[str, float]:

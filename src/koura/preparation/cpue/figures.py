@@ -10,6 +10,7 @@ from koura.preparation.cpue.influence import Influence
 from koura.preparation.result import level_names
 from koura.reports import style
 from koura.reports.drawing import normal_quantiles
+from koura.runs.wording import level_name
 
 MOST_POINTS = 5000
 MOST_LABELS = 45
@@ -39,7 +40,7 @@ def draw_areas(areas: pd.DataFrame, whole: pd.DataFrame) -> Figure:
     series = list(areas.groupby(level="area", sort=False))
     figure, panels = style.panels(len(series), _level_title(whole.index), "Index", share_x=True, share_y=True)
     for axes, (area, table) in zip(panels, series, strict=True):
-        style.title(axes, area)
+        style.title(axes, level_name("area", str(area)))
         x, empty = _places(axes, whole.index), (table["records"] == 0).to_numpy()
         axes.plot(x, whole["value"], "--", color=style.GREY, linewidth=1.2, label="Whole")
         axes.vlines(x, table["lower"], table["upper"], color=style.BLUE, linewidth=1)
