@@ -15,7 +15,7 @@ from koura.estimators.warp import Warp
 from koura.files.storage import write_atomic
 from koura.framework.engine.target import Target
 
-LAYOUT = 3  # raise this when the state's meaning or the sampler's schedule changes
+LAYOUT = 4  # raise this when the state's meaning or the sampler's schedule changes
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +31,6 @@ class RunState:
     tuning: np.ndarray  # [chain, 5]
     record: np.ndarray  # [chain, transition, column] of the current window
     earlier: np.ndarray  # [chain, transition, offset + gradient] of the window before, unconstrained
-    walls: np.ndarray  # [divergence, dimension]: the kicks of earlier windows, unwhitened
     acceptance: float
     wanted: int  # draws a chain
     window: int = 0  # of the warm-up; one past the last is sampling
@@ -39,6 +38,10 @@ class RunState:
     widened: bool = False  # whether the metric follows the draws' covariance, since they mixed slowly
     gradient_evaluations: int = 0
     seconds: float = 0.0
+
+    @property
+    def warped(self) -> bool:
+        return bool(self.warp.any())
 
     @property
     def geometry(self) -> Geometry:

@@ -15,7 +15,6 @@ from koura.estimators.warp import Warp
 from koura.framework.engine.target import Target
 
 PRIOR_DRAWS = 10  # the weight of the metric so far against a window's draws
-NARROWEST = 3.0  # the most by which a wall divides the metric's scale
 DISPERSION = 2.0  # of the starts, in standard deviations
 
 
@@ -132,18 +131,6 @@ def refinement(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
     spread, steepness = _shrunk_covariance(positions), _shrunk_covariance(gradients)
     root = _power(spread, 0.5)
     return _power(root @ _power(root @ steepness @ root, -0.5) @ root, 0.5)
-
-
-def narrowing(kicks: np.ndarray) -> np.ndarray:
-    """The stretch that shortens steps along the kicks [divergence, dimension] of divergent trajectories.
-
-    A trajectory that hits a wall, as where the stock runs out, is thrown back at right angles to it. Few
-    draws lie on the wall, so the metric knows nothing of it. Shorter steps in those few directions cost far
-    less than shorter steps in all. A direction is narrowed the more, the more kicks it shares.
-    """
-    normals = kicks / np.linalg.norm(kicks, axis=1, keepdims=True)
-    hits, directions = np.linalg.eigh(normals.T @ normals)
-    return (directions * (1 + (NARROWEST**2 - 1) * hits / (hits + 2)) ** -0.5) @ directions.T
 
 
 def widening(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:

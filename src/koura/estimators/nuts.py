@@ -39,6 +39,7 @@ from koura.jobs.progress import Progress, silent
 
 DEFAULT_DRAWS = 1000
 DEFAULT_MAX_DRAWS = 4000
+DEFAULT_WARPED_DRAWS = 500  # a model that needs a warp is a slow one, so it is judged sooner
 SECONDS_A_STRETCH = 2.0  # between reports of progress, and before Ctrl-C takes hold
 SECONDS_BETWEEN_SAVES = 15.0
 
@@ -70,6 +71,7 @@ class Chains:
 class _Settings:
     chains: int
     draws: int
+    warped_draws: int
     max_draws: int
     warmup: int
     seed: int
@@ -106,17 +108,18 @@ def draw_posterior(
     """Sample the target's density times the Jacobian of its bounds, starting around `mode`.
 
     Counts are for each chain. The run is extended until it converges or has `max_draws`: by default from
-    1000 up to 4000 draws, while `draws` by itself gives exactly that many. `monitor` maps values
-    [chain, draw, parameter] to named quantities [chain, draw] that must converge too.
+    1000 (under a warp, 500) up to 4000 draws, while `draws` by itself gives exactly that many. `monitor` maps
+    values [chain, draw, parameter] to named quantities [chain, draw] that must converge too.
 
     A `checkpoint` is resumed only if the `fingerprint`, target and settings are those that wrote it. The
     draws do not depend on interruptions or on `workers`. The file is left for the caller to delete.
     """
     if max_draws is None:
         max_draws = DEFAULT_MAX_DRAWS if draws is None else draws
+    warped_draws = min(DEFAULT_WARPED_DRAWS, max_draws) if draws is None else draws
     if draws is None:
         draws = min(DEFAULT_DRAWS, max_draws)
-    settings = _Settings(chains, draws, max_draws, warmup, seed, target_acceptance)
+    settings = _Settings(chains, draws, warped_draws, max_draws, warmup, seed, target_acceptance)
     if tuple(mode.names) != tuple(target.names):
         raise ValueError("The mode belongs to a target with other parameters.")
     with np.errstate(all="ignore"):  # dispersed starts may overflow, which is handled
@@ -169,7 +172,7 @@ class _Sampler:
         count = len(density.start)
         geometry = Geometry(density.start, np.zeros((count, dimension)), Warp.identity(count))
         compiling = compile_transitions(
-            target.function, walker, self._stretch(0, 0, 0, 0.0), geometry, *self.constants
+            target.function, walker, self._stretch(0, 0, 0, 0.0, 0.0, 0.0), geometry, *self.constants
         )
         compile_diagnostics(settings.chains, settings.draws).result()
         prepare_update(dimension)[0].result()
@@ -215,9 +218,8 @@ class _Sampler:
             log_density=np.array(log_density),
             gradient=np.array(gradient),
             tuning=np.tile(begin_tuning(0.5 * self.dimension**-0.25), (chains, 1)),
-            record=np.zeros((chains, 0, 3 * self.dimension + len(STATISTICS))),
+            record=np.zeros((chains, 0, 2 * self.dimension + len(STATISTICS))),
             earlier=np.zeros((chains, 0, 2 * self.dimension)),
-            walls=np.zeros((0, self.dimension)),
             acceptance=self.settings.target_acceptance,
             wanted=self.settings.draws,
             gradient_evaluations=self.density.evaluations - before,
@@ -232,31 +234,64 @@ class _Sampler:
             self.progress("Sampling", state.transitions, state.transitions + to_come)
         if state.window < schedule.SAMPLING:
             if done == self.windows[state.window]:
-                return schedule.next_window(state)
-            return self._move(state, self.windows[state.window] - done, state.acceptance, pool)
+                state = schedule.next_window(state)
+                return attrs.evolve(state, wanted=self.settings.warped_draws) if state.warped else state
+            return self._move(state, self.windows[state.window] - done, pool)
         if done % schedule.REVIEW_EVERY == 0 or done == state.wanted:
             retuned = schedule.retune_if_diverging(state)
             if retuned is not None:
                 return retuned
         if done < state.wanted:
             until_review = schedule.REVIEW_EVERY - done % schedule.REVIEW_EVERY
-            return self._move(state, min(state.wanted - done, until_review), 0.0, pool)
-        result, mixed = self._conclude(state)
-        if not mixed and state.wanted < self.settings.max_draws:
-            return schedule.carry_on(state, result.summary, self.settings.draws, self.settings.max_draws)
+            return self._move(state, min(state.wanted - done, until_review), pool)
+        return self._judge(state)
+
+    def _judge(self, state: RunState) -> RunState | Chains:
+        """Carry on while R-hat or ESS fails: more draws cure nothing else."""
+        usual, most = self.settings.draws, self.settings.max_draws
+        offsets, slope, _ = state.geometry.warp.undo(state.record[:, :, : self.dimension] @ state.basis.T)
+        values, _, _ = self.density.bounds.constrain(state.centre + offsets)
+        summary = summarise(values)
+
+        def unfinished(summary: Summary) -> bool:
+            return state.wanted < most and not schedule.has_mixed(state, summary, usual)
+
+        if state.warped and unfinished(summary):  # it is judged often, and the monitor can be slow
+            return schedule.carry_on(state, summary, usual, most)
+        monitored = self.monitor(values) if self.monitor else {}
+        judged = summarise(np.dstack([values, *monitored.values()])) if monitored else summary
+        if unfinished(judged):
+            return schedule.carry_on(state, judged, usual, most)
+        kinds = {"diverging": bool, "tree_depth": int, "n_steps": int}
+        stats: dict[str, np.ndarray] = {
+            name: schedule.statistic(state, name).astype(kinds.get(name, float)) for name in STATISTICS
+        }
+        stats["lp"] += np.log(slope).sum(axis=2)
         self.progress("Sampling", state.transitions, state.transitions)
-        return result
+        return Chains(
+            names=self.names,
+            values=values,
+            stats=stats,
+            summary=summary,
+            verdict=verdict(judged, (*self.names, *monitored), stats["diverging"], stats["tree_depth"]),
+            notes=self._notes(state),
+            warmup=state.transitions - state.wanted,
+            target_acceptance=state.acceptance,
+            gradient_evaluations=state.gradient_evaluations,
+            seconds=state.seconds,
+            compile_seconds=self.compile_seconds,
+        )
 
-    def _stretch(self, chain: int, first: int, length: int, acceptance: float) -> Stretch:
-        return Stretch(self.seeds[chain].generate_state(2), *map(np.asarray, (first, length, acceptance)))
+    def _stretch(self, chain: int, first: int, length: int, *stepping: float) -> Stretch:
+        return Stretch(self.seeds[chain].generate_state(2), *map(np.asarray, (first, length, *stepping)))
 
-    def _move(self, state: RunState, most: int, acceptance: float, pool: ThreadPoolExecutor) -> RunState:
+    def _move(self, state: RunState, most: int, pool: ThreadPoolExecutor) -> RunState:
         length = min(most, self.pace, LONGEST_STRETCH)
         geometry = jax.device_put(state.geometry)
 
         def move(chain: int) -> list[np.ndarray]:
             walker = Walker(*(np.asarray(getattr(state, name)[chain]) for name in Walker._fields))
-            stretch = self._stretch(chain, state.transitions, length, acceptance)
+            stretch = self._stretch(chain, state.transitions, length, *schedule.stepping(state))
             walker, record = self.advance(walker, stretch, geometry, *self.constants)
             return [*map(np.asarray, walker), np.asarray(record)[:length]]
 
@@ -265,7 +300,7 @@ class _Sampler:
         position, log_density, gradient, tuning, record = map(np.array, zip(*moved, strict=True))
         affordable = SECONDS_A_STRETCH * length / (time.perf_counter() - began + 1e-6)
         self.pace = int(np.clip(affordable, 1, 8 * self.pace))
-        steps = record[:, :, 3 * self.dimension + STATISTICS.index("n_steps")]
+        steps = record[:, :, 2 * self.dimension + STATISTICS.index("n_steps")]
         return attrs.evolve(
             state,
             position=position,
@@ -277,40 +312,16 @@ class _Sampler:
             gradient_evaluations=state.gradient_evaluations + int(steps.sum()),
         )
 
-    def _conclude(self, state: RunState) -> tuple[Chains, bool]:
-        """The result so far, and whether R-hat and ESS pass: more draws cure nothing else."""
-        offsets, slope, _ = state.geometry.warp.undo(state.record[:, :, : self.dimension] @ state.basis.T)
-        values, _, _ = self.density.bounds.constrain(state.centre + offsets)
-        kinds = {"diverging": bool, "tree_depth": int, "n_steps": int}
-        stats: dict[str, np.ndarray] = {
-            name: schedule.statistic(state, name).astype(kinds.get(name, float)) for name in STATISTICS
-        }
-        stats["lp"] += np.log(slope).sum(axis=2)
-        monitored = self.monitor(values) if self.monitor else {}
-        names = (*self.names, *monitored)
-        summary = summarise(np.dstack([values, *monitored.values()]))
+    def _notes(self, state: RunState) -> tuple[str, ...]:
         notes = list(self.notes)
-        if state.warp.any():
+        if state.warped:
             notes.append("The sampler warped its coordinates to save time. The posterior is the same.")
         if state.widened:
             notes.append("The first draws mixed slowly, so they were used to tune the sampler again.")
         if state.acceptance != self.settings.target_acceptance:
             notes.append(f"Divergences raised the target acceptance to {state.acceptance}.")
-        if state.wanted != self.settings.draws:
+        if state.wanted > self.settings.draws:
             notes.append(f"The run was extended to {state.wanted} draws a chain.")
-        result = Chains(
-            names=self.names,
-            values=values,
-            stats=stats,
-            summary=Summary(*(array[: len(self.names)] for array in attrs.astuple(summary, recurse=False))),
-            verdict=verdict(summary, names, stats["diverging"], stats["tree_depth"]),
-            notes=tuple(notes),
-            warmup=state.transitions - state.wanted,
-            target_acceptance=state.acceptance,
-            gradient_evaluations=state.gradient_evaluations,
-            seconds=state.seconds,
-            compile_seconds=self.compile_seconds,
-        )
-        return result, verdict(
-            summary, names, np.zeros_like(stats["diverging"]), stats["tree_depth"]
-        ).converged
+        elif state.wanted < self.settings.draws:
+            notes.append(f"The run stopped at {state.wanted} draws a chain, which were enough.")
+        return tuple(notes)

@@ -1,11 +1,13 @@
 """What happens between stretches of transitions: the warm-up's windows, and starting over if need be."""
 
+import math
+
 import attrs
 import numpy as np
 
 from koura.estimators.checkpoint import RunState
 from koura.estimators.convergence import MAX_DIVERGING, MAX_RHAT, MIN_ESS, Summary
-from koura.estimators.geometry import narrowing, refinement, widening
+from koura.estimators.geometry import refinement, widening
 from koura.estimators.straightening import Draws, fit_warp, helps, unwhiten, whiten
 from koura.estimators.transitions import STATISTICS, begin_tuning
 from koura.estimators.warp import Warp
@@ -17,6 +19,9 @@ CAUTIOUS_ACCEPTANCES = (0.9, 0.95, 0.99)
 FEW_STEPS = 16  # a transition: with no more, a warp could not repay the time that fitting it takes
 SLUGGISH = 0.075  # the ESS a draw below which a wider metric repays starting over
 REVIEW_EVERY = 100  # draws between looks at the divergences
+TOLERANCE = 2.0  # of the energy within a step of a warped run
+SHORTENING = 0.5  # the most by which a warped run's step size varies, so that no chain sticks in a sharp tail
+SAFE_ESS = 1.25 * MIN_ESS  # what a run needs to stop early, since the ESS is itself an estimate
 
 
 def window_lengths(warmup: int) -> list[int]:
@@ -28,10 +33,16 @@ def statistic(state: RunState, name: str) -> np.ndarray:
     return state.record[:, :, STATISTICS.index(name) - len(STATISTICS)]
 
 
+def stepping(state: RunState) -> tuple[float, float, float]:
+    """The `acceptance`, `tolerance` and `shortening` of the next stretch of transitions."""
+    tolerance, shortening = (TOLERANCE, SHORTENING) if state.warped else (np.inf, 0.0)
+    return (state.acceptance, tolerance, 0.0) if state.window < SAMPLING else (0.0, tolerance, shortening)
+
+
 def next_window(state: RunState) -> RunState:
     """End a warm-up window. The chains pool what they learnt, and share one metric and step size."""
     step_size = np.exp(np.median(state.tuning[:, 1]))
-    first = SAMPLING - 2 if state.warp.any() else 1  # a warp is rough until then
+    first = SAMPLING - 2 if state.warped else 1  # a warp is rough until then
     if first <= state.window < SAMPLING - 1 and statistic(state, "diverging").any():
         # Draws would then often diverge too, and caution costs less now than starting over would.
         state = attrs.evolve(state, acceptance=max(state.acceptance, CAUTIOUS_ACCEPTANCES[0]))
@@ -50,11 +61,21 @@ def retune_if_diverging(state: RunState) -> RunState | None:
     return _start_over(attrs.evolve(state, acceptance=higher[0]))
 
 
+def has_mixed(state: RunState, summary: Summary, usual: int) -> bool:
+    """Whether R-hat and ESS pass, with a margin if the run has fewer than the `usual` draws a chain."""
+    defined = np.isfinite(summary.mean)
+    ess = np.minimum(summary.ess_bulk, summary.ess_tail)
+    least = SAFE_ESS if state.wanted < usual else MIN_ESS
+    return bool(((summary.rhat < MAX_RHAT) & (ess > least))[defined].all())
+
+
 def carry_on(state: RunState, summary: Summary, block: int, most: int) -> RunState:
-    """If a run has not mixed: more draws, up to `most` a chain, or a fresh `block` in a wider metric."""
+    """If a run has not mixed: more draws, up to `most` a chain, or a fresh start in a wider metric."""
+    if state.warped:
+        if not state.widened and (summary.ess_bulk < SLUGGISH * len(state.position) * state.wanted).any():
+            return _start_over(attrs.evolve(state, widened=True))
+        return attrs.evolve(state, wanted=min(state.wanted + 50 * math.ceil(state.wanted / 250), most))
     ess = min(summary.ess_bulk.min(), summary.ess_tail.min())
-    if state.warp.any() and not state.widened and ess < SLUGGISH * len(state.position) * state.wanted:
-        return _start_over(attrs.evolve(state, widened=True, wanted=block))
     more = max(block, state.wanted // 2)
     if _is_slow(state) and ess > 0.75 * MIN_ESS and summary.rhat.max() < 1 + 1.5 * (MAX_RHAT - 1):
         more //= 4  # judging a run takes time too, so only when draws are dear and few may do
@@ -78,22 +99,18 @@ def _refine(state: RunState, skip: int) -> RunState:
     """Fit the coordinates to the window's draws. Each chain stays at the same values of the parameters."""
     dimension, free = state.position.shape[1], np.flatnonzero(state.basis.any(axis=1))
     basis, warp = state.basis[free], Warp(*state.warp[..., free])
-    positions, gradients, kicks = np.split(state.record[:, skip:, : 3 * dimension], 3, axis=2)
+    positions, gradients = np.split(state.record[:, skip:, : 2 * dimension], 2, axis=2)
     latest = np.dstack(unwhiten(positions, gradients, warp, basis))
     draws = Draws(*np.hsplit(np.hstack([state.earlier, latest]).reshape(-1, 2 * dimension), 2))
     state = attrs.evolve(state, earlier=latest)
-    if not (state.warp.any() or (_is_slow(state) and helps(draws, basis))):
+    if not (state.warped or (_is_slow(state) and helps(draws, basis))):
         return _stretch(state, refinement(*(part.reshape(-1, dimension) for part in (positions, gradients))))
     warp = fit_warp(draws, basis)
     positions, gradients = whiten(draws, warp, basis)
     stretch = refinement(positions, gradients)
     if state.widened:
         stretch = stretch @ widening(np.linalg.solve(stretch, positions.T).T, gradients @ stretch)
-    size = np.abs(kicks).max(axis=2)
-    kicked = (size > 0) & (size < np.inf)  # which leaves out NaN
-    walls = np.vstack([state.walls, kicks[kicked] / size[kicked, None] @ np.linalg.inv(basis)])
-    state = _rewarp(attrs.evolve(state, walls=walls), free, warp)
-    return _stretch(state, stretch @ narrowing(walls @ basis @ stretch))
+    return _stretch(_rewarp(state, free, warp), stretch)
 
 
 def _stretch(state: RunState, stretch: np.ndarray) -> RunState:

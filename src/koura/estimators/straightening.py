@@ -12,7 +12,8 @@ import numpy as np
 from koura.estimators.geometry import PRIOR_DRAWS, Density, Geometry, refinement
 from koura.estimators.warp import Warp
 
-TAIL = 0.02  # the share of draws beyond each end of a warp
+TAIL = 0.02  # the share of draws on each side that is too sparse to set a warp's end
+REACH = 1.75  # of the ends, as a multiple of the other draws' range: a ridge curves on into the tails
 GREATEST_POWER = 5.0  # the most that the log of a warp's slope may change on either side
 SHRINKAGE, SYMMETRY = 10.0, 100.0  # precisions of rates per sd: about zero, and about each other
 ITERATIONS = 25
@@ -43,6 +44,7 @@ def probed(density: Density, geometry: Geometry, random: np.random.Generator) ->
     if not (CURVED < divergence < np.inf and helps(draws, basis)):
         return geometry
     rates, ends = fit_warp(draws, basis)
+    ends = ends / REACH  # the probes know nothing of the tails
     limit, warp = PROBED_POWER / np.abs(ends).max(axis=0), np.array(geometry.warp)
     warp[..., free] = np.clip(rates / PROBE, -limit, limit), ends
     return geometry._replace(warp=Warp(*warp))
@@ -99,7 +101,7 @@ class Divergence:
     def __init__(self, draws: Draws, basis: np.ndarray) -> None:
         self.draws, self.basis, self.inverse = draws, basis, np.linalg.inv(basis)
         low, high = np.quantile(draws.offsets, [TAIL, 1 - TAIL], axis=0)
-        self.ends = np.array([np.minimum(low, 0.0), np.maximum(high, 0.0)])
+        self.ends = REACH * np.array([np.minimum(low, 0.0), np.maximum(high, 0.0)])
         # The metric so far keeps these above zero, even if no chain has moved.
         self.spread = _spread(draws.offsets, basis)
         self.unit = (self.spread * _spread(draws.gradients, self.inverse.T)) ** -0.5 / self.spread

@@ -15,9 +15,11 @@ from blackjax.optimizers.dual_averaging import DualAveragingState, dual_averagin
 from koura.estimators.bounds import Bounds
 from koura.estimators.convergence import MAX_TREE_DEPTH
 from koura.estimators.geometry import Geometry
+from koura.estimators.halving import DIVERGENT, Tallied, halving_step
 from koura.framework.compiling.programs import program
 
 LONGEST_STRETCH = 250
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over the unit interval
 STATISTICS = ("diverging", "tree_depth", "n_steps", "energy", "acceptance_rate", "step_size", "lp")
 
 
@@ -37,6 +39,10 @@ class Stretch(NamedTuple):
     first: np.ndarray
     length: np.ndarray
     acceptance: np.ndarray  # what the step size is tuned to; zero holds it
+    tolerance: np.ndarray  # of the energy within a step, beyond which the step is halved
+    shortening: (
+        np.ndarray
+    )  # the greatest share by which a transition's step size falls short of the tuned one
 
 
 def begin_tuning(step_size: float) -> np.ndarray:
@@ -57,10 +63,7 @@ def advance(
     estimated: jax.Array,
     data: Any,
 ) -> tuple[tuple[Any, ...], jax.Array]:
-    """The walker's fields after a stretch, and a record [transition, position + gradient + kick + statistic].
-
-    The kick is the momentum with which a trajectory diverged, and otherwise zero.
-    """
+    """The walker's fields after a stretch, and a record [transition, position + gradient + statistic]."""
 
     def unconstrained(free: jax.Array) -> tuple[jax.Array, jax.Array]:
         values, slope, bend = bounds.constrain(free, jnp)
@@ -71,39 +74,42 @@ def advance(
         log_density, gradient = geometry.density(unconstrained, position, jnp)
         return jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf), gradient
 
-    log_density = jax.custom_vjp(lambda position: with_gradient(position)[0])
-    log_density.defvjp(with_gradient, lambda gradient, weight: (weight * gradient,))
-    kernel = blackjax.nuts.build_kernel()
+    step = partial(halving_step, with_gradient, stretch.tolerance)
+    kernel = blackjax.nuts.build_kernel(lambda *_: step, DIVERGENT)
     _, tune, _ = dual_averaging(gamma=0.1)
     key = jax.random.wrap_key_data(jnp.asarray(stretch.key), impl="philox4x32")  # quicker than the default
 
     def transition(count: jax.Array, carry: tuple[Any, jax.Array]) -> tuple[Any, jax.Array]:
-        (*state, tuning), record = carry
-        step_size = jnp.exp(tuning[0])
+        (position, log_density, gradient, tuning), record = carry
+        step_size = jnp.exp(tuning[0]) * (1 - stretch.shortening * ((stretch.first + count) * GOLDEN % 1))
         moved, info = kernel(
             jax.random.fold_in(key, stretch.first + count),
-            HMCState(*state),
-            log_density,
+            HMCState(position, log_density, Tallied(gradient)),
+            with_gradient,
             step_size,
             np.ones(len(walker.position)),
             MAX_TREE_DEPTH,
         )
-        tuned = jnp.stack(tune(DualAveragingState(*tuning), stretch.acceptance - info.acceptance_rate))
+        ends = (info.trajectory_leftmost_state, info.trajectory_rightmost_state)
+        work = jax.tree.map(jnp.add, *(end.logdensity_grad for end in ends))
+        # Halving keeps the acceptance high at any step size, so a divided step counts as a rejected one.
+        acceptance = info.acceptance_rate * (1 - work.divided / info.num_integration_steps)
+        tuned = jnp.stack(tune(DualAveragingState(*tuning), stretch.acceptance - acceptance))
         statistics = (
             info.is_divergent,
             info.num_trajectory_expansions,
-            info.num_integration_steps,
+            work.evaluations,
             info.energy,
             info.acceptance_rate,
             step_size,
             moved.logdensity,
         )
-        left, right = info.trajectory_leftmost_state.momentum, info.trajectory_rightmost_state.momentum
-        kick = jnp.where(info.is_divergent, jnp.where(left @ left < right @ right, right, left), 0.0)
-        row = jnp.hstack([moved.position, moved.logdensity_grad, kick, jnp.array(statistics, dtype=float)])
+        gradient = moved.logdensity_grad.gradient
+        row = jnp.hstack([moved.position, gradient, jnp.array(statistics, dtype=float)])
         record = jax.lax.dynamic_update_index_in_dim(record, row, count, 0)
-        return Walker._make([*moved, jnp.where(stretch.acceptance > 0, tuned, tuning)]), record
+        tuning = jnp.where(stretch.acceptance > 0, tuned, tuning)
+        return Walker(moved.position, moved.logdensity, gradient, tuning), record
 
-    record = jnp.zeros((LONGEST_STRETCH, 3 * len(walker.position) + len(STATISTICS)))
+    record = jnp.zeros((LONGEST_STRETCH, 2 * len(walker.position) + len(STATISTICS)))
     walker, record = jax.lax.fori_loop(0, stretch.length, transition, (walker, record))
     return tuple(walker), record
