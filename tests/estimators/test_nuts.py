@@ -146,12 +146,13 @@ def ridge(x, data):
     total = jnp.exp(x[:6]).sum()
     shares = -data["shape"] * (x[:6] - jnp.log(total)).sum()
     near_bound = (x[6] / 0.01) ** 2 / 2
-    return shares + ((jnp.log(total) - np.log(6)) / 0.01) ** 2 / 2 + near_bound + jnp.sqrt(x[7])
+    wall = data["steepness"] * jnp.maximum(x[0] - x[1], 0) ** 2
+    return shares + wall + ((jnp.log(total) - np.log(6)) / 0.01) ** 2 / 2 + near_bound + jnp.sqrt(x[7])
 
 
 RIDGE = Target(
     ridge,
-    {"shape": np.array(5.0)},
+    {"shape": np.array(5.0), "steepness": np.array(0.0)},
     (*(f"year_{at}" for at in range(6)), "near_bound", "held"),
     start=np.array([0.0] * 6 + [0.01, 0]),
     lower=np.array([-0.9] * 6 + [0, 0]),
@@ -165,11 +166,16 @@ def on_ridge():
     return draw_posterior(RIDGE, find_mode(RIDGE), seed=1)
 
 
-def test_a_warp_keeps_the_posterior_where_bounds_bind(on_ridge):
+@pytest.mark.parametrize("steepness", [0.0, 500.0])
+def test_a_warp_keeps_the_posterior_where_bounds_and_walls_bind(on_ridge, steepness):
+    if steepness:
+        walled = attrs.evolve(RIDGE, data=RIDGE.data | {"steepness": np.array(steepness)})
+        on_ridge = draw_posterior(walled, find_mode(RIDGE), seed=1)
     random = np.random.default_rng(0)
     exact = np.log(6 * random.dirichlet([5] * 6, 400_000)) + random.normal(0, 0.01, (400_000, 1))
     inside = ((exact > -0.9) & (exact < 0.6)).all(axis=1)
     assert 0.4 < inside.mean() < 0.8 and on_ridge.verdict.converged
+    inside &= random.exponential(size=len(exact)) > steepness * np.maximum(exact[:, 0] - exact[:, 1], 0) ** 2
     assert "warped" in on_ridge.notes[0] and not on_ridge.values[:, :, 7].any()
     levels, values = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]), on_ridge.values.reshape(-1, 8)
     ess = np.minimum(on_ridge.summary.ess_bulk, on_ridge.summary.ess_tail)
@@ -178,6 +184,14 @@ def test_a_warp_keeps_the_posterior_where_bounds_bind(on_ridge):
         below = (values[:, at, None] < quantiles).mean(axis=0)
         assert (np.abs(below - levels) < 4 * np.sqrt(levels * (1 - levels) / ess[at])).all()
     assert np.log(np.exp(values[:, :6]).sum(axis=1)).std() == pytest.approx(0.01, rel=0.08)
+
+
+def test_a_warped_run_stops_early_unless_its_draws_are_given(on_ridge):
+    length = on_ridge.values.shape[1]
+    assert 500 <= length < 1000 and f"stopped at {length}" in on_ridge.notes[-1]
+    full = draw_posterior(RIDGE, find_mode(RIDGE), seed=1, draws=1000)
+    assert full.values.shape[1] == 1000
+    np.testing.assert_array_equal(full.values[:, :length], on_ridge.values)
 
 
 def test_a_warp_is_no_part_of_the_reported_density(on_ridge):
@@ -208,7 +222,7 @@ def test_a_checkpoint_without_a_warp_is_set_aside(mode, chains, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         draw_posterior(TARGET, mode, seed=1, checkpoint=path, progress=interrupt_at(50))
     with np.load(path) as saved:
-        released = {name: saved[name] for name in saved if name not in ("warp", "earlier", "walls")}
+        released = {name: saved[name] for name in saved if name not in ("warp", "earlier", "widened")}
     np.savez(path, **released)
     result = draw_posterior(TARGET, mode, seed=1, checkpoint=path)
     assert "not used" in result.notes[0]

@@ -5,17 +5,17 @@ import pytest
 from koura.estimators import schedule
 from koura.estimators.checkpoint import RunState
 from koura.estimators.convergence import Summary
-from koura.estimators.geometry import narrowing, widening
+from koura.estimators.geometry import widening
 from koura.estimators.straightening import unwhiten
 from koura.estimators.transitions import STATISTICS, begin_tuning
 
 
 def normal_run(window, *, warped=False, steps=7, acceptance=0.8):
     """Four chains of 100 draws from a standard normal in two dimensions."""
-    record = np.zeros((4, 100, 6 + len(STATISTICS)))
+    record = np.zeros((4, 100, 4 + len(STATISTICS)))
     record[..., :2] = np.random.default_rng(0).standard_normal((4, 100, 2))
     record[..., 2:4] = -record[..., :2]
-    record[..., 6 + STATISTICS.index("n_steps")] = steps
+    record[..., 4 + STATISTICS.index("n_steps")] = steps
     last = record[:, -1, :2]
     return RunState(
         centre=np.zeros(2),
@@ -27,7 +27,6 @@ def normal_run(window, *, warped=False, steps=7, acceptance=0.8):
         tuning=np.tile(begin_tuning(0.5), (4, 1)),
         record=record,
         earlier=np.zeros((4, 0, 4)),
-        walls=np.zeros((0, 2)),
         acceptance=acceptance,
         wanted=2000,
         window=window,
@@ -68,22 +67,6 @@ def test_new_coordinates_leave_each_chain_where_it_is():
     np.testing.assert_allclose(unconstrained(after), unconstrained(before))
 
 
-def test_kicks_shorten_the_steps_along_them_alone():
-    # Two kicks on one line give 1 / sqrt(1 + 8 x 2 / 4).
-    stretch = narrowing(np.array([[30.0, 40, 0], [-6, -8, 0]]))
-    assert stretch @ [3, 4, 0] == pytest.approx(np.array([3, 4, 0]) / np.sqrt(5))
-    assert stretch @ [4, -3, 1] == pytest.approx([4, -3, 1])
-    assert narrowing(np.zeros((0, 3))) == pytest.approx(np.eye(3))
-
-
-def test_only_finite_kicks_mark_a_wall():
-    state = normal_run(1, warped=True)
-    state.record[0, :4, 4:6] = [[1e200, 0], [-70, 0], [np.nan, 1], [np.inf, 0]]
-    after = schedule.next_window(state)
-    assert after.walls.tolist() == [[1, 0], [-1, 0]]
-    assert np.linalg.norm(after.basis, axis=1) == pytest.approx([5**-0.5, 1], rel=0.1)
-
-
 def test_widening_gives_a_long_tail_a_variance_of_one():
     # The log of an exponential value has the variance pi^2 / 6, and its gradient has the variance 1.
     random, variance = np.random.default_rng(0), np.pi**2 / 6
@@ -93,19 +76,37 @@ def test_widening_gives_a_long_tail_a_variance_of_one():
     assert widening(positions, gradients) == pytest.approx(np.diag([variance**0.25, 1]), abs=0.01)
 
 
+def summary_of(ess, rhat=1.0):
+    """One quantity, beside another that is not finite."""
+    return Summary(*np.column_stack([[0, 0, 0, 0, 1, rhat, ess, 5000], np.full(8, np.nan)]))
+
+
 @pytest.mark.parametrize(
-    ("ess", "rhat", "steps", "wanted"),
-    [(390, 1.0, 7, 3000), (390, 1.0, 31, 2250), (900, 1.012, 31, 2250), (900, 1.05, 31, 3000)],
+    ("wanted", "ess", "rhat", "mixed"),
+    [
+        (1000, 401, 1.009, True),
+        (1000, 399, 1.0, False),
+        (900, 499, 1.0, False),
+        (500, 501, 1.009, True),
+        (500, 900, 1.011, False),
+    ],
 )
-def test_a_slow_run_that_nearly_passes_is_extended_a_little(ess, rhat, steps, wanted):
-    summary = Summary(*np.array([0, 0, 0, 0, 1, rhat, ess, 5000])[:, None])
-    assert schedule.carry_on(normal_run(4, steps=steps), summary, 1000, 4000).wanted == wanted
+def test_a_run_stops_early_only_with_a_margin(wanted, ess, rhat, mixed):
+    state = attrs.evolve(normal_run(4, warped=True), wanted=wanted)
+    assert schedule.has_mixed(state, summary_of(ess, rhat), 1000) == mixed
+
+
+@pytest.mark.parametrize(
+    ("warped", "most", "wanted"), [(False, 4000, 3000), (True, 4000, 2400), (True, 2100, 2100)]
+)
+def test_a_warped_run_is_extended_by_less(warped, most, wanted):
+    state = normal_run(4, warped=warped, steps=31)
+    assert schedule.carry_on(state, summary_of(900, 1.012), 1000, most).wanted == wanted
 
 
 def test_a_warped_run_that_mixes_slowly_starts_over_once():
-    summary = Summary(*np.array([0, 0, 0, 0, 1, 1.05, 100, 5000])[:, None])
     state = normal_run(4, warped=True)
-    again = schedule.carry_on(state, summary, 1000, 4000)
-    assert (again.widened, again.window, again.wanted, again.record.size) == (True, 3, 1000, 0)
-    longer = schedule.carry_on(attrs.evolve(state, widened=True), summary, 1000, 4000)
-    assert (longer.window, longer.wanted) == (4, 3000)
+    again = schedule.carry_on(state, summary_of(100), 1000, 4000)
+    assert (again.widened, again.window, again.record.size) == (True, 3, 0)
+    longer = schedule.carry_on(attrs.evolve(state, widened=True), summary_of(100), 1000, 4000)
+    assert (longer.window, longer.wanted) == (4, 2400)

@@ -17,7 +17,7 @@ WINDOWS = (0.15, 0.25, 0.4, 0.2)
 SAMPLING = len(WINDOWS)
 CAUTIOUS_ACCEPTANCES = (0.9, 0.95, 0.99)
 FEW_STEPS = 16  # a transition: with no more, a warp could not repay the time that fitting it takes
-SLUGGISH = 0.075  # the ESS a draw below which a wider metric repays starting over
+SLUGGISH = 0.075  # the bulk ESS a draw below which a wider metric repays starting over
 REVIEW_EVERY = 100  # draws between looks at the divergences
 TOLERANCE = 2.0  # of the energy within a step of a warped run
 SHORTENING = 0.5  # the most by which a warped run's step size varies, so that no chain sticks in a sharp tail
@@ -74,11 +74,9 @@ def carry_on(state: RunState, summary: Summary, block: int, most: int) -> RunSta
     if state.warped:
         if not state.widened and (summary.ess_bulk < SLUGGISH * len(state.position) * state.wanted).any():
             return _start_over(attrs.evolve(state, widened=True))
-        return attrs.evolve(state, wanted=min(state.wanted + 50 * math.ceil(state.wanted / 250), most))
-    ess = min(summary.ess_bulk.min(), summary.ess_tail.min())
-    more = max(block, state.wanted // 2)
-    if _is_slow(state) and ess > 0.75 * MIN_ESS and summary.rhat.max() < 1 + 1.5 * (MAX_RHAT - 1):
-        more //= 4  # judging a run takes time too, so only when draws are dear and few may do
+        more = 50 * math.ceil(state.wanted / 250)  # a fifth, rounded up
+    else:
+        more = max(block, state.wanted // 2)
     return attrs.evolve(state, wanted=min(state.wanted + more, most))
 
 
