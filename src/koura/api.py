@@ -59,9 +59,9 @@ def sample(
 ) -> Run:
     """The posterior, by NUTS from a mode found afresh. Look at `converged` before using it.
 
-    `draws` and `warmup` are for each chain. By default there are 1,000 draws, and up to 4,000 if
-    convergence needs them. Progress is saved in the file `checkpoint`, and resumed from it if the model,
-    data and settings are unchanged. `prior_only` leaves the data out.
+    `draws` and `warmup` are for each chain. By default there are 1,000 draws (500 if the sampler warps its
+    coordinates), and up to 4,000 if convergence needs them. Progress is saved in the file `checkpoint`, and
+    resumed from it if the model, data and settings are unchanged. `prior_only` leaves the data out.
     """
     from koura.runs.sampling import sample_model
 

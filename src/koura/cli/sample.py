@@ -21,9 +21,7 @@ def sample(
     chains: Annotated[int, typer.Option(help="How many chains.")] = 4,
     draws: Annotated[
         int | None,
-        typer.Option(
-            help="Draws in each chain. Default: 1,000 (500 if warped), and up to 4,000 if needed."
-        ),
+        typer.Option(help="Draws in each chain. Default: 1,000 (500 if warped), and up to 4,000 if needed."),
     ] = None,
     warmup: Annotated[int, typer.Option(help="Transitions in each chain that tune the sampler.")] = 200,
     target_acceptance: Annotated[float, typer.Option(help="Higher takes smaller steps.")] = 0.8,
