@@ -7,6 +7,7 @@ from support.models import tiny_model
 
 from koura.errors import InputError
 from koura.framework.compiling.rough import roughly
+from koura.framework.engine.evaluation import Evaluation
 
 STRENGTH = "process.recruitment.strength"
 
@@ -39,9 +40,13 @@ def second_stock(**keys):
 @pytest.mark.parametrize(("keys", "west"), [({}, [1] * 5), ({"strength": STRENGTH}, [1, 3, 2, 1, 1])])
 def test_early_cohorts_are_those_of_one_stock(tmp_path, keys, west):
     model = tiny_model(tmp_path, "age", second_stock(**keys))
-    deviations = model.binder().bind(model.system.parameters[STRENGTH].deviations)
-    found = roughly(lambda: model.system.initial.strengths(deviations, model.start))
-    np.testing.assert_allclose(found[0], [[1, 3, 2, 1, 1], west])
+
+    def over_unfished():
+        evaluation = Evaluation(model.system, model.start)
+        return evaluation.initial[1].numbers / evaluation.unfished[0].numbers
+
+    east, other = roughly(over_unfished)[0]
+    np.testing.assert_allclose([east[1:], other[1:]], [[3, 2, 1, 1], west[1:]])
 
 
 FROM_OUTSIDE = {

@@ -9,6 +9,11 @@ from koura.estimators.gradient import Gradient, Point
 
 POLISH = 1e-3  # aim this far below the tolerance: a curved ridge looks flat only on its very floor
 _MOST_NOISE = 1e-4  # of a slope, over a standard deviation: any more would hide a real distance from the mode
+# Where each evaluation is a search of its own, its noise is more than any step can polish away.
+_COSTLY_POLISH = 0.3
+_COSTLY_GAIN = 1e-4  # in the objective: a round that gains less is idle
+_NOISY_WITHIN = 1e4  # tolerances of the mode, where a stall may be due to noise
+_BRIEF_STALL, _LONG_STALL = 3, 10  # steps that have not halved the largest slope
 
 
 def scaled_gradient(gradient: Gradient, point: Point, curvature: Curvature) -> np.ndarray:
@@ -48,7 +53,7 @@ def finish(
             curvature is not None and scaled_gradient(gradient, point, curvature).max(initial=0) < tolerance
         )
         idle = point is before or (
-            gradient.costly and before.objective - point.objective < 1e-4 and round_ > 2
+            gradient.costly and before.objective - point.objective < _COSTLY_GAIN and round_ > 2
         )
         last = round_ == rounds - 1 or (round_ > 1 and idle)
         free = gradient.estimated & ~gradient.pressed(point)
@@ -82,17 +87,15 @@ def _quasi_newton(gradient: Gradient, point: Point, curvature: Curvature, tolera
     floor = np.where(slopes < tolerance * POLISH, 1e-4, np.clip(slopes / 10, 1e-9, 1e-4))
     matrix = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
     damping, best, stalled = 0.0, np.inf, 0
-    aim = tolerance * (0.3 if gradient.costly else POLISH)  # a search leaves noise that no step can polish
+    aim = tolerance * (_COSTLY_POLISH if gradient.costly else POLISH)
     for _ in range(max(40, len(index))):
         largest = scaled_gradient(gradient, point, curvature)[index].max()
         stalled = 0 if largest < best / 2 else stalled + 1
         best = min(best, largest)
-        if largest < aim or (largest < tolerance and stalled > 3) or (gradient.costly and stalled > 10):
+        if largest < aim or (largest < tolerance and stalled > _BRIEF_STALL):
             break
-        if gradient.costly and stalled == 3 and largest < 1e4 * tolerance:
-            _measure_noise(gradient, point, curvature)
-            if scaled_gradient(gradient, point, curvature)[index].max() < tolerance:
-                break
+        if gradient.costly and _is_futile(gradient, point, curvature, tolerance, stalled):
+            break
         here, slope = point.values[index], point.gradient[index] * scale
         least, most = (lower - here) / scale, (upper - here) / scale
         step = _bounded_step(matrix + damping * np.eye(len(index)), slope, least, most)
@@ -111,6 +114,20 @@ def _quasi_newton(gradient: Gradient, point: Point, curvature: Curvature, tolera
             matrix = matrix + np.outer(change, change / (change @ step))
             matrix -= np.outer(pushed, pushed / (step @ pushed))
     return point
+
+
+def _is_futile(
+    gradient: Gradient, point: Point, curvature: Curvature, tolerance: float, stalled: int
+) -> bool:
+    """Whether more costly steps are of no use: they have long stalled, or the slope that is left is noise."""
+
+    def largest() -> float:
+        return scaled_gradient(gradient, point, curvature)[curvature.index].max()
+
+    if stalled == _BRIEF_STALL and largest() < _NOISY_WITHIN * tolerance:
+        _measure_noise(gradient, point, curvature)
+        return largest() < tolerance
+    return stalled > _LONG_STALL
 
 
 def _measure_noise(gradient: Gradient, point: Point, curvature: Curvature) -> None:

@@ -24,7 +24,7 @@ def ageing_and_moving(random):
 def solved_and_slope(matrix, batch, weights):
     def solution(rows):
         _, times = jax.linearize(lambda at: (at.ravel() @ matrix).reshape(at.shape), rows)
-        return linked.solve(linked.Linked(times, linked.guide(times, rows)), rows)
+        return linked.Linked(times, *linked.Linked.prepare(times, rows)).solve(rows)
 
     return jax.vmap(
         lambda rows: (solution(rows), jax.grad(lambda at: jnp.sum(solution(at) * weights))(rows))

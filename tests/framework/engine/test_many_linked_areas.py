@@ -85,7 +85,7 @@ def by_running_on(scale):
 
 @pytest.mark.slow
 def test_the_unfished_and_a_fished_state_and_their_derivatives():
-    assert len(AREAS) * len(AGES) >= linked.SMALLEST
+    assert linked.is_worth_iterating(len(AREAS), len(AGES))
     system, weights = model().system, np.random.default_rng(0).uniform(size=(2, 8, 40))
 
     def states(values):

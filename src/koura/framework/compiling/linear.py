@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,30 @@ LARGEST_IN_PLACE = 32
 
 # The inverses of small matrices; or large ones with their LU factors and the order of their pivots.
 Factors = tuple[Array, ...]
+# Linear in an array [block, n]. It is a tree of its own arrays, as from `jax.linearize`.
+Map = Callable[[Array], Array]
+
+
+class Dense(NamedTuple):
+    """A linear map under which no block affects another, ready to be solved. `Linked` is its like."""
+
+    factors: Factors
+
+    @staticmethod
+    def prepare(times: Map, like: Array) -> Factors:
+        return factorise(images(times, like).transpose(1, 0, 2))
+
+    @classmethod
+    def of(cls, factors: Factors, times: Callable[[], Map]) -> "Dense":
+        return cls(factors)
+
+    def solve(self, rows: Array) -> Array:
+        return solve(self.factors, rows)
+
+
+def images(times: Map, like: Array) -> Array:
+    """[unit, block, n]: what a map makes of each unit vector, given to all blocks at once."""
+    return jax.vmap(lambda unit: times(jnp.broadcast_to(unit, like.shape)))(jnp.eye(like.shape[1]))
 
 
 def factorise(matrices: Array) -> Factors:

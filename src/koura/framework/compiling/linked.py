@@ -10,14 +10,11 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 from jax.scipy.sparse.linalg import gmres
 
-from koura.framework.compiling.linear import inverses
+from koura.framework.compiling.linear import Factors, Map, images, inverses
 
-SMALLEST = 300  # unknowns; with fewer, one dense solve is as quick
+_SMALLEST = 300  # unknowns; with fewer, one dense solve is as quick
 _AIM, _ACCEPTED = 1e-13, 1e-11  # residuals, as shares of what is given
 _STEPS, _ROUNDS = 30, 6
-
-# Linear in an array [block, n]. It is a tree of its own arrays, as from `jax.linearize`.
-Map = Callable[[Array], Array]
 
 
 class Linked(NamedTuple):
@@ -26,22 +23,27 @@ class Linked(NamedTuple):
     times: Map
     guide: Array
 
+    @staticmethod
+    def prepare(times: Map, like: Array) -> Factors:
+        """Inverts each block as if all that left it had stayed, so it loses animals as the whole does."""
+        return (inverses(images(_transposed(times, like), like).transpose(1, 2, 0)),)
 
-def guide(times: Map, like: Array) -> Array:
-    """Inverts each block as if all that left it had stayed, so that it loses animals as the whole does."""
-    backward = _transposed(times, like)
-    columns = jax.vmap(lambda unit: backward(jnp.broadcast_to(unit, like.shape)))(jnp.eye(like.shape[1]))
-    return inverses(columns.transpose(1, 2, 0))
+    @classmethod
+    def of(cls, factors: Factors, times: Callable[[], Map]) -> "Linked":
+        return cls(times(), *factors)
+
+    def solve(self, rows: Array) -> Array:
+        """The rows [block, n] that the map takes to these."""
+        return jax.lax.custom_linear_solve(
+            self.times,
+            rows,
+            solve=lambda _, given: sequential_vmap(functools.partial(_solve, False))(self, given),
+            transpose_solve=lambda _, given: sequential_vmap(functools.partial(_solve, True))(self, given),
+        )
 
 
-def solve(system: Linked, rows: Array) -> Array:
-    """The rows [block, n] that the map takes to these."""
-    return jax.lax.custom_linear_solve(
-        system.times,
-        rows,
-        solve=lambda _, given: sequential_vmap(functools.partial(_solve, False))(system, given),
-        transpose_solve=lambda _, given: sequential_vmap(functools.partial(_solve, True))(system, given),
-    )
+def is_worth_iterating(blocks: int, size: int) -> bool:
+    return blocks > 2 and blocks * size >= _SMALLEST
 
 
 def _solve(transposed: bool, system: Linked, given: Array) -> Array:

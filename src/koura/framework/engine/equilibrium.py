@@ -1,12 +1,15 @@
 """Equilibria, solved exactly as fixed points of the engine's own year."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.framework.compiling import linked
 from koura.framework.compiling.derivatives import traced_twins
-from koura.framework.compiling.linear import Factors, factorise, solve
+from koura.framework.compiling.linear import Dense, Factors
+from koura.framework.compiling.linked import Linked, is_worth_iterating
 from koura.framework.components.arrays import Array, Arrays
 from koura.framework.components.history import History, Record, State
 from koura.framework.components.stocks import stocks
@@ -17,7 +20,9 @@ from koura.framework.engine.dynamics import Engine
 _MOST_ITERATIONS = 100
 _MOST_RISE, _MOST_FALL = 2.0, 0.1  # in one step, as multiples of the numbers
 _NEGATIVE = 1e-9  # of the numbers: further below zero than rounding could take them
-_TOLERANCE = 1e-11
+_TOLERANCE, _UNSETTLED = 1e-11, 1e-6  # steps, as shares of the largest cell
+
+Slopes = Dense | Linked
 
 
 def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
@@ -28,7 +33,7 @@ def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
     for process in processes.values():
         if (capacity := process.capacity(grid)) is not None:
             guess = guess + capacity
-    state = _fixed_point(engine, State(guess, {}), engine.is_linear)
+    state = equilibrium(engine, State(guess, {}), linear=engine.is_linear)
     _, record = engine.advance(state, {})
 
     def calibrated(name: str, measured: Arrays) -> Arrays:
@@ -52,14 +57,6 @@ def unfished(binder: Binder) -> tuple[State, dict[str, Arrays]]:
     return State(numbers, past), constants
 
 
-def equilibrium(engine: Engine, guess: State, *, linear: bool = False) -> State:
-    """The living state that repeats under the engine's conditions, or else an empty one; NaN if neither.
-
-    `linear` promises that a year is affine in the numbers, so that one solve is enough.
-    """
-    return _fixed_point(engine, guess, linear)
-
-
 def one_year(engine: Engine, state: State) -> History:
     """The history of a year that begins in a state: for an equilibrium, that of every year."""
     final, record = engine.advance(state, {})
@@ -67,94 +64,101 @@ def one_year(engine: Engine, state: State) -> History:
     return History(engine.binder, yearly, final)
 
 
-def _fixed_point(engine: Engine, guess: State, linear: bool) -> State:
-    """Newton's method. Derivatives come from the implicit function theorem, and are exact to first order."""
-    areas, categories, bins = engine.grid.shape
-    filled = _filled_categories(engine)
-    tagged = len(filled) < categories
-    cells = len(filled) * bins
-    # Areas that do not affect each other are solved side by side, in time linear in their number.
-    blocks = 1 if any(process.links_areas for process in engine.processes.values()) else areas
-    iterative = blocks < areas and areas > 2 and areas * cells >= linked.SMALLEST
+def equilibrium(engine: Engine, guess: State, *, linear: bool = False) -> State:
+    """The living state that repeats under the engine's conditions, or else an empty one; NaN if neither.
 
-    def flatten(state: State) -> Array:
-        columns = [
-            (state.numbers[:, filled] if tagged else state.numbers).reshape(areas, cells),
-            *(state.past[address][:1].T for address in guess.past),
-        ]
-        return jnp.concatenate(columns, axis=1).reshape(blocks, -1)
-
-    def restore(flat: Array) -> State:
-        flat = flat.reshape(areas, -1)
-        past = {
-            address: jnp.broadcast_to(flat[None, :, cells + at], earlier.shape)
-            for at, (address, earlier) in enumerate(guess.past.items())
-        }
-        numbers = flat[:, :cells].reshape(areas, len(filled), bins)
-        return State(
-            jnp.zeros((areas, categories, bins)).at[:, filled].set(numbers) if tagged else numbers, past
-        )
-
-    def change(flat: Array) -> Array:
-        return flatten(engine.advance(restore(flat), {})[0]) - flat
-
-    point = jax.lax.stop_gradient(flatten(guess))
-    live, frozen = traced_twins(change, point)
-
-    def linearised(flat: Array) -> tuple[Array, linked.Map]:
-        flat = flat.reshape(areas if iterative else blocks, -1)
-        return jax.linearize(lambda at: frozen(at.reshape(blocks, -1)).reshape(flat.shape), flat)
+    `linear` promises that a year is affine in the numbers, so that one step of Newton's method is enough.
+    Derivatives come from the implicit function theorem, and are exact to first order.
+    """
+    unknowns = _Unknowns(engine, guess)
+    kind = unknowns.kind_of_slopes
+    point = jax.lax.stop_gradient(unknowns.of(guess))
+    live, frozen = traced_twins(lambda at: unknowns.of(engine.advance(unknowns.state(at), {})[0]) - at, point)
 
     def newton(flat: Array) -> tuple[Array, Factors]:
-        residual, tangent = linearised(flat)
-        if iterative:
-            factors: Factors = (linked.guide(tangent, residual),)
-            return flat - _solve(linked.Linked(tangent, *factors), residual).reshape(flat.shape), factors
-        slopes = jax.vmap(lambda unit: tangent(jnp.broadcast_to(unit, flat.shape)))(jnp.eye(flat.shape[1]))
-        factors = factorise(slopes.transpose(1, 0, 2))
-        return flat - solve(factors, residual), factors
-
-    def totals(flat: Array) -> Array:
-        return restore(flat).numbers.sum(axis=2).reshape(blocks, -1)
-
-    def guarded(flat: Array, aim: Array) -> Array:
-        """From a stock that is small enough to grow, Newton's step aims past the empty equilibrium."""
-        before, after = totals(flat), totals(aim)
-        total, gain = before.sum(axis=1, keepdims=True), (after - before).sum(axis=1, keepdims=True)
-        too_small = jnp.any(after < -_NEGATIVE * before - _TOLERANCE * total, axis=1, keepdims=True)
-        allowed = total * jnp.where(gain > 0, _MOST_RISE - 1, 1 - _MOST_FALL)
-        share = jnp.where((total > 0) & (jnp.abs(gain) > allowed), allowed / jnp.abs(gain), 1.0)
-        return jnp.where(too_small, _MOST_RISE * flat, jnp.maximum(flat + share * (aim - flat), 0.0))
+        residual, tangent = jax.linearize(frozen, flat)
+        factors = kind.prepare(tangent, flat)
+        return flat - kind.of(factors, lambda: tangent).solve(residual), factors
 
     if linear:
         point, factors = newton(point)
-        point = jnp.maximum(point, 0.0) if iterative else point  # its error may pass the smallest cells
+        point = point if kind is Dense else jnp.maximum(point, 0.0)  # its error may pass the smallest cells
     else:
-        size = jnp.abs(point).max(axis=1, keepdims=True)
-
-        def unsettled(carry: tuple[Array, ...]) -> Array:
-            return (carry[0] < _MOST_ITERATIONS) & (carry[1] > _TOLERANCE)
-
-        def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            moved, factors = newton(carry[2])
-            moved = guarded(carry[2], moved)
-            scale = jnp.maximum(size, moved.max(axis=1, keepdims=True)) + 1e-300
-            return carry[0] + 1, jnp.max(jnp.abs(moved - carry[2]) / scale), moved, factors
-
-        side = point.size // areas
-        shapes = (
-            (jnp.zeros((areas, side, side)),)
-            if iterative
-            else jax.eval_shape(factorise, jnp.zeros((*point.shape, point.shape[1])))
-        )
-        empty = tuple(jnp.zeros(shape.shape, shape.dtype) for shape in shapes)
-        _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, point, empty))
-        point = jnp.where(gap > 1e-6, jnp.nan, point)  # never pass off an unsettled state as an equilibrium
-    if tagged:  # a process may move animals that it has not declared
-        strays = jnp.delete(engine.advance(restore(point), {})[0].numbers, filled, axis=1)
+        shapes = jax.eval_shape(lambda: kind.prepare(lambda rows: rows, point))
+        point, factors = _searched(newton, unknowns.totals, point, jax.tree.map(jnp.zeros_like, shapes))
+    if unknowns.leaves_some_out:  # a process may move animals that it has not declared
+        strays = jnp.delete(engine.advance(unknowns.state(point), {})[0].numbers, unknowns.filled, axis=1)
         point = jnp.where(jax.lax.stop_gradient(strays).any(), jnp.nan, point)
-    slopes = linked.Linked(linearised(point)[1], *factors) if iterative else factors
-    return restore(_settled(point, live(point), slopes))
+    slopes = kind.of(factors, lambda: jax.linearize(frozen, point)[1])
+    return unknowns.state(_settled(point, live(point), slopes))
+
+
+class _Unknowns:
+    """A state as an array [block, unknown]. A block is an area, unless linked areas are solved as one."""
+
+    def __init__(self, engine: Engine, guess: State) -> None:
+        self.shape, self.past, self.filled = engine.grid.shape, guess.past, _filled_categories(engine)
+        areas, categories, bins = self.shape
+        self.leaves_some_out, self.cells = len(self.filled) < categories, len(self.filled) * bins
+        self.linked = any(process.links_areas for process in engine.processes.values())
+        self.kind_of_slopes = Linked if self.linked and is_worth_iterating(areas, self.cells) else Dense
+        self.blocks = 1 if self.linked and self.kind_of_slopes is Dense else areas
+
+    def of(self, state: State) -> Array:
+        numbers = state.numbers[:, self.filled] if self.leaves_some_out else state.numbers
+        columns = [numbers.reshape(-1, self.cells), *(state.past[address][:1].T for address in self.past)]
+        return jnp.concatenate(columns, axis=1).reshape(self.blocks, -1)
+
+    def state(self, flat: Array) -> State:
+        areas, _, bins = self.shape
+        flat = flat.reshape(areas, -1)
+        past = {
+            address: jnp.broadcast_to(flat[None, :, self.cells + at], earlier.shape)
+            for at, (address, earlier) in enumerate(self.past.items())
+        }
+        numbers = flat[:, : self.cells].reshape(areas, -1, bins)
+        if self.leaves_some_out:
+            numbers = jnp.zeros(self.shape).at[:, self.filled].set(numbers)
+        return State(numbers, past)
+
+    def totals(self, flat: Array) -> Array:
+        """[population, part]: the numbers by category, and by area too where areas are linked."""
+        return self.state(flat).numbers.sum(axis=2).reshape(1 if self.linked else self.blocks, -1)
+
+
+def _searched(
+    newton: Callable[[Array], tuple[Array, Factors]],
+    totals: Callable[[Array], Array],
+    start: Array,
+    empty: Factors,
+) -> tuple[Array, Factors]:
+    """Repeats Newton's step until it settles, with the factors of the last one. NaN if it never does."""
+    populations = jax.eval_shape(totals, start).shape[0]
+
+    def largest(flat: Array) -> Array:
+        return jnp.abs(flat).reshape(populations, -1).max(axis=1)
+
+    def unsettled(carry: tuple[Any, ...]) -> Array:
+        return (carry[0] < _MOST_ITERATIONS) & (carry[1] > _TOLERANCE)
+
+    def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, _, flat, _ = carry
+        aim, factors = newton(flat)
+        moved = _guarded(flat, aim, totals(flat), totals(aim))
+        gap = largest(moved - flat) / (jnp.maximum(largest(start), largest(moved)) + 1e-300)
+        return count + 1, gap.max(), moved, factors
+
+    _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, start, empty))
+    return jnp.where(gap > _UNSETTLED, jnp.nan, point), factors
+
+
+def _guarded(flat: Array, aim: Array, before: Array, after: Array) -> Array:
+    """From a stock that is small enough to grow, Newton's step aims past the empty equilibrium."""
+    total, gain = before.sum(axis=1, keepdims=True), (after - before).sum(axis=1, keepdims=True)
+    too_small = jnp.any(after < -_NEGATIVE * before - _TOLERANCE * total, axis=1, keepdims=True)
+    allowed = total * jnp.where(gain > 0, _MOST_RISE - 1, 1 - _MOST_FALL)
+    share = jnp.where((total > 0) & (jnp.abs(gain) > allowed), allowed / jnp.abs(gain), 1.0)
+    return jnp.where(too_small, _MOST_RISE * flat, jnp.maximum(flat + share * (aim - flat), 0.0))
 
 
 def _filled_categories(engine: Engine) -> np.ndarray:
@@ -166,18 +170,12 @@ def _filled_categories(engine: Engine) -> np.ndarray:
     return np.flatnonzero([category in reached for category in grid.categories])
 
 
-def _solve(slopes: Factors | linked.Linked, rows: Array) -> Array:
-    if isinstance(slopes, linked.Linked):
-        return linked.solve(slopes, rows.reshape(slopes.guide.shape[:2])).reshape(rows.shape)
-    return solve(slopes, rows)
-
-
 @jax.custom_jvp
-def _settled(point: Array, residual: Array, factors: Factors) -> Array:
+def _settled(point: Array, residual: Array, slopes: Slopes) -> Array:
     """The fixed point, which moves so as to cancel any change in its residual."""
     return point
 
 
 @_settled.defjvp
-def _settled_slope(at: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Array, Array]:
-    return at[0], -_solve(at[2], change[1])
+def _settled_slope(at: tuple[Array, Array, Slopes], change: tuple[Any, ...]) -> tuple[Array, Array]:
+    return at[0], -at[2].solve(change[1])

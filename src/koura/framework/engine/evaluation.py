@@ -76,8 +76,7 @@ class Evaluation:
         if start.recruited is None:
             return engine, state
         deviations: Any = self.binder_for("initial").bind(self.system.parameters[start.strength].deviations)
-        by_age = deviations.applied(1.0, deviations.in_rows(self.values, start.recruited), jnp)
-        return engine, engine.scaled(state, jnp.swapaxes(by_age, 0, 4)[0, 0])
+        return engine, engine.scaled(state, start.strengths(deviations, self.values))
 
     @functools.cached_property
     def _steady_start(self) -> tuple[Engine, State]:
