@@ -1,6 +1,8 @@
 """Deviations that begin before the first year, 2001, at ages 1 to 5 with R0 = 1,000 and M = 0.3."""
 
 import math
+import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -44,6 +46,17 @@ def test_each_cohort_has_its_deviation_less_its_share_of_the_bias(tmp_path):
 def test_early_years_need_the_start_to_use_them(tmp_path):
     with pytest.raises(InputError, match="1999 is outside the years"):
         tiny_model(tmp_path, "age", {DEVIATIONS: RAMPED})
+
+
+def test_the_advice_for_integrating_them_works_at_the_first_try(tmp_path):
+    ramped = "type = 'ramped'\nramp = [2000, 2001, 2005, 2006]\nyears = [2002, 2008]\nsd = 0.5\n"
+    extra = f"[scenario.ramped.{DEVIATIONS}]\n{ramped}start = {[0.1] * 7}\nintegrate = true\n"
+    with pytest.raises(InputError, match="need no ramp") as refused:
+        tiny_model(tmp_path, "age", extra=extra, scenario="ramped")
+    advice = tomllib.loads("\n".join(re.findall(r"`(\w+ = .*?)`", str(refused.value))))
+    model = tiny_model(tmp_path, "age", {DEVIATIONS: advice}, extra=extra, scenario="ramped")
+    assert [one.name[-4:] for one in model.estimates if one.integrated] == list(map(str, range(2002, 2007)))
+    assert model.components[DEVIATIONS].bias_correction
 
 
 def test_added_spawners_join_the_stocks_own():

@@ -111,9 +111,10 @@ def _saved_files(folder: Path) -> "_SavedFiles":
         for manifest in (folder / PENDING / MANIFEST, folder / MANIFEST):
             with suppress(FileNotFoundError, NotADirectoryError):
                 return _SavedFiles(folder, _read_manifest(manifest), pending=manifest.parent != folder)
-    raise InputError(
-        Problem(str(folder), "", f"this is not a folder of Koura results: it has no {MANIFEST}.")
-    )
+        cause = f"this is not a folder of Koura results: it has no {MANIFEST}."
+        if (folder / "model.toml").is_file():
+            cause += f" It holds a model: `koura run {folder}` fits that, and says where the results are."
+    raise InputError(Problem(str(folder), "", cause))
 
 
 def write_atomic(path: Path, content: bytes | str) -> None:

@@ -59,10 +59,9 @@ class Ramped(Autoregressive):
             raise resolver.error(f"{self.address}.ramp", f"needs four years, not {len(self.ramp)}")
         if self.sum_to_zero_years and not self.sum_to_zero:
             raise resolver.error(f"{self.address}.sum_to_zero_years", "needs `sum_to_zero = true`")
-        if self.integrate:
-            cause = 'random effects need no ramp: use `type = "independent"` or "ar1", with `bias_correction`'
-            raise resolver.error(f"{self.address}.integrate", cause)
         grid, span = resolver.grid, self.span(resolver)
+        if self.integrate:
+            raise resolver.error(f"{self.address}.integrate", self._in_place_of_ramp(span, grid.last_year))
         resolved = super().resolve(resolver).up_to(max(span[1], grid.last_year), grid)
         years = resolved.rows + grid.first_year
         ahead, (first, last) = years > grid.last_year, self.sum_to_zero_years or (-np.inf, np.inf)
@@ -75,6 +74,15 @@ class Ramped(Autoregressive):
             ahead=ahead,
             ramp=(),  # kept out of the structure, so that tuning them compiles nothing
             max_correction=1.0,
+        )
+
+    def _in_place_of_ramp(self, span: tuple[int, int], end: int) -> str:
+        """Every change that random effects need, so that one try is enough."""
+        keys = ["bias_correction = true"] if self.bias_correction else []
+        keys += [f"years = [{span[0]}, {end}]", "start = [0]"] if span[1] > end else []
+        return (
+            "random effects need no ramp. In a scenario or with --set, give these deviations "
+            '`type = "independent"` (or "ar1", to keep a `rho`)' + "".join(f", `{key}`" for key in keys)
         )
 
     def span(self, resolver: Resolver) -> tuple[int, int]:

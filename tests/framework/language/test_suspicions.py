@@ -50,6 +50,8 @@ def test_what_is_plainly_meant_earns_none(tmp_path):
         "observation.nets": {"extends": "cpue", "column": "cpue", "data": {"where": {"fleet": "nets"}}},
     }
     assert warnings(tmp_path, apart, tables=tables) == []
+    alike = "[scenario.a]\nindicator.rates = { formula = '1' }\nindicator.rate_2004 = { measure = 'catch' }\n"
+    assert warnings(tmp_path, {"indicator.rate": "1"}, extra=alike) == []
     assert warnings(tmp_path, SECOND_FLEET | {"fleet.nets.catch": "fleet.pots.catch"}) == []
 
 

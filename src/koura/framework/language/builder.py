@@ -26,6 +26,7 @@ from koura.framework.components.prior import Prior
 from koura.framework.components.resolver import as_list
 from koura.framework.components.source import Source
 from koura.framework.language.accounts import Reading, idle_keys, unused_numbers
+from koura.framework.language.hints import unknown_key
 from koura.framework.language.inputs import Inputs
 from koura.framework.language.nesting import TOO_DEEP, Nesting
 from koura.framework.language.parameter_reader import ParameterReader
@@ -111,7 +112,7 @@ class Builder(ValueReader):
             if f"{address}.{name}" in self.document.outdated:
                 del original[name]
             else:
-                problems.add(self.problem(f"{address}.{name}", f"unknown key. {nearest(name, keys)}"))
+                problems.add(self.problem(f"{address}.{name}", unknown_key(name, cls, written)))
         for name, (key, default) in keys.items():
             with problems.catching():
                 if name in written:

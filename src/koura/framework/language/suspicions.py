@@ -139,10 +139,8 @@ def _names_in_scenarios(builder: Builder) -> Found:
             for name, table in changes[section].items()
             if isinstance(table, dict)
         ]
-        known = {
-            *builder.section(section),
-            *(name for _, name, t in changed if t.keys() & {"type", "extends"}),
-        }
+        declaring = {"type", "extends", *(("measure", "formula") if section == "indicator" else ())}
+        known = {*builder.section(section), *(name for _, name, t in changed if t.keys() & declaring)}
         for scenario, name, _ in changed:
             if name not in known and (hint := nearest(name, sorted(known))).startswith("Did you mean"):
                 yield f"scenario.{scenario}.{section}.{name}", f"there is no such {section}. {hint}"
