@@ -19,6 +19,7 @@ import numpy as np
 from koura.framework.components.arrays import Array
 from koura.framework.components.indicator import Indicator
 from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.objective import by_epoch
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
 from koura.jobs.executor import available_cores, one_blas_thread, stop_if_abandoned
@@ -134,7 +135,7 @@ def by_chain(array: np.ndarray, chains: int) -> np.ndarray:
 
 
 def _present_of_each(system: System, values: Array) -> dict[str, Any]:
-    return jax.vmap(functools.partial(_present, system))(values)
+    return jax.vmap(by_epoch(system, functools.partial(_present, system)))(values)
 
 
 def _settled_of_each(system: System, values: Array) -> dict[str, Any]:
@@ -142,11 +143,11 @@ def _settled_of_each(system: System, values: Array) -> dict[str, Any]:
         evaluation = Evaluation(system, values)
         return {"indicators": _present_indicators(evaluation), "bearings": evaluation.bearings}
 
-    return jax.lax.map(settled, values)  # side by side, each would wait for the longest search
+    return jax.lax.map(by_epoch(system, settled), values)  # side by side, all would wait for the slowest
 
 
 def _future_of_each(system: System, seed: Array, projection: Array, *arrays: Array) -> dict[str, Array]:
-    return jax.vmap(functools.partial(_future, system, seed, projection))(*arrays)
+    return jax.vmap(by_epoch(system, functools.partial(_future, system, seed, projection)))(*arrays)
 
 
 def _present(system: System, values: Array) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from koura.framework.components.grid import ALL_AREAS, WHOLE_YEAR, Grid
 from koura.framework.components.history import History
 from koura.framework.components.measure import Measure
 from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.objective import by_epoch
 from koura.framework.engine.system import System
 from koura.measures.animals import Catch
 from koura.measures.shortfall import CatchNotTaken
@@ -17,9 +18,13 @@ from koura.measures.shortfall import CatchNotTaken
 
 def outputs(system: System, values: Array, projection: Array) -> dict[str, Any]:
     """Without random variation, under the projection with this index."""
-    evaluation = Evaluation(system, values, ahead=system.has_dynamics, projection=projection)
-    found = {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
-    return found | {"findings": _findings(evaluation), "constants": evaluation.constants()}
+
+    def everything(values: Array) -> dict[str, Any]:
+        evaluation = Evaluation(system, values, ahead=system.has_dynamics, projection=projection)
+        found = {**results(evaluation), "terms": evaluation.terms(), "fits": fits(evaluation)}
+        return found | {"findings": _findings(evaluation), "constants": evaluation.constants()}
+
+    return by_epoch(system, everything)(values)
 
 
 def results_of_each(system: System, points: Array, projection: Array) -> Array:
@@ -29,7 +34,7 @@ def results_of_each(system: System, points: Array, projection: Array) -> Array:
         found = results(Evaluation(system, values, ahead=system.has_dynamics, projection=projection))
         return jnp.concatenate([found["indicators"], found["series"].ravel()])
 
-    return jax.vmap(flat)(points)
+    return jax.vmap(by_epoch(system, flat))(points)
 
 
 def _findings(evaluation: Evaluation) -> dict[str, dict[str, Array]]:

@@ -1,5 +1,6 @@
 """A model's objective, which is compiled once for each structure and takes its numbers as data."""
 
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -11,6 +12,7 @@ from koura.framework.compiling.epochs import once_an_epoch
 from koura.framework.compiling.packing import Structure
 from koura.framework.components.arrays import Array
 from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.system import System
 
 
 @attrs.frozen
@@ -27,6 +29,22 @@ class Objective:
     def _total(self, values: Array, data: Any) -> Array:
         terms = Evaluation(self.structure.fill(data), values).terms(data=self.with_data)
         return sum(terms.values(), start=0.0 * values.sum())
+
+
+def by_epoch(system: System, function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of one vector of estimates, with the objective's saving on keys that seldom change.
+
+    To take many vectors, batch the function that this returns.
+    """
+    if not any(parameter.changes_at for parameter in system.parameters.values()):
+        return function
+
+    def shortened(*arguments: Any) -> Any:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        results = once_an_epoch(traced.jaxpr, traced.consts, *jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return shortened
 
 
 def _without_repeats(program: Jaxpr) -> Jaxpr:

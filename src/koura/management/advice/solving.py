@@ -13,6 +13,7 @@ from koura.framework.components.arrays import Array
 from koura.framework.components.component import Component
 from koura.framework.components.indicator import Indicator
 from koura.framework.components.keys import Part, keys_of
+from koura.framework.engine.objective import by_epoch
 from koura.framework.engine.system import System
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
@@ -185,4 +186,4 @@ def _judged_of_each(
         evaluation = looking_ahead(system, seed, index, values, settled, number)
         return {name: jnp.asarray(evaluation.indicator(system.indicators[name]), float) for name in names}
 
-    return jax.vmap(judged)(*arrays)
+    return jax.vmap(by_epoch(system, judged))(*arrays)

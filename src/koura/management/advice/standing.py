@@ -13,6 +13,7 @@ from koura.framework.components.history import History, Record, State
 from koura.framework.components.reference_point import EQUILIBRIA
 from koura.framework.engine.dynamics import Engine
 from koura.framework.engine.evaluation import Evaluation
+from koura.framework.engine.objective import by_epoch
 from koura.framework.engine.system import System
 from koura.management.advice.declared import Status
 from koura.management.advice.solving import at_level
@@ -73,18 +74,17 @@ def standing_of_each(system: System, seed: Array, schedules: Any, *arrays: Array
             history = evaluation.under(schedule[0], at_level(system, CONSTANT, schedule[1])).projected()
             return {name: years[system.grid.year_count :] for name, years in _read(status, history).items()}
 
-        return found | {"ahead": jax.lax.map(ahead, schedules)}
+        return found | {"ahead": jax.lax.map(by_epoch(system, ahead), schedules)}
 
     # In turn, since side by side every draw would wait for the longest search for a reference point.
-    return jax.lax.map(lambda draw: standing(*draw), arrays)
+    return jax.lax.map(lambda draw: by_epoch(system, standing)(*draw), arrays)
 
 
 def biomass_of_each(system: System, values: Array, numbers: Array) -> dict[str, Array]:
     """In the last year."""
     status: Status = system.others["status"]["status"]
-    return {
-        "biomass": jax.vmap(lambda one: _read(status, Evaluation(system, one).history)["biomass"][-1])(values)
-    }
+    biomass = by_epoch(system, lambda one: _read(status, Evaluation(system, one).history)["biomass"][-1])
+    return {"biomass": jax.vmap(biomass)(values)}
 
 
 def references_of(system: System, status: Status) -> list[str]:
