@@ -7,6 +7,7 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
+      - commands.md
   - Build a model:
       - model-language.md
       - tables.md
@@ -41,7 +42,6 @@ nav:
       - stocks/gough.md
       - stocks/nss.md
   - Reference:
-      - commands.md
       - Components: components/index.md
       - validation.md
       - benchmarks.md
