@@ -118,6 +118,15 @@ def test_the_readme_model_is_valid(tmp_path):
     assert len(koura.load(tmp_path, data=BUNDLED / "templates/biomass").estimates) == 2
 
 
+def test_the_scenarios_for_an_imported_model_are_valid(tmp_path, external):
+    koura.import_ss3(external / "ss3/Simple", tmp_path)
+    page = BLOCK.findall(text_of(ROOT / "docs/stock-synthesis.md"))
+    with (tmp_path / "model.toml").open("a", encoding="utf-8") as model:
+        model.writelines(code for language, _, code in page if language == "toml")
+    changed = koura.load(tmp_path, scenario=["changed", "random", "advice"])
+    assert sum(estimate.integrated for estimate in changed.estimates) == 31 and not changed.warnings
+
+
 def test_every_command_is_in_the_manual():
     names = [command.name or command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"`koura {name}" not in text_of(ROOT / "docs/commands.md")] == []

@@ -40,7 +40,8 @@ def amend(
     _require_same_estimates(run.model, model)
     _require_same_terms(run, model)
     seed = run.summary["seed"]
-    fitted = run_at(model, mode_of(run, progress=progress), seed=seed)
+    mode = mode_of(run, progress=progress)
+    fitted = attrs.evolve(run_at(model, mode, seed=seed), mode=mode)
     if not has_posterior(run):
         return fitted
     stats = {str(name): array.to_numpy() for name, array in read_group(run, "sample_stats").data_vars.items()}
@@ -61,6 +62,8 @@ def mode_of(run: Run, *, progress: Progress | None = None) -> Mode:
     """The run's estimates, with the Hessian found there again. Unless they are a mode, it has no errors."""
     if not run.summary.get("mode_converged", run.converged):
         return point_at(run.model, run.values, "The fit that these results rest on did not converge.")
+    if run._mode is not None:
+        return run._mode
     target = run.model.target()
     target = attrs.evolve(target, start=run.values, phase=np.minimum(target.phase, 1))
     return attrs.evolve(find_mode(target, progress=progress), values=run.values)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from koura.errors import InputError, Problem, listed, nearest
+from koura.estimators.result import Mode
 from koura.files.json_text import plain, to_json
 from koura.files.storage import read_files, safe_name, save_files
 from koura.framework.language.model import Model
@@ -36,6 +37,7 @@ class Run:
     extras: dict[str, bytes] = attrs.field(factory=dict)  # other files, such as posterior.nc
     folder: Path | None = None  # where it was last saved, or opened from
     _model: Model | None = None
+    _mode: Mode | None = None  # with its Hessian, if that was found again after the fit; never saved
 
     @property
     def converged(self) -> bool:
