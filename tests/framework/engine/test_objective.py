@@ -26,7 +26,7 @@ def test_a_batch_of_random_futures_is_the_same_by_epoch_as_by_year(tmp_path):
             "sd": 0.5,
             "future": {"type": "resample", "years": [2001, 2006]},
         },
-        "projection.less.fleet.pots.catch": {"by": "year", "2008+": 10},
+        "projection.less.fleet.pots.catch": 10,
     }
     model = tiny_model(tmp_path, "size", changes)
 
