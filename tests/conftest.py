@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 import koura.framework.compiling.settings  # noqa: F401  (turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(200_000)  # as the command does: tracing makes many objects, and little garbage
 
 # A shell ignores Ctrl-C in the jobs that it runs in the background, and some tests need it.
 signal.signal(signal.SIGINT, signal.default_int_handler)

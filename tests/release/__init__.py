@@ -1,1 +1,1 @@
-"""What Koura 0.1.0 offered, and the results that it gave. See README.md."""
+"""What each release of Koura offered, and the results that it gave. See README.md."""

@@ -1,5 +1,6 @@
 """All that these tests need from behind the public API. No other file here may follow a reorganisation."""
 
+import inspect
 import sys
 
 import numpy as np
@@ -36,6 +37,13 @@ def component_keys():
         for name, cls in types.items()
         if cls.__module__.startswith("koura.")
     }
+
+
+def exported_components():
+    """By public module and name. Version 0.1 has none."""
+    homes = (getattr(koura, name) for name in dir(koura) if name not in ("plugin", "testing"))
+    modules = [home for home in homes if inspect.ismodule(home) and "__getattr__" in vars(home)]
+    return {module.__name__: {name: getattr(module, name) for name in module.__all__} for module in modules}
 
 
 def starts(model):

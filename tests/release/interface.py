@@ -19,21 +19,26 @@ REQUIRED = "(required)"
 _SETS = ("choices", "spellings", "varies_by")
 # What may be turned on, but not off.
 _ABILITIES = ("many", "closed_form", "by_name", "more_positional", "more_named")
+_ALONE = ("apply", "score", "on")
 
 
 def describe():
     return json.loads(
-        json.dumps({"python": python(), "commands": commands(), "keys": keys(), "file": file()})
+        json.dumps(
+            {"python": python(), "commands": commands(), "keys": keys(), "exports": exports(), "file": file()}
+        )
     )
 
 
 def python():
     names = {f"{m.__name__}.{name}": getattr(m, name) for m in (koura, koura.plugin) for name in m.__all__}
     names["koura.importers.casal2.import_casal2"] = koura.importers.casal2.import_casal2
+    if "testing" in dir(koura):
+        names |= {f"koura.testing.{name}": getattr(koura.testing, name) for name in koura.testing.__all__}
     found = {}
     for name, item in names.items():
         found[name] = (
-            _class(item) if inspect.isclass(item) else _call(item) if inspect.isfunction(item) else {}
+            _class(item) if inspect.isclass(item) else call(item) if inspect.isfunction(item) else {}
         )
         result = item.__annotations__.get("return") if inspect.isfunction(item) else None
         if (
@@ -43,21 +48,32 @@ def python():
         ):
             found[name]["result"] = {"members": _class(result)["members"]}
     for name, cls in adapter.key_classes().items():
-        found[f"koura.plugin.{name}"]["details"] = _call(cls)
+        found[f"koura.plugin.{name}"]["details"] = call(cls)
     problem = typing.get_type_hints(koura.InputError.__init__)["problems"]
     found["koura.InputError"]["problem"] = {"members": _class(problem)["members"]}
     found["koura.InputError"]["members"] = {name: {} for name in vars(koura.InputError())}
     return found
 
 
+def exports():
+    """By module and class, each component's type and ways of use. Its arguments are its keys."""
+    return {
+        module: {
+            name: {"type": cls.type_name, "members": {one: {} for one in _ALONE if hasattr(cls, one)}}
+            for name, cls in classes.items()
+        }
+        for module, classes in adapter.exported_components().items()
+    }
+
+
 def _class(cls):
     names = {*dir(cls), *(name for base in cls.__mro__ for name in inspect.get_annotations(base))}
     members = {name: getattr(cls, name, None) for name in sorted(names) if not name.startswith("_")}
-    found = {"members": {name: _call(m) if callable(m) else {} for name, m in members.items()}}
-    return found | ({"call": _call(cls)} if attrs.has(cls) else {})
+    found = {"members": {name: call(m) if callable(m) else {} for name, m in members.items()}}
+    return found | ({"call": call(cls)} if attrs.has(cls) else {})
 
 
-def _call(function):
+def call(function):
     try:
         listed = inspect.signature(function).parameters.values()
     except ValueError:  # a built-in method

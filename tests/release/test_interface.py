@@ -6,7 +6,8 @@ from release import frozen, interface
 
 pytestmark = pytest.mark.quick
 
-RELEASED = frozen.recorded("interface")
+INTERFACES = {release.version: release.recorded("interface") for release in frozen.RELEASES}
+RELEASED = INTERFACES["0.1"]
 
 
 @pytest.fixture(scope="module")
@@ -14,9 +15,9 @@ def present():
     return interface.describe()
 
 
-@pytest.mark.parametrize("part", RELEASED)
-def test_all_that_the_release_offered_still_holds(present, part):
-    assert [f"{place} {cause}" for place, cause in interface.breaks(RELEASED[part], present[part])] == []
+@pytest.mark.parametrize("version", INTERFACES)
+def test_all_that_a_release_offered_still_holds(present, version):
+    assert [f"{place} {cause}" for place, cause in interface.breaks(INTERFACES[version], present)] == []
 
 
 def broken_by(path, change):

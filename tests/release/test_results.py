@@ -12,8 +12,23 @@ ROUNDING = 1e-8
 MSY_SEARCH = 1e-5  # see README.md
 AT_MSY = "*msy*"
 
-load = functools.cache(frozen.load)
-SCENARIOS = frozen.recorded("scenarios")
+load = functools.cache(frozen.Release.load)
+FIRST = frozen.RELEASES[0]
+
+
+def cases(names_in, *, by_default=frozen.RELEASES):
+    """Runs a test for each release, and each name that it has."""
+    found = [
+        pytest.param(
+            release,
+            name,
+            id=f"{release.version} {name}",
+            marks=() if release in by_default else pytest.mark.slow,
+        )
+        for release in frozen.RELEASES
+        for name in names_in(release)
+    ]
+    return pytest.mark.parametrize(("release", "name"), found)
 
 
 def differences(case, found, released, slack=None):
@@ -33,37 +48,48 @@ def differences(case, found, released, slack=None):
     return wrong
 
 
-@pytest.mark.parametrize("name", frozen.NAMES)
-def test_parameters_keep_their_names_order_starts_and_bounds(name):
-    released = frozen.recorded(name)
-    assert list(adapter.starts(load(name))) == list(released["start"]["values"])  # saved runs rely on it
-    assert adapter.starts(load(name)) == pytest.approx(released["start"]["values"], rel=1e-12)
-    assert adapter.bounds(load(name)) == released["bounds"]
+@cases(lambda release: release.names)
+def test_parameters_keep_their_names_order_starts_and_bounds(release, name):
+    released = release.recorded(name)
+    assert list(adapter.starts(load(release, name))) == list(
+        released["start"]["values"]
+    )  # saved runs rely on it
+    assert adapter.starts(load(release, name)) == pytest.approx(released["start"]["values"], rel=1e-12)
+    assert adapter.bounds(load(release, name)) == released["bounds"]
 
 
-@pytest.mark.parametrize("name", frozen.NAMES)
-def test_terms_and_indicators_are_as_released_at_the_start_and_the_mode(name):
-    released, wrong = frozen.recorded(name), {}
+@cases(lambda release: release.names, by_default=[FIRST])
+def test_terms_and_indicators_are_as_released_at_the_start_and_the_mode(release, name):
+    released, wrong = release.recorded(name), {}
     for state in released.keys() & {"start", "mode"}:
-        found = adapter.results_at(load(name), released[state]["values"])
-        wrong |= differences(f"{name} {state}", found, released[state])
+        found = adapter.results_at(load(release, name), released[state]["values"])
+        wrong |= differences(f"{release.version} {name} {state}", found, released[state])
     if name in ("cra3", "gough", "nss"):  # a user's file that includes a bundled fragment
-        found = adapter.results_at(koura.load(frozen.MODELS / name), released["start"]["values"])
-        wrong |= differences(f"{name} bundled_fragment", found, released["start"])
+        found = adapter.results_at(koura.load(release.models / name), released["start"]["values"])
+        wrong |= differences(f"{release.version} {name} bundled_fragment", found, released["start"])
     assert wrong == {}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("case", SCENARIOS)
-def test_each_scenario_is_as_released_at_its_start(case):
-    model = frozen.load(*case.split())
-    assert differences(case, adapter.results_at(model, adapter.starts(model)), SCENARIOS[case]) == {}
+@cases(lambda release: release.recorded("scenarios"), by_default=())
+def test_each_scenario_is_as_released_at_its_start(release, name):
+    model, released = release.load(*name.split()), release.recorded("scenarios")[name]
+    assert (
+        differences(f"{release.version} {name}", adapter.results_at(model, adapter.starts(model)), released)
+        == {}
+    )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in frozen.NAMES if "mode" in frozen.recorded(name)])
-def test_a_refit_finds_the_released_mode(name):
-    released, run = frozen.recorded(name), koura.fit(load(name))
+@cases(lambda release: () if release == FIRST else release.recorded("examples"), by_default=())
+def test_each_component_is_as_released_in_a_small_model(release, name):
+    released = release.recorded("examples")[name]
+    model = release.example(released["base"], released["set"])
+    found = adapter.results_at(model, adapter.starts(model))
+    assert differences(f"{release.version} {name} example", found, released) == {}
+
+
+@cases(lambda release: [name for name in release.names if "mode" in release.recorded(name)], by_default=())
+def test_a_refit_finds_the_released_mode(release, name):
+    released, run = release.recorded(name), koura.fit(load(release, name))
     assert run.converged
     found = {
         "terms": {"total": run.summary["objective"]["total"]},
@@ -71,7 +97,7 @@ def test_a_refit_finds_the_released_mode(name):
     }
     expected = released["mode"] | {"terms": {"total": sum(released["mode"]["terms"].values())}}
     slack = {key: 0.01 * se for key, se in released["se"].items() if se > 0} | {"total": 1e-4}
-    assert differences(f"{name} refit", found, expected, slack) == {}
+    assert differences(f"{release.version} {name} refit", found, expected, slack) == {}
 
 
 def test_a_changed_missing_or_new_result_is_a_difference():

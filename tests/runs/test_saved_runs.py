@@ -1,4 +1,4 @@
-"""Saved runs keep opening. tests/fixtures holds one of each released format, never to be rewritten."""
+"""Saved runs keep opening. tests/fixtures holds one from each release, never to be rewritten."""
 
 import json
 import shutil
