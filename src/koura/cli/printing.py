@@ -71,8 +71,9 @@ def print_run(run: "Run", tables: Sequence[str]) -> None:
         if len(run.tables.get(name, ())) or (name == "decisions" and name in run.tables):
             say()
             if name in _CAPTIONS:
-                centres = "estimates" if summary["projected"]["from"] == "mode" else "medians"
-                say(f"{_CAPTIONS[name]}: {centres}. Intervals are in tables/{name}.csv.")
+                at_mode = summary["projected"]["from"] == "mode"
+                shown = "estimates. Standard errors" if at_mode else "medians. Intervals"
+                say(f"{_CAPTIONS[name]}: {shown} are in tables/{name}.csv.")
             print_frame(for_reading(run, name))
 
 
