@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.errors import listed
-from koura.framework.compiling.settings import compile_function
+from koura.framework.compiling.rough import roughly
 from koura.framework.components.component import Component
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.keys import Number, Slot, keys_of
@@ -227,4 +227,4 @@ def _heaviest(binder: Binder) -> float:
         grid = attrs.evolve(binder).grid  # what it remembers is traced
         return jnp.max(grid.weights().at_bin(grid))
 
-    return float(compile_function(weight, compiler_options={"xla_backend_optimization_level": 0})())
+    return float(roughly(weight))

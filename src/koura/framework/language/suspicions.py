@@ -4,11 +4,10 @@ import itertools
 from collections.abc import Iterator
 
 import attrs
-import jax
 import numpy as np
 
 from koura.errors import listed, nearest
-from koura.framework.compiling.settings import compile_function
+from koura.framework.compiling.rough import roughly
 from koura.framework.components.arrays import Value
 from koura.framework.components.component import FAMILIES, HIDDEN, TYPES
 from koura.framework.components.curve import Curve
@@ -109,9 +108,7 @@ def _curves_that_select_nothing(builder: Builder, binder: Binder) -> Found:
             address: own.bind(curve).profile(own.grid).at_bin(own.grid) for address, curve in curves.items()
         }
 
-    # As one rough program, since JAX would otherwise compile each operation by itself.
-    rough = compile_function(shares_by_curve, compiler_options={"xla_backend_optimization_level": 0})
-    for address, shares in jax.device_get(rough() if curves else {}).items():
+    for address, shares in (roughly(shares_by_curve) if curves else {}).items():
         if shares.min() < 0:
             raise builder.error(address, f"falls to {shares.min():.3g} at the start values")
         if address in selecting and shares.max() < _NEXT_TO_NONE:
