@@ -53,6 +53,19 @@ def grown_by_epoch(a, b):
     return lean_scan(step, jnp.ones((2, 8)), (SQUARE[None] * a[:, :, :1, None], b))
 
 
+def counted(a, b):
+    """By a matrix of whole numbers."""
+
+    def step(carry, row):
+        return carry @ np.eye(8, k=1, dtype=np.int32), carry * row[0, 0]
+
+    return lean_scan(step, jnp.arange(8, dtype=np.int32), a)[1]
+
+
+def in_three_epochs(rows):
+    return marked(jnp.repeat(rows, np.array([4, 3, 5]), axis=0), (0, 4, 7))
+
+
 # Each stays by epoch to its end.
 FOLLOWED = {
     "elements": lambda a, b: jnp.where(a > 0.7, a * b, jax.nn.sigmoid(b) + DENSE[:1]),
@@ -84,6 +97,9 @@ WHOLE = {
     "loop": lambda a, b: looped(jax.lax.scan, a, b),
     "steady_matrix": lambda a, b: (grown(a, b, a), grown(a, b, DENSE)),
     "matrix_by_epoch": grown_by_epoch,
+    "whole_numbers": counted,
+    "marked_in_a_batch": lambda a, b: jax.vmap(in_three_epochs)(DENSE[:, 0] * a[:, 0]),
+    "marked_in_a_loop": lambda a, b: jax.lax.map(lambda row: 2 * in_three_epochs(row.T), a),
     "loop_back": lambda a, b: looped(lambda *given: jax.lax.scan(*given, reverse=True), a, b),
     "choice": lambda a, b: jax.lax.cond(a.max() > 0, lambda: a * b, lambda: a),
 }
@@ -91,7 +107,7 @@ WHOLE = {
 
 def programs(function):
     def written(first, second):
-        a = marked(jnp.repeat(first, np.array([4, 3, 5]), axis=0), (0, 4, 7))
+        a = in_three_epochs(first)
         b = marked(jnp.repeat(second, np.array([2, 10]), axis=0), (0, 2))
         results = [jnp.exp(jnp.sin(result)) for result in jax.tree.leaves(function(a, b))]
         return sum(jnp.sum(one * np.linspace(1, 2, one.size).reshape(one.shape)) for one in results)

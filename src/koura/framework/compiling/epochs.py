@@ -15,12 +15,13 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 
-from koura.framework.compiling.equations import applied, evaluated, inputs_of
+from koura.framework.compiling.equations import applied, evaluated, inputs_of, shape_of
 from koura.framework.compiling.kept_axes import kept_axis, resized
 from koura.framework.compiling.steady_products import scan_with_steady_products
 
-_MARK = "rows change at "
-_CALLS = ("jit", "remat2", "checkpoint")
+_MARK = "rows of an array of {axes} axes change at "
+_CHECKPOINTS = ("remat2", "checkpoint")
+_CALLS = ("jit", *_CHECKPOINTS)
 
 
 @attrs.define(eq=False)
@@ -59,12 +60,12 @@ def marked(array: Any, starts: Sequence[int]) -> Any:
     """The same array, known to change along its first axis only at these rows, the first of which is 0."""
     if not isinstance(array, jax.core.Tracer) or not is_worth_following(starts, len(array)):
         return array
-    return checkpoint_name(array, _MARK + " ".join(map(str, starts)))
+    return checkpoint_name(array, _MARK.format(axes=array.ndim) + " ".join(map(str, starts)))
 
 
 def once_an_epoch(program: Jaxpr, constants: Sequence[Any], *arguments: Any) -> list[Any]:
     """As `jax.core.eval_jaxpr`."""
-    lengths = {_shape(equation.outvars[0])[0] for equation in program.eqns if _starts_in(equation)}
+    lengths = {shape_of(equation.outvars[0])[0] for equation in program.eqns if _starts_in(equation)}
     return [_whole(result) for result in _run(program, [*constants, *arguments], lengths)]
 
 
@@ -102,7 +103,11 @@ def _following(equation: JaxprEqn, given: list[Any], lengths: set[int]) -> list[
 def _alike_in_all_years(equation: JaxprEqn, given: list[Any], lengths: set[int]) -> list[Any] | None:
     """A broadcast along the years, which may later be stacked with arrays that change."""
     shape, kept = equation.params["shape"], equation.params["broadcast_dimensions"]
-    if not shape or shape[0] not in lengths or (0 in kept and _shape(equation.invars[0])[kept.index(0)] > 1):
+    if (
+        not shape
+        or shape[0] not in lengths
+        or (0 in kept and shape_of(equation.invars[0])[kept.index(0)] > 1)
+    ):
         return None
     (row,) = applied(equation, given, **resized(equation, 0, 0, 1))
     return [_Repeats(row, 0, (0,), shape[0])]
@@ -115,12 +120,12 @@ def _called(inner: Any, given: Sequence[Any], lengths: set[int]) -> list[Any]:
 def _scanned(equation: JaxprEqn, given: list[Any]) -> list[Any] | None:
     """Each step looks its rows up, so that the reverse pass adds up their derivatives as it goes."""
     body = equation.params["jaxpr"]
-    steps = [at for at, atom in enumerate(equation.invars) if len(_shape(atom)) > body.in_avals[at].ndim]
+    steps = [at for at, atom in enumerate(equation.invars) if len(shape_of(atom)) > body.in_avals[at].ndim]
     tables = {at: given[at] for at in steps if isinstance(given[at], _Repeats) and given[at].axis == 0}
     if not steps or equation.params["reverse"] or not (tables or _multiplies(body.jaxpr)):
         return None
     carried = sum(
-        len(_shape(atom)) == aval.ndim for atom, aval in zip(equation.outvars, body.out_avals, strict=True)
+        len(shape_of(atom)) == aval.ndim for atom, aval in zip(equation.outvars, body.out_avals, strict=True)
     )
     fixed = [_whole(one) for one in given[: steps[0] - carried]]
     start = [_whole(one) for one in given[steps[0] - carried : steps[0]]]
@@ -134,7 +139,8 @@ def _scanned(equation: JaxprEqn, given: list[Any]) -> list[Any] | None:
             )
             for at, table in tables.items()
         }
-        results = _without_checkpoint(body, [*fixed, *carry, *(found[at] for at in steps)])
+        inputs = [*fixed, *carry, *(found[at] for at in steps)]
+        results = [_whole(result) for result in _without_checkpoint(body, inputs)]
         return results[:carried], results[carried:]
 
     last, record = scan_with_steady_products(step, start, rows, epochs, equation.params["length"])
@@ -143,7 +149,7 @@ def _scanned(equation: JaxprEqn, given: list[Any]) -> list[Any] | None:
 
 def _multiplies(program: Jaxpr) -> bool:
     """Whether it is a `lean_scan`'s step, with a matrix product."""
-    inner = [one.params["jaxpr"] for one in program.eqns if one.primitive.name in _CALLS[1:]]
+    inner = [one.params["jaxpr"] for one in program.eqns if one.primitive.name in _CHECKPOINTS]
     return any(one.primitive.name == "dot_general" for step in inner for one in step.eqns)
 
 
@@ -180,14 +186,11 @@ def _take(array: jax.Array, rows: np.ndarray, axis: int) -> jax.Array:
 
 
 def _starts_in(equation: JaxprEqn) -> tuple[int, ...]:
-    name = equation.params["name"] if equation.primitive.name == "name" else None
-    if not isinstance(name, str) or not name.startswith(_MARK):
+    """Those that it marks. A batch has one more axis, perhaps before the years, and so loses its mark."""
+    if equation.primitive.name != "name":
         return ()
-    return tuple(map(int, name.removeprefix(_MARK).split()))
-
-
-def _shape(atom: Any) -> tuple[int, ...]:
-    return atom.aval.shape
+    name, mark = str(equation.params["name"]), _MARK.format(axes=len(shape_of(equation.outvars[0])))
+    return tuple(map(int, name.removeprefix(mark).split())) if name.startswith(mark) else ()
 
 
 def _whole(value: Any) -> Any:

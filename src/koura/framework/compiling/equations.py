@@ -7,6 +7,17 @@ from jax.extend.core import Jaxpr, JaxprEqn, Literal
 
 Apply = Callable[[JaxprEqn, list[Any]], list[Any]]
 
+# The names of operations of two kinds.
+BY_ELEMENT = {
+    *("abs", "add", "add_any", "div", "mul", "neg", "rem", "sign", "sub"),
+    *("ceil", "clamp", "floor", "max", "min", "round"),
+    *("exp", "expm1", "integer_pow", "log", "log1p", "logistic", "pow", "rsqrt", "sqrt", "square", "tanh"),
+    *("atan", "cos", "digamma", "erf", "erf_inv", "erfc", "igamma", "igammac", "lgamma", "sin"),
+    *("and", "eq", "ge", "gt", "is_finite", "le", "lt", "ne", "not", "or", "select_n"),
+    *("convert_element_type", "copy", "stop_gradient"),
+}
+REDUCTIONS = {f"reduce_{how}" for how in ("and", "max", "min", "or", "prod", "sum")}
+
 
 def applied(equation: JaxprEqn, given: Iterable[Any], **changes: Any) -> list[Any]:
     """The results of a traced operation for these inputs, with any changes to its settings."""
@@ -37,6 +48,14 @@ def evaluated(
 def inputs_of(program: Jaxpr, values: Iterable[Any]) -> dict[Any, Any]:
     """By variable, the values of its constants and then of its arguments."""
     return dict(zip([*program.constvars, *program.invars], values, strict=True))
+
+
+def shape_of(atom: Any) -> tuple[int, ...]:
+    return atom.aval.shape
+
+
+def dtype_of(atom: Any) -> Any:
+    return atom.aval.dtype
 
 
 def variables(atoms: Iterable[Any]) -> list[Any]:

@@ -6,14 +6,9 @@ from typing import Any
 
 from jax.extend.core import JaxprEqn
 
-_BY_ELEMENT = {
-    *("abs", "add", "ceil", "clamp", "div", "floor", "max", "min", "mul", "neg", "round", "sign", "sub"),
-    *("exp", "expm1", "integer_pow", "log", "log1p", "logistic", "pow", "rsqrt", "sqrt", "square", "tanh"),
-    *("atan", "cos", "erf", "erf_inv", "erfc", "igamma", "igammac", "lgamma", "sin"),
-    *("and", "eq", "ge", "gt", "is_finite", "le", "lt", "ne", "not", "or", "select_n"),
-    *("convert_element_type", "copy", "stop_gradient"),
-}
-_REDUCING = {"argmax", "argmin", *(f"reduce_{how}" for how in ("and", "max", "min", "or", "prod", "sum"))}
+from koura.framework.compiling.equations import BY_ELEMENT, REDUCTIONS
+
+_REDUCING = {"argmax", "argmin", *REDUCTIONS}
 _ALONG_ONE_AXIS = {"cummax", "cummin", "cumprod", "cumsum", "split"}
 
 
@@ -30,7 +25,7 @@ def kept_axis(equation: JaxprEqn, axes: Sequence[int | None]) -> int | None:
     plain = [shape for shape, own in zip(shapes, axes, strict=True) if own is None]
     if others:
         return None
-    if name in _BY_ELEMENT:
+    if name in BY_ELEMENT:
         return axis if all(not shape or shape[axis] == 1 for shape in plain) else None
     if name == "pad":
         return axis if not any(params["padding_config"][axis]) else None

@@ -13,7 +13,16 @@ import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn
 
-from koura.framework.compiling.equations import applied, evaluated, inputs_of, needed
+from koura.framework.compiling.equations import (
+    BY_ELEMENT,
+    REDUCTIONS,
+    applied,
+    dtype_of,
+    evaluated,
+    inputs_of,
+    needed,
+    shape_of,
+)
 
 Shape = tuple[int, ...]
 
@@ -24,12 +33,6 @@ _CALLS = {
 }
 _LARGEST_SUMMED = 10_000  # cells of a matrix
 _UNCHANGED = {"squeeze", "stop_gradient", "name", "copy"}
-_ELEMENTWISE = """
-    abs add add_any and ceil clamp convert_element_type cos digamma div eq erf erfc exp expm1 floor ge gt
-    integer_pow is_finite le lgamma log log1p logistic lt max min mul ne neg not or pow rem round rsqrt
-    select_n sign sin sqrt square sub tanh
-"""
-_REDUCTIONS = "reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum"
 
 
 def without_unit_axes(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,47 +92,47 @@ class _Run:
 
         if equation.effects:
             return compute()
-        shapes = tuple(_shape(atom) for atom in equation.invars)
+        shapes = tuple(shape_of(atom) for atom in equation.invars)
         return self.once((equation.primitive, shapes, tuple(equation.params.items())), given, compute)
 
 
 def _as_written(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
-    return applied(equation, map(_reshape, given, map(_shape, equation.invars)))
+    return applied(equation, map(_reshape, given, map(shape_of, equation.invars)))
 
 
 def _elementwise(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
-    shape, scalars_fit = _shape(equation.outvars[0]), equation.primitive.name not in ("select_n", "clamp")
+    shape, scalars_fit = shape_of(equation.outvars[0]), equation.primitive.name not in ("select_n", "clamp")
     return applied(
         equation,
         (
-            value if scalars_fit and not np.ndim(value) else run.spread(value, shape, _long(_shape(atom)))
+            value if scalars_fit and not np.ndim(value) else run.spread(value, shape, _long(shape_of(atom)))
             for value, atom in zip(given, equation.invars, strict=True)
         ),
     )
 
 
 def _broadcast(run: _Run, equation: JaxprEqn, value: Any) -> list[Any]:
-    axes = _take(equation.params["broadcast_dimensions"], _long(_shape(equation.invars[0])))
-    return [run.spread(value, _shape(equation.outvars[0]), axes)]
+    axes = _take(equation.params["broadcast_dimensions"], _long(shape_of(equation.invars[0])))
+    return [run.spread(value, shape_of(equation.outvars[0]), axes)]
 
 
 def _reshaped(run: _Run, equation: JaxprEqn, value: Any) -> list[Any]:
     if equation.params["dimensions"] is not None:
         return _as_written(run, equation, value)
-    return [_reshape(value, _squeezed(_shape(equation.outvars[0])))]
+    return [_reshape(value, _squeezed(shape_of(equation.outvars[0])))]
 
 
 def _transposed(run: _Run, equation: JaxprEqn, value: Any) -> list[Any]:
-    return [lax.transpose(value, _among(_long(_shape(equation.invars[0])), equation.params["permutation"]))]
+    return [lax.transpose(value, _among(_long(shape_of(equation.invars[0])), equation.params["permutation"]))]
 
 
 def _reduced(run: _Run, equation: JaxprEqn, value: Any) -> list[Any]:
-    axes = _among(_long(_shape(equation.invars[0])), equation.params["axes"])
+    axes = _among(_long(shape_of(equation.invars[0])), equation.params["axes"])
     return applied(equation, [value], axes=axes) if axes else [value]
 
 
 def _product(run: _Run, equation: JaxprEqn, left: Any, right: Any) -> list[Any]:
-    kept = [_long(_shape(atom)) for atom in equation.invars]
+    kept = [_long(shape_of(atom)) for atom in equation.invars]
     numbers = tuple(tuple(map(_among, kept, pair)) for pair in equation.params["dimension_numbers"])
     (summed, other_summed), (batch, other_batch) = numbers
     of_matrices = min(np.ndim(left), np.ndim(right)) > len(summed + batch)
@@ -143,21 +146,21 @@ def _product(run: _Run, equation: JaxprEqn, left: Any, right: Any) -> list[Any]:
     terms = matrix * lax.broadcast_in_dim(vector, np.shape(matrix), [place for place, _ in places])
     left_over = [axis for axis in range(terms.ndim) if axis not in summed]
     order = _among(left_over, [*batch, *(axis for axis in left_over if axis not in batch)])
-    return [lax.transpose(terms.sum(summed), order).astype(_dtype(equation.outvars[0]))]
+    return [lax.transpose(terms.sum(summed), order).astype(dtype_of(equation.outvars[0]))]
 
 
 def _sliced(run: _Run, equation: JaxprEqn, value: Any) -> list[Any]:
-    if _shape(equation.invars[0]) == _shape(equation.outvars[0]):
+    if shape_of(equation.invars[0]) == shape_of(equation.outvars[0]):
         return [value]
-    if 0 in (shape := _shape(equation.outvars[0])):
-        return [jnp.zeros(shape, _dtype(equation.outvars[0]))]
-    kept, params = _long(_shape(equation.invars[0])), equation.params
+    if 0 in (shape := shape_of(equation.outvars[0])):
+        return [jnp.zeros(shape, dtype_of(equation.outvars[0]))]
+    kept, params = _long(shape_of(equation.invars[0])), equation.params
     keys = ("start_indices", "limit_indices", "strides")
     return applied(equation, [value], **{key: params[key] and _take(params[key], kept) for key in keys})
 
 
 def _padded(run: _Run, equation: JaxprEqn, value: Any, filler: Any) -> list[Any]:
-    shape, padding = _shape(equation.invars[0]), equation.params["padding_config"]
+    shape, padding = shape_of(equation.invars[0]), equation.params["padding_config"]
     kept = [axis for axis, size in enumerate(shape) if size != 1 or any(padding[axis])]
     if not kept:
         return [value]
@@ -170,7 +173,7 @@ def _along(key: str) -> Callable[..., list[Any]]:
     """For an operation on arrays that differ only along the axis which this key names."""
 
     def rule(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
-        axis, shapes = equation.params[key], [_shape(atom) for atom in equation.invars]
+        axis, shapes = equation.params[key], [shape_of(atom) for atom in equation.invars]
         kept = sorted({axis, *_long(shapes[0])})
         arrays = (_reshape(value, _take(shape, kept)) for value, shape in zip(given, shapes, strict=True))
         return applied(equation, arrays, **{key: kept.index(axis)})
@@ -179,21 +182,21 @@ def _along(key: str) -> Callable[..., list[Any]]:
 
 
 def _stacked(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
-    before = _shape(equation.invars[0])[: equation.params["axis"]]
+    before = shape_of(equation.invars[0])[: equation.params["axis"]]
     return applied(equation, given, axis=len(_long(before)))
 
 
 def _window(run: _Run, equation: JaxprEqn, value: Any, *starts: Any) -> list[Any]:
-    if not (kept := _long(_shape(equation.invars[0]))):
+    if not (kept := _long(shape_of(equation.invars[0]))):
         return _as_written(run, equation, value, *starts)
     sizes = _take(equation.params["slice_sizes"], kept)
     return applied(equation, [value, *_take(starts, kept)], slice_sizes=sizes)
 
 
 def _updated(run: _Run, equation: JaxprEqn, value: Any, update: Any, *starts: Any) -> list[Any]:
-    if not (kept := _long(_shape(equation.invars[0]))) or 0 in np.shape(update):
+    if not (kept := _long(shape_of(equation.invars[0]))) or 0 in np.shape(update):
         return _as_written(run, equation, value, update, *starts)
-    update = _reshape(update, _take(_shape(equation.invars[1]), kept))
+    update = _reshape(update, _take(shape_of(equation.invars[1]), kept))
     return applied(equation, [value, update, *_take(starts, kept)])
 
 
@@ -208,7 +211,7 @@ def _branched(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
 
 def _scanned(run: _Run, equation: JaxprEqn, *given: Any) -> list[Any]:
     """What is scanned over keeps its first axis."""
-    body, shapes = equation.params["jaxpr"], map(_shape, equation.invars)
+    body, shapes = equation.params["jaxpr"], map(shape_of, equation.invars)
     arrays = (
         _reshape(value, (shape[0], *_squeezed(each.shape))) if len(shape) > each.ndim else value
         for value, shape, each in zip(given, shapes, body.in_avals, strict=True)
@@ -225,8 +228,8 @@ def _body(closed: Any) -> Any:
 
 
 _RULES: dict[str, Callable[..., list[Any]]] = {
-    **dict.fromkeys(_ELEMENTWISE.split(), _elementwise),
-    **dict.fromkeys(_REDUCTIONS.split(), _reduced),
+    **dict.fromkeys(BY_ELEMENT, _elementwise),
+    **dict.fromkeys(REDUCTIONS, _reduced),
     "broadcast_in_dim": _broadcast,
     "reshape": _reshaped,
     "transpose": _transposed,
@@ -244,14 +247,6 @@ _RULES: dict[str, Callable[..., list[Any]]] = {
     "cond": _branched,
     "scan": _scanned,
 }
-
-
-def _shape(atom: Any) -> Shape:
-    return atom.aval.shape
-
-
-def _dtype(atom: Any) -> Any:
-    return atom.aval.dtype
 
 
 def _long(shape: Shape) -> list[int]:

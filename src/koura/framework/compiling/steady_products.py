@@ -14,7 +14,16 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Jaxpr, JaxprEqn
 
-from koura.framework.compiling.equations import applied, evaluated, inputs_of, needed, steady_parts, variables
+from koura.framework.compiling.equations import (
+    applied,
+    dtype_of,
+    evaluated,
+    inputs_of,
+    needed,
+    shape_of,
+    steady_parts,
+    variables,
+)
 from koura.framework.compiling.settings import lean_scan
 
 _LEAST_SIDE = 8  # of a matrix that is worth it
@@ -77,12 +86,14 @@ def scan_with_steady_products(
     if not products:
         return run((traced.consts, start, rows), [])[0]
 
-    def nothing() -> list[jax.Array]:
-        return [jnp.zeros((length, *_shape(one.equation.outvars[0]))) for one in products.values()]
+    def zeros() -> list[jax.Array]:
+        """To add to each product at each step."""
+        results = (one.equation.outvars[0] for one in products.values())
+        return [jnp.zeros((length, *shape_of(result)), dtype_of(result)) for result in results]
 
     @jax.custom_jvp
     def scan(given: tuple[Any, ...], matrices: list[list[jax.Array]]) -> Any:
-        return run(given, nothing())[0]
+        return run(given, zeros())[0]
 
     @functools.partial(scan.defjvp, symbolic_zeros=True)
     def slopes(at: tuple[Any, Any], change: tuple[Any, Any]) -> tuple[Any, Any]:
@@ -92,9 +103,9 @@ def scan_with_steady_products(
 
         def of_moving(values: dict[int, Any], added: dict[int, Any]) -> tuple[Any, list[jax.Array]]:
             given = jax.tree.unflatten(tree, [values.get(n, leaf) for n, leaf in enumerate(leaves)])
-            return run(given, [added.get(n, zeros) for n, zeros in enumerate(nothing())])
+            return run(given, [added.get(n, zero) for n, zero in enumerate(zeros())])
 
-        values, added = {n: leaves[n] for n in moving}, {n: nothing()[n] for n in changing}
+        values, added = {n: leaves[n] for n in moving}, {n: zeros()[n] for n in changing}
         result, linear, multiplied = jax.linearize(of_moving, values, added, has_aux=True)
         each = list(products.values())
         return result, linear(moving, {n: each[n].by_step(changing[n], multiplied[n]) for n in changing})
@@ -117,7 +128,7 @@ def _products(program: Jaxpr, starts_of: dict[Any, tuple[int, ...]]) -> dict[int
         if equation.primitive.name != "dot_general":
             continue
         for side, matrix in enumerate(equation.invars):
-            if known.intersection(variables([matrix])) and min((0, 0, *_shape(matrix))[-2:]) >= _LEAST_SIDE:
+            if known.intersection(variables([matrix])) and min((0, 0, *shape_of(matrix))[-2:]) >= _LEAST_SIDE:
                 making = needed(steady, [matrix])
                 read = variables(atom for one in making for atom in one.invars)
                 starts = sorted({0}.union(*(starts_of.get(variable, ()) for variable in read)))
@@ -128,7 +139,3 @@ def _products(program: Jaxpr, starts_of: dict[Any, tuple[int, ...]]) -> dict[int
 
 def _moving(changes: Sequence[Any]) -> dict[int, Any]:
     return {n: change for n, change in enumerate(changes) if not isinstance(change, SymbolicZero)}
-
-
-def _shape(atom: Any) -> tuple[int, ...]:
-    return atom.aval.shape

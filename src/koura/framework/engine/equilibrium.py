@@ -146,7 +146,7 @@ def _searched(
         aim, factors = newton(flat)
         moved = _guarded(flat, aim, totals(flat), totals(aim))
         gap = largest(moved - flat) / (jnp.maximum(largest(start), largest(moved)) + 1e-300)
-        return count + 1, gap.max(), moved, factors
+        return count + 1, jnp.nanmax(gap), moved, factors  # one undefined population must not stop the rest
 
     _, gap, point, factors = jax.lax.while_loop(unsettled, iterate, (0, jnp.inf, start, empty))
     return jnp.where(gap > _UNSETTLED, jnp.nan, point), factors

@@ -81,7 +81,7 @@ def steered(
         futures.append(_future(engine, Projection(), {}))
     places = [steering.index(name) if name in steering else len(steering) for name in projections]
     final, later = jax.lax.switch(jnp.array(places)[chosen], futures, past[0])
-    earlier = _marked(past[1], None, False)
+    earlier = _with_advice(past[1], None, False)
     return History(engine.binder, jax.tree.map(lambda *parts: jnp.concatenate(parts), earlier, later), final)
 
 
@@ -101,13 +101,13 @@ def _future(
         ruled = "rule" in rules and year.row >= projection.first_row
         state, record = year.under(orders.get("rule", {}), ruled)
         at_limit = year.under(orders["overfishing"])[1] if "overfishing" in rules else None
-        return state, _marked(record, at_limit, ruled)
+        return state, _with_advice(record, at_limit, ruled)
 
     yearly = {name: array[rows[0] :] for name, array in engine.yearly.items()}
     return lambda state: jax.lax.scan(one_year, state, (np.array(rows), yearly))
 
 
-def _marked(record: Record, at_limit: Record | None, ruled: Any) -> Record:
+def _with_advice(record: Record, at_limit: Record | None, ruled: Any) -> Record:
     outputs = dict(record.outputs)
     for at, found in record.outputs.items():
         if "met" in found:
