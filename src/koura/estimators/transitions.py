@@ -108,7 +108,7 @@ def advance(
         row = jnp.hstack([moved.position, gradient, jnp.array(statistics, dtype=float)])
         record = jax.lax.dynamic_update_index_in_dim(record, row, count, 0)
         tuning = jnp.where(stretch.acceptance > 0, tuned, tuning)
-        return Walker(moved.position, moved.logdensity, gradient, tuning), record
+        return Walker._make([moved.position, moved.logdensity, gradient, tuning]), record
 
     record = jnp.zeros((LONGEST_STRETCH, 2 * len(walker.position) + len(STATISTICS)))
     walker, record = jax.lax.fori_loop(0, stretch.length, transition, (walker, record))
