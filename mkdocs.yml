@@ -24,6 +24,7 @@ nav:
       - simulation.md
   - Advise:
       - advice.md
+      - projections.md
       - strategy-evaluation.md
   - Extend:
       - python.md
