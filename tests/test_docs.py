@@ -75,11 +75,13 @@ def test_the_tutorial_leads_to_advice(tmp_path):
     assert (tmp_path / "comparison/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_plugin_can_be_written_tested_and_fitted(tmp_path):
     printed = follow(ROOT / "docs/writing-components.md", tmp_path)
     assert "inflection" in printed and "Converged" in printed
 
 
+@pytest.mark.slow
 def test_the_python_page_runs_and_lists_every_public_name(tmp_path):
     page = ROOT / "docs/python.md"
     assert "depletion" in follow(page, tmp_path)

@@ -46,6 +46,7 @@ def test_fit_prints_one_object_and_saves_the_same(tmp_path):
     assert {"koura", "jax", "python"} <= set(summary["versions"])
 
 
+@pytest.mark.slow
 def test_a_run_reopens_and_projects_after_it_is_moved_and_its_inputs_are_gone(tmp_path):
     assert koura_command("run", write_model(tmp_path / "stock"), "--out", "first").status == 0
     before = koura.open_run("first")

@@ -235,6 +235,7 @@ def kill_while_saving(folder, step):
     return bool(paused)
 
 
+@pytest.mark.slow
 def test_a_process_killed_at_any_step_leaves_one_whole_run(tmp_path):
     outcomes = []
     for step in itertools.count():
@@ -286,6 +287,7 @@ def test_safe_names_are_readable_and_distinct(tmp_path):
     assert len(on_disk(tmp_path)) == len(labels)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.text())
 def test_any_label_gives_a_short_plain_name(label):

@@ -99,6 +99,7 @@ def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
             list(run_jobs(jobs.scale, [1], scheduler=address))
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     environment = {**os.environ, "PYTHONPATH": str(Path(jobs.__file__).parent.parent)}

@@ -37,6 +37,8 @@ PAIRS = [
     )
     if seen.can_be_scored_by(scorer) and (hasattr(attrs.fields(seen), "errors") or not scorer.needs_errors)
 ]
+# By default, the first pair of each observation and of each likelihood.
+FIRST = {next(pair for pair in PAIRS if pair[side] == one[side]) for one in PAIRS for side in (0, 1)}
 
 
 def history_of(model):
@@ -106,7 +108,10 @@ def paired(observation, likelihood, history):
     return attrs.evolve(observation, likelihood=likelihood, observed=np.asarray(sample.expected), **fixed)
 
 
-@pytest.mark.parametrize(("observation", "likelihood"), PAIRS)
+@pytest.mark.parametrize(
+    ("observation", "likelihood"),
+    [pytest.param(*pair, marks=() if pair in FIRST else pytest.mark.slow) for pair in PAIRS],
+)
 def test_simulation_agrees_with_scoring(example, observation, likelihood):
     (seen, history), (scorer, _) = example(OBSERVATIONS[observation]), example(LIKELIHOODS[likelihood])
     scorer = attrs.evolve(scorer, sd=None) if isinstance(getattr(scorer, "sd", None), str) else scorer

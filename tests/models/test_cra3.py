@@ -79,6 +79,7 @@ def test_the_catch_is_taken_below_the_cap_and_penalised_above_it(model, seed, ln
     assert rate.max() < 0.955 or found["terms"]["shortfall.fishing"] > 1e-6
 
 
+@pytest.mark.slow
 def test_the_simulated_tables_are_labelled_and_come_from_the_documented_command(
     model, generating, monkeypatch
 ):

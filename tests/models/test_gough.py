@@ -121,6 +121,7 @@ def test_it_has_the_papers_113_parameters_and_says_that_it_is_simulated():
     assert all(observation.data.simulated for observation in model.system.observations.values())
 
 
+@pytest.mark.slow
 def test_the_documented_command_gives_the_bundled_tables():
     command = "koura simulate gough --scenario generating --seed 2021 --digits 4"
     assert command in PAGE.read_text(encoding="utf-8")
@@ -138,6 +139,7 @@ def check_fit(run, may_reach_bounds=False):
     assert np.isfinite(run.quantities["se"]).all()
 
 
+@pytest.mark.slow
 def test_the_fit_converges_near_the_generating_values():
     run = koura.fit("gough")
     check_fit(run)

@@ -57,6 +57,7 @@ def test_an_indicator_that_is_a_parameter_has_its_standard_error():
     )
 
 
+@pytest.mark.slow
 def test_constant_catches_lower_the_stock_as_in_table_5a():
     decisions = koura.project(fitted("base")).table("decisions")
     found = decisions[decisions["name"] == "depletion_2016"]["value"].tolist()

@@ -86,6 +86,7 @@ likelihood = { type = "multinomial" }
 """
 
 
+@pytest.mark.slow
 def test_an_index_from_simulated_logbooks_recovers_the_stock_in_a_fitted_model(tmp_path):
     capacity, rate = 1000, 0.3
     catch = pd.Series(

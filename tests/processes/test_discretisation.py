@@ -50,6 +50,7 @@ def in_seasons(count, changes):
     return koura.load(RESULTS / "growth_lost_in_short_seasons", set={"season": seasons} | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 4, 12])
 def test_the_stock_is_the_same_however_many_seasons_share_the_year(count):
     """The expected values are those of sizes with no bins."""

@@ -86,6 +86,7 @@ likelihood = { type = "lognormal", sd = 0.05 }
 """
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_rate_from_simulated_counts(tmp_path):
     numbers, rows, random = np.zeros((2, 4)), ["year,area,count"], np.random.default_rng(1)
     for year in range(1850, 2021):

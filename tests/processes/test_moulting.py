@@ -181,6 +181,7 @@ def test_growth_by_the_year_has_no_moults(tmp_path):
         tiny_model(tmp_path, "size", {"process.growth.per": "year", "process.growth.terminal": "all"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fragment", "extra", "before", "after"),
     [

@@ -29,6 +29,7 @@ def test_it_is_what_a_fit_minimises(model):
     assert objective.log_density([0.8, 600]) == -np.inf
 
 
+@pytest.mark.slow
 def test_an_unbounded_vector_brings_its_jacobian_to_the_density_alone(model):
     natural, free = koura.objective(model), koura.objective(model, unbounded=True)
     assert_allclose(free.start, [0, np.log(500 / 9400)])

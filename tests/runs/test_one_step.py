@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from support.state_space import LOGS, SEEN, YEARS, kalman, recruits_model
 
@@ -12,6 +13,7 @@ def test_they_are_the_innovations_of_a_kalman_filter(tmp_path):
     assert run.table("runs_tests")["of"].tolist() == ["one step ahead"]
 
 
+@pytest.mark.slow
 def test_two_series_of_one_walk_with_a_free_start(tmp_path):
     """Against the Cholesky factor of the data's covariance, with a vast variance for the start."""
     changes = {

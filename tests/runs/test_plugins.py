@@ -64,6 +64,7 @@ def test_a_plugin_can_import_a_module_beside_it(tmp_path):
     assert tiny_model(tmp_path, plugins=[tmp_path / "first.py"])
 
 
+@pytest.mark.slow
 def test_a_saved_run_refuses_a_plugin_that_has_changed(tmp_path):
     koura.fit(with_plugin(tmp_path, SOUND)).save(tmp_path / "run")
     with_plugin(tmp_path, SOUND + "  # a remark")
@@ -174,6 +175,7 @@ def with_every_later_name(base, declare, **methods):
     return plugin.component("crowded")(type("Crowded", (base,), {"__module__": "mine", **keys, **methods}))
 
 
+@pytest.mark.slow
 def test_a_key_may_have_the_name_of_any_member_that_its_base_gained_later(tmp_path):
     def setting(about):
         return plugin.setting(about, float, 1.0)

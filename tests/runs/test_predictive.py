@@ -93,6 +93,7 @@ def test_every_likelihood_has_a_case():
     assert {cls.type_name for cls in built_in if cls.family == "likelihood"} == CASES.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_new_data_follow_the_likelihood_at_each_draws_values(model, present, name):
     found = _predictive(model, name, present, np.random.default_rng(0))

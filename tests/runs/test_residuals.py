@@ -66,6 +66,7 @@ def at_start_values(model):
     return Run(summary={"seed": 0}, tables=tables, inputs={}, model=model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "likelihood", [{"type": "multinomial"}, {"type": "dirichlet_multinomial", "theta": 1}]
 )

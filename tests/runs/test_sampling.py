@@ -109,6 +109,7 @@ def interrupted(tmp_path, monkeypatch, capsys):
     return arguments
 
 
+@pytest.mark.slow
 def test_an_interrupted_command_resumes_to_the_same_draws(interrupted, tmp_path, capsys):
     status, summary = command(capsys, *interrupted)
     assert (status, summary["converged"], summary["draws"]) == (1, False, 4 * DRAWS)
@@ -149,6 +150,7 @@ PRIORS = {
 }
 
 
+@pytest.mark.slow
 def test_prior_only_draws_match_each_prior(tmp_path):
     text = io.StringIO()
     print('[population]\nstructure = "biomass"\nyears = [1, 2]\n[parameter]', file=text)

@@ -60,6 +60,7 @@ def test_an_edited_input_is_noticed(folder):
         koura.open_run(folder)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_while_it_writes_leaves_one_whole_save(folder):
     command = [sys.executable, "-c", SAVES_FOREVER, str(folder)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as saver:

@@ -78,6 +78,7 @@ def test_an_sd_that_its_prior_holds_up_is_an_answer():
     assert koura.fit(koura.load(COLLAPSES, set={"process.error.sd.prior.sd": 0.1})).converged
 
 
+@pytest.mark.slow
 def test_a_deviations_sd_collapses_through_a_formula(tmp_path):
     changes = {
         "parameter.precision": {"start": 4, "bounds": [1, 400]},
@@ -88,6 +89,7 @@ def test_a_deviations_sd_collapses_through_a_formula(tmp_path):
     assert "r.deviations.sd has collapsed to 0.05, at the bound of parameter.precision" in first_message(run)
 
 
+@pytest.mark.slow
 def test_a_closed_form_sd_collapses_under_process_error():
     run = koura.fit(RESULTS / "closed_form_sd_with_process_error")
     assert not run.converged and "the sd of observation.cpue has collapsed" in first_message(run)
@@ -111,6 +113,7 @@ def test_sampling_is_a_remedy_for_a_collapsed_sd_but_not_for_a_shortfall():
     assert not run.converged and "no answer" in first_message(run)
 
 
+@pytest.mark.slow
 def test_jitter_scatters_a_parameter_beside_its_bound_by_its_standard_error():
     run = koura.jitter(RESULTS / "jitter_stuck_near_bound", starts=40, workers=1)
     starts = (

@@ -13,6 +13,8 @@ BUILT_IN = {name: cls for name, cls in all_types().items() if cls.__module__.sta
 CONSERVING = ("growth", "growth_matrix", "gamma_growth", "maturation", "migration")
 # These take no part in an objective. tests/management runs every rule.
 MANAGEMENT = "koura.management."
+# By default, the last example of each family. Name any other with `pytest -k`.
+LAST = {name.partition(".")[0]: name for name in EXAMPLES}.values()
 
 
 def example(folder, name):
@@ -33,7 +35,9 @@ def test_it_describes_itself_and_its_keys(name):
     assert all(about.endswith(".") for *_, about in key_rows(BUILT_IN[name]))
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in LAST else pytest.mark.slow) for name in EXAMPLES]
+)
 def test_it_has_the_properties_of_any_model(tmp_path, name):
     model = example(tmp_path, name)
     processes = model.system.processes.items()

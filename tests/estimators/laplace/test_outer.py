@@ -58,6 +58,7 @@ def exact(mode):
     return np.asarray(jax.jit(jax.jacfwd(jax.jacfwd(marginal)))(mode.values[:OUTER], mode.values[OUTER:]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precise", "allowed"), [(True, 1e-3), (False, 0.2)])
 def test_the_hessian_along_the_tangents(mode, exact, precise, allowed):
     objective = Marginal(target())

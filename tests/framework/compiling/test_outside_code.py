@@ -22,6 +22,7 @@ def objective(folder, *more, start=("-m", "koura")):
     return round(json.loads(done.stdout)["objective"]["total"], 3)
 
 
+@pytest.mark.slow
 def test_a_plugin_that_changes_a_built_in_process_leaves_no_trace(tmp_path):
     assert objective(tmp_path, "--plugin", CASE / "patch.py") == PATCHED
     assert not list(tmp_path.glob("cache/trace-*"))

@@ -67,6 +67,7 @@ def test_each_change_alone_changes_nothing(tmp_path, seed, change):
     agree([change], seed, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
 def test_a_long_projection_at_fmsy_settles_on_bmsy_and_no_other_rate_yields_more(tmp_path, seed):
     for values in VALUES:

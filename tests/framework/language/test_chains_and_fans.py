@@ -142,6 +142,7 @@ def linked(kind, count, suffix=""):
     return [*lines, f"[{section}.n{count}_{suffix}]\n{end}"]
 
 
+@pytest.mark.slow
 @ORDERS
 @pytest.mark.parametrize("kind", ["formula", "relative", "curve", "measure"])
 def test_a_long_chain_of_components_is_refused_in_either_order(model_with, kind, order):

@@ -79,6 +79,7 @@ def implausible(model):
     return [found for found in warnings(model) if any(words in found for words in kinds)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*bundled_models(), *templates()])
 def test_no_bundled_model_or_template_earns_one(tmp_path, name):
     assert implausible(koura.load(init(name, tmp_path))) == []

@@ -365,12 +365,14 @@ def test_any_override_gives_a_model_or_a_clear_error(data, name, value):
     model_or_clear_error(lambda: koura.load(name, set=changes))
 
 
+@pytest.mark.slow
 @FUZZ
 @given(text=st.text(max_size=30) | st.from_regex(r"[a-z.]{0,20}=[\[\]{}=,a-z0-9\".]{0,12}", fullmatch=True))
 def test_any_set_option_gives_a_model_or_a_clear_error(text):
     model_or_clear_error(lambda: koura.load("scrl", set=[text]))
 
 
+@pytest.mark.slow
 @FUZZ
 @given(
     data=st.data(),

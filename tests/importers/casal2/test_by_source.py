@@ -234,6 +234,7 @@ def test_time_varying_warns_where_casal2_differs(tmp_path):
     assert all(part in written for part in ("at its value of 2004", "loses the usual", "moving once"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [("type constant\nvalues 3", {3}), ("type empirical_sampling\nstart_year 2003\nfinal_year 2004", {4, 6})],

@@ -209,6 +209,7 @@ def test_a_phase_too_short_for_an_equilibrium_is_refused(tmp_path):
         loaded(tmp_path, edited(FISHED, "years 200\ninsert", "years 10\ninsert"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "lines", "mean", "sd"),
     [

@@ -151,6 +151,7 @@ def test_the_total_that_the_model_asserts(external, found, log):
     assert ours + constant == pytest.approx(float(asserted), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("B0", "q", "curve", "strength"),
     [(75000, 0.1, (8, 4, 15), 1), (30000, 0.3, (5, 2, 30), 1), (200000, 0.02, (15, 20, 100), 0.3)],

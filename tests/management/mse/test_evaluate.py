@@ -78,6 +78,7 @@ def test_rules_can_wait_for_a_later_year(model):
     assert list(rows["tac"][:3]) == [40, 40, 40] and rows["tac"].iloc[3] in (0, 2000)
 
 
+@pytest.mark.slow
 def test_indicators_can_be_judged_on_the_cpue_that_the_rule_saw(model):
     levels = {"rule.slope.lag": 0, "rule.slope.latent_years": 0, "mse.strategies": ["shared"], "mse.draws": 1}
     found = koura.mse(model, set=levels | {"mse.judged_on": "observed"})
@@ -107,6 +108,7 @@ def test_a_rule_meets_the_same_random_numbers_whatever_else_is_tried(model, run)
     assert not np.allclose(koura.mse_runs(koura.mse(model, seed=1))["mean_catch"][:5, 2:4], expected)
 
 
+@pytest.mark.slow
 def test_finished_chunks_survive_an_interruption_and_stale_ones_are_not_used(model, run, tmp_path):
     def interrupt(label, done, total):
         if done >= 6:
@@ -144,6 +146,7 @@ class Proportional(Rule):
 '''
 
 
+@pytest.mark.slow
 def test_a_rule_from_a_plugin(model, tmp_path):
     plugin, strategies = tmp_path / "own_rule.py", tmp_path / "more.toml"
     strategies.write_text(
@@ -165,6 +168,7 @@ def test_a_rule_from_a_plugin(model, tmp_path):
         koura.mse(model, strategies, checkpoint=tmp_path / "chunks")
 
 
+@pytest.mark.slow
 def test_draws_in_which_the_stock_dies_out_are_reported(model):
     # The sport fleet takes 1 - 0.88^2 = 0.2256 a year, which needs r above 0.2256 / 0.7744 = 0.2913.
     changes = {"initial.fleet.sport.harvest_rate": 0.12, "mse.strategies": ["east_only"]}
@@ -202,6 +206,7 @@ def test_bad_input(model, changes, message):
         koura.mse(model, set=changes)
 
 
+@pytest.mark.slow
 def test_the_commands_save_a_report_and_leave_no_chunks(model, run, tmp_path):
     ended = koura_command("run", model, "--out", tmp_path)
     assert ended.status == 0 and "Done: 72 runs" in ended.out and "lag=0, latent_years=1" in ended.out
@@ -213,6 +218,7 @@ def test_the_commands_save_a_report_and_leave_no_chunks(model, run, tmp_path):
     assert all(title in page for title in ("Trade-offs", "Response surfaces", "Sample trajectories"))
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(model, tmp_path):
     distributed = pytest.importorskip("distributed")
     contact, processes, many = tmp_path / "scheduler.json", [], {"mse.draws": 120}

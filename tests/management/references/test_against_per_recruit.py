@@ -29,6 +29,7 @@ def test_a_size_model_with_two_fleets(tmp_path):
         assert_allclose(found(name), expected(SizeStock(), name), rtol=2e-6, err_msg=name)
 
 
+@pytest.mark.slow
 def test_a_biomass_model_with_two_fleets():
     """Fishing comes first, so with u the summed rate, B = K (1 - u / (r (1 - u))) / (1 - u)."""
     references = {name: keys for name, keys in REFERENCES.items() if name != "F40"}
@@ -52,6 +53,7 @@ def test_a_biomass_model_with_two_fleets():
         assert_allclose(found(name), expected(Schaefer(), name, 0.25), rtol=2e-6, err_msg=name)
 
 
+@pytest.mark.slow
 def test_the_years_that_give_biology_selectivity_recruitment_and_pattern():
     years = {
         "biology_years": [2003, 2006],

@@ -126,6 +126,7 @@ def test_bad_tags_are_refused(tmp_path, table, changes, cause):
         tagged(tmp_path, table, changes)
 
 
+@pytest.mark.slow
 def test_rig_growth_matches_francis_and_francis(external):
     run = fit_model(koura.load(Path(__file__).parents[3] / "validation/rig.toml", data=external / "rig_tags"))
     assert run.converged

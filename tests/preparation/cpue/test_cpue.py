@@ -66,6 +66,7 @@ def test_aic_prefers_the_family_that_was_simulated(selected):
     assert selected.comparison["aic"].iloc[0] == pytest.approx(selected.aic)
 
 
+@pytest.mark.slow
 def test_saved_results_hold_the_index_and_every_figure(selected, tmp_path):
     selected.save(tmp_path)
     table = read_table(tmp_path / "index.csv")

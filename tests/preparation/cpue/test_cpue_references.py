@@ -40,6 +40,7 @@ def gamma_glm(formula, records):
     return smf.glm(formula, records, family=sm.families.Gamma(sm.families.links.Log())).fit(tol=1e-13)
 
 
+@pytest.mark.slow
 def test_real_cod_tows_match_statsmodels(cod, external):
     path, caught = external / "pacific_cod" / "pcod.csv", cod[cod["density"] > 0]
     normal = smf.ols(f"np.log(density) ~ {COD_TERMS}", caught).fit()

@@ -49,6 +49,7 @@ def assert_agrees(result, name, order=slice(None)):
     )
 
 
+@pytest.mark.slow
 def test_the_lobster_model_runs_as_written(lobster):
     assert_agrees(lobster, "lobster", [0, 8, *range(1, 8), 9, 10])
     assert lobster.aic == pytest.approx(2 * (11 + 1 + 3 - EXPECTED["lobster"]["log_likelihood"]))
@@ -69,6 +70,7 @@ def test_the_lobster_indices_follow_from_glmmtmbs_joint_covariance(lobster):
     assert lobster.area_index["log_sd"].idxmax() == lobster.area_index["records"].idxmin() == ("2003_SS", 902)
 
 
+@pytest.mark.slow
 def test_the_lobster_report_covers_every_term(lobster, tmp_path):
     assert list(lobster.steps.loc["catch"].index) == [
         "period", "log(pots)", "(1 | month)", "(1 | vessel)", "area", "(1 | period:area)",
@@ -85,6 +87,7 @@ def test_the_lobster_report_covers_every_term(lobster, tmp_path):
     assert lobster.summary["variances"]["catch"]["(1 | month)"]["effects"] == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "family", "formula"),
     [

@@ -93,6 +93,7 @@ def test_influence_separates_the_raw_index_from_the_standardised(pots):
     np.testing.assert_allclose(ratio, ratio.mean(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_offset_is_a_rate_for_positive_catches_and_stays_out_of_the_hurdle(pots):
     options = {"index": "period", "family": "hurdle-gamma"}
     offset = standardise(pots, "weight ~ period + vessel + offset(log(pots))", **options)
@@ -148,6 +149,7 @@ def test_parameters_that_vanish_are_said_to(pots):
         assert text in message
 
 
+@pytest.mark.slow
 def test_selection_takes_smooths_and_random_terms(pots):
     records = pots.assign(noise=np.arange(len(pots)) % 7)
     formula = "Nlegal ~ period + offset(log(pots)) + noise + (1 | area) + s(depth)"
@@ -155,6 +157,7 @@ def test_selection_takes_smooths_and_random_terms(pots):
     assert list(steps.index[steps["included"]]) == ["period + offset(log(pots))", "s(depth)", "(1 | area)"]
 
 
+@pytest.mark.slow
 def test_the_likelihood_that_is_sampled_is_the_one_that_is_fitted(pots):
     result = standardise(pots, "Nlegal ~ period + s(depth) + (1 | vessel) + offset(log(pots))", **COUNTS)
     fit = result._parts["catch"].mixed

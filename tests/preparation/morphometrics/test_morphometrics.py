@@ -77,6 +77,7 @@ def test_without_measurement_error_it_is_statsmodels_student_regression():
     np.testing.assert_allclose([limit["se"] / limit["value"], found.loc["b", "se"]], fit.bse[:2], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_nuts_agrees_with_the_mode():
     animals, options = simulate(150, 0), {"by": "sex", "limit": {"Male": 216}}
     mode, sampled = (
