@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from koura.diagnostics.reach import lag_of, row_years, rows_pooled_past, times_pooled_past
 from koura.diagnostics.variants import assembled, declared
 from koura.framework.components.component import FAMILIES
 from koura.framework.components.declarations import differs, parameters_of
@@ -23,7 +24,7 @@ from koura.framework.language.document import Document
 from koura.framework.language.model import Model
 from koura.framework.language.trends import YEAR
 from koura.management.references.stated import MeanOfYears
-from koura.observations.settlement_index import SettlementIndex
+from koura.measures.blend import Blend
 from koura.observations.tags.increments import TagIncrements
 from koura.penalties.hold import Hold
 from koura.penalties.vectors import OfVector
@@ -42,22 +43,6 @@ def cut_model(model: Model, peel: int) -> Model:
         cutter = _Cutter(model, peel, declared(model), Path(folder))
         cutter.cut()
         return assembled(model, cutter.document)
-
-
-def dated(observation: Observation) -> tuple[str, np.ndarray] | None:
-    """The column that dates an observation's table rows and the model's year of each, if there is one."""
-    source = observation.data
-    for key in ("recapture_year",) if isinstance(observation, TagIncrements) else ("year",):
-        if source.has(key):
-            return source.column(key), source.rows.years(source.column(key)) + _lag(observation)
-    if source.has("recapture_time"):
-        column = source.column("recapture_time")
-        return column, np.floor(source.rows.numbers(column))
-    return None
-
-
-def _lag(observation: Observation) -> int:
-    return observation.lag if isinstance(observation, SettlementIndex) else 0
 
 
 @attrs.define
@@ -173,22 +158,20 @@ class _Cutter:
             }
 
     def _observation(self, observation: Observation) -> None:
-        if (dates := dated(observation)) is None:
+        if (years := row_years(observation, self.model.grid)) is None:
             return
-        (column, years), source = dates, observation.data
+        source = observation.data
         beyond = int(unpublished(observation, "reads_next_year")())
         if beyond and self._changes_after_end(observation):
             beyond, self._written(observation.address)["includes_next_year"] = 0, False
-        if (years > self.end + beyond).all():
+        pooled = rows_pooled_past(self.model, observation, years, self.end)
+        if (lost := pooled | (years > self.end + beyond)).all():
             del self.document.tree["observation"][observation.name]
             self.gone.add(observation.address)
-        elif column == source.column("year"):
-            self._keep_years(source, _lag(observation), beyond)
-        elif (years > self.end).any():
-            written = self._table_of_keys(source)
-            as_written = source.whole.take(np.isin(source.whole.rows, source.rows.rows[years <= self.end]))
-            kept = sorted(set(as_written.text(column)))
-            written["where"] = written.get("where", {}) | {column: kept}
+        elif source.has("year") and not (isinstance(observation, TagIncrements) or pooled.any()):
+            self._keep_years(source, lag_of(observation), beyond)
+        elif lost.any():
+            self._keep_rows(source, ~lost)
 
     def _changes_after_end(self, observation: Observation) -> bool:
         """As when a survey's gear was new in the next year, whose q or selectivity the peel lacks."""
@@ -203,24 +186,39 @@ class _Cutter:
         first, last = source.years or (self.first - lag, self.end + beyond)
         self._table_of_keys(source)["years"] = [first, min(last, self.end + beyond - lag)]
 
+    def _keep_rows(self, source: Source, kept: np.ndarray) -> None:
+        """Each keeps its row number, by which `masking` finds it in the whole model."""
+        rows = source.whole.take(np.isin(source.whole.rows, source.rows.rows[kept]))
+        written = self._table_of_keys(source)
+        for key in ("sheet", "decimal", "encoding"):
+            written.pop(key, None)
+        if source.where:  # a value that it lists may have lost all its rows
+            written["where"] = {name: sorted(set(rows.text(name))) for name in source.where if rows.has(name)}
+        written["table"] = self._file(source.address, rows.to_csv(same_rows=True))
+
+    def _file(self, address: str, text: str) -> str:
+        path = self.folder / f"{address}.csv"
+        path.write_text(text, encoding="utf-8")
+        return str(path)
+
     def _numbers_table(self, source: Source) -> None:
         written, column = self._table_of_keys(source), source.column("year")
         years = source.rows.years(column)
         if source.address.startswith(_OF_THE_FUTURE):  # its years are the future's, which moves
-            path = self.folder / f"{source.address}.csv"
             moved = source.rows.replaced(column, source.rows.rows, years - self.peel)
-            path.write_text(moved.to_csv(), encoding="utf-8")
             for key in ("sheet", "where", "years", "ignore", "decimal", "encoding"):
                 written.pop(key, None)
             if source.map:
                 written["map"] = {key: labels for key, labels in source.map.items() if key != "year"}
-            written["table"] = str(path)
+            written["table"] = self._file(source.address, moved.to_csv())
         elif (years > self.end).all() and "value" in written:  # such as a fleet that began later
             for key in ("column", *(field.name for field in attrs.fields(Source))):
                 written.pop(key, None)
             written.setdefault("by", [key for key in ("season", "area") if source.has(key)])
         elif (years > self.end).all() and isinstance(owner := self._owner(source), Tagging):
             self._release_nothing(owner)
+        elif (years > self.end).all() and isinstance(owner, Blend):
+            self._blend_nothing(owner)
         else:
             self._keep_years(source)
 
@@ -229,14 +227,16 @@ class _Cutter:
 
     def _release_nothing(self, process: Tagging) -> None:
         """It stays among the steps, since measures may name it."""
-        path, written = self.folder / f"{process.address}.csv", self._written(process.address)
-        path.write_text(
-            f"year,season,released\n{self.end},{self.model.grid.seasons_of(process.name)[0]},0\n",
-            encoding="utf-8",
-        )
-        written["releases"] = str(path)
+        written, season = self._written(process.address), self.model.grid.seasons_of(process.name)[0]
+        written["releases"] = self._file(process.address, f"year,season,released\n{self.end},{season},0\n")
         if isinstance(written["tagged"], dict):
             written["tagged"] = next(iter(written["tagged"].values()))
+
+    def _blend_nothing(self, blend: Blend) -> None:
+        """A table needs a row, and one whose mean stands after the last year has no effect."""
+        season = blend.when(self.model.grid)[0]
+        text = f"year,season,into_year,into_season,weight\n{self.end},{season},{self.last},{season},1\n"
+        self._written(blend.address)["data"] = self._file(blend.address, text)
 
     def _epochs(self) -> None:
         for name, starts in self.document.tree.get("epoch", {}).items():
@@ -353,11 +353,20 @@ class _Cutter:
             moves = self._year(times[-1]) >= self.last and _is_dated(times[-1])
             if _is_dated(times[0]) and not moves and self.end < self._year(times[0]) < self.last:
                 return True
+            if self._reads_a_lost_mean(indicator):
+                return True
         if isinstance(indicator, FormulaIndicator):
             for name in indicator.parsed.names:
                 if any(f"{name}.".startswith(f"{address}.") for address in self.gone):
                     return True
         return False
+
+    def _reads_a_lost_mean(self, indicator: MeasureAt) -> bool:
+        grid, times = self.model.grid, as_list(self._reading_time(indicator))
+        late = times_pooled_past(indicator.measure, grid, self.end)
+        rows = [self._year(time) - self.peel * str(time).startswith("last") - self.first for time in times]
+        seasons = grid.seasons.index(indicator.season) if indicator.season else slice(None)
+        return bool(late[max(rows[0], 0) : max(rows[-1] + 1, 0), seasons].any())
 
 
 def _is_dated(time: Any) -> bool:

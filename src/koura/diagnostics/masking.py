@@ -100,14 +100,18 @@ def _parameter(parameter: Parameter, kept: np.ndarray, whole: Model, cut: Model)
     return attrs.evolve(parameter, index=index, fixed=fixed)
 
 
-def _observation(observation: Observation, cut: Observation | None) -> Observation:
-    """Uses the rows that were read from table rows which the cut observation reads too."""
+def rows_kept(observation: Observation, cut: Observation | None) -> np.ndarray:
+    """[row]: those that were read from table rows which the cut observation reads too."""
     if cut is not None and len(cut.observed) == len(observation.observed):
-        return observation
+        return np.ones(len(observation.observed), dtype=bool)
     table_rows = set() if cut is None else {row for cells in cut.cells for row, _ in cells}
     kept = [any(row in table_rows for row, _ in cells) for cells in observation.cells]
-    used = np.reshape(kept, (len(observation.observed), -1)).any(axis=1)
-    return attrs.evolve(observation, used=observation.used * used)
+    return np.reshape(kept, (len(observation.observed), -1)).any(axis=1)
+
+
+def _observation(observation: Observation, cut: Observation | None) -> Observation:
+    kept = rows_kept(observation, cut)
+    return observation if kept.all() else attrs.evolve(observation, used=observation.used * kept)
 
 
 def _process(process: Any, whole: Model, cut: Model) -> Any:

@@ -8,8 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from koura.diagnostics import refits
-from koura.diagnostics.cutting import cut_model, dated
+from koura.diagnostics.cutting import cut_model
+from koura.diagnostics.masking import rows_kept
 from koura.diagnostics.peels import Peel, Peeling, fit_peel
+from koura.diagnostics.reach import row_years, times_pooled_past
 from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.errors import InputError
 from koura.framework.components.indicator import MeasureAt
@@ -109,8 +111,8 @@ def retro(
 
 def _cautions(whole: Model, fitted: Mapping[int, Peel]) -> Iterator[str]:
     for name, observation in whole.system.observations.items():
-        dates = dated(observation)
-        if dates is None or dates[1].max() < whole.grid.first_year:
+        years = row_years(observation, whole.grid)
+        if years is None or years.max() < whole.grid.first_year:
             yield f"The rows of {name} have no dates within the model's years, so every peel keeps them all."
     if blind := [str(peel) for peel, found in fitted.items() if found.forecast is None]:
         yield f"Peels {', '.join(blind)} cannot be run on through the later years, and so have no hindcasts."
@@ -118,19 +120,26 @@ def _cautions(whole: Model, fitted: Mapping[int, Peel]) -> Iterator[str]:
 
 def _trajectories(run: Run, fitted: Mapping[int, Peel], column: str) -> pd.DataFrame:
     """Peel 0 is the whole fit. A peel's `forecast` row is the year after its last, with the real catch."""
-    whole, grid = run.table("trajectories"), run.model.grid
+    whole = run.table("trajectories")
     whole = whole[~whole["projected"].astype(bool)]
     parts = [whole[[*_SERIES, "year"]].assign(peel=0, value=whole[column], forecast=False)]
     for peel, found in fitted.items():
-        kept, values = found.series.shape[1], found.series
-        if found.forecast is not None:
-            values = np.column_stack([values, found.forecast[:, kept]])
-        for name, row in zip(series_names(run.model.system), values, strict=True):
-            rows = np.arange(len(row))
-            columns = {"year": grid.first_year + rows, "peel": peel, "value": row, "forecast": rows == kept}
-            parts.append(pd.DataFrame(dict(zip(_SERIES, name, strict=True)) | columns))
+        parts += _of_peel(run.model, peel, found)
     table = pd.concat(parts, ignore_index=True)
     return table[~table["measure"].isin(_GIVEN)].reset_index(drop=True)
+
+
+def _of_peel(whole: Model, peel: int, found: Peel) -> Iterator[pd.DataFrame]:
+    """Each series, less any mean over years that the peel lacks."""
+    grid, kept, values = whole.grid, found.series.shape[1], found.series
+    if found.forecast is not None:
+        values = np.column_stack([values, found.forecast[:, kept]])
+    for name, row in zip(series_names(whole.system), values, strict=True):
+        rows, (measure, season, _) = np.arange(len(row)), name
+        late = times_pooled_past(whole.system.measures[measure], grid, grid.last_year - peel)[rows]
+        lost = late[:, grid.seasons.index(season)] if season in grid.seasons else late.any(axis=1)
+        columns = {"year": grid.first_year + rows, "peel": peel, "value": row, "forecast": rows == kept}
+        yield pd.DataFrame(dict(zip(_SERIES, name, strict=True)) | columns)[~lost]
 
 
 def _rho(series: pd.DataFrame, last_year: int) -> pd.DataFrame:
@@ -157,11 +166,12 @@ def _hindcasts(
         bins = [labels[key] for key in ("age", "size") if key in labels]
         rows = rows.assign(category=labels.get("category", "all"), bin=bins[0] if bins else np.nan)
         rows = rows.assign(observed=observation.observed).sort_values("year", kind="stable")
+        in_peel = {peel: rows_kept(observation, cuts[peel].system.observations.get(name)) for peel in fitted}
         for cell, own in rows.groupby(_CELL, sort=False, dropna=False):
             for peel, found in fitted.items():
                 kept = cuts[peel].system.observations.get(name, observation)
                 year = whole.grid.last_year - peel + 1 + kept.reads_next_year()
-                earlier = own["observed"][own["year"] < year]
+                earlier = own["observed"][(own["year"] < year) & in_peel[peel][own["row"]]]
                 for row in own[own["year"] == year].itertuples() if len(earlier) else ():
                     if name in found.hindcasts:
                         predicted = found.hindcasts[name][row.row]

@@ -71,7 +71,9 @@ def test_super_periods(tmp_path):
         "survey_index": totals[0],
     }.items():
         assert_allclose(np.ravel(expected[name]), wanted, rtol=1e-9, err_msg=name)
-    assert cut_model(model, 1).system.observations.keys() == expected.keys()
+    # Only the ages' super-period ends before 2005.
+    kept = {name for name in expected if not name.endswith("_pooled")} | {"survey_ages_pooled"}
+    assert cut_model(model, 1).system.observations.keys() == kept
 
 
 @slow

@@ -349,17 +349,20 @@ class Table:
         codes[positions] = len(found.cells) + np.arange(len(new))
         return self._with(attrs.evolve(found, cells=(*found.cells, *new), codes=codes))
 
-    def to_csv(self, comment: str = "") -> str:
-        """Comma-separated text with decimal points, which needs no `decimal` or `sheet` to be read back."""
+    def to_csv(self, comment: str = "", *, same_rows: bool = False) -> str:
+        """Comma-separated text with decimal points, which needs no `decimal` or `sheet` to be read back.
+
+        With `same_rows`, each row is one line, and empty lines keep it at its number in `rows`.
+        """
         lines = [f"# {line}".rstrip() for line in comment.splitlines()]
         lines.append(",".join(self._field(column.name) for column in self._columns))
         fields = []
         for column in self._columns:
             texts = list(map(self._written, column.cells, self._notation.read(column)))
             fields.append(np.array(texts, object)[column.codes])
-        lines.extend(
-            ",".join(row) if any(row) else ",".join(["NA"] * len(row)) for row in zip(*fields, strict=True)
-        )
+        for number, row in zip(self.rows.tolist(), zip(*fields, strict=True), strict=True):
+            line = ",".join(row if any(row) else ["NA"] * len(row))
+            lines += [*[""] * (number - 1 - len(lines)), " ".join(line.splitlines())] if same_rows else [line]
         return "\n".join(lines) + "\n"
 
     def _written(self, cell: Cell, value: float | str) -> str:

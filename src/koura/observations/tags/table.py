@@ -56,6 +56,22 @@ def release_times(source: Source, grid: Grid) -> np.ndarray:
     raise InputError(rows.problem(None, None, cause))
 
 
+def recapture_years(source: Source, grid: Grid) -> np.ndarray | None:
+    """None if the table does not say. A release is midway through its season, or else its year."""
+    rows, column = source.rows, source.column
+    if source.has("recapture_year"):
+        return rows.years(column("recapture_year"))
+    if source.has("recapture_time"):
+        return np.floor(rows.numbers(column("recapture_time")))
+    if not (source.has("years_at_liberty") and (source.has("release_time") or source.has("release_year"))):
+        return None
+    if source.has("release_time") or (len(grid.seasons) > 1 and source.has("release_season")):
+        released = grid.first_year + release_times(source, grid)
+    else:
+        released = rows.years(column("release_year")) + 0.5
+    return np.floor(released + years_at_liberty(source, grid))
+
+
 def _middles(grid: Grid) -> np.ndarray:
     return np.cumsum(grid.season_lengths) - np.divide(grid.season_lengths, 2)
 
