@@ -10,8 +10,10 @@ import koura
 from koura.errors import InputError
 from koura.reports.assessment import report_of
 from koura.runs.group_columns import Column, as_column, restates, row_columns
+from koura.runs.group_findings import warnings_of
+from koura.runs.group_residuals import _ranges
 from koura.runs.group_statistics import compare_groups
-from koura.runs.residual_groups import _ranges, group_tables, warnings_of, with_residual_groups
+from koura.runs.residual_groups import group_tables, with_residual_groups
 from koura.runs.tables import fit_table
 
 

@@ -279,7 +279,7 @@ def residuals(
 ) -> None:
     """Test the residuals: runs tests, quantile residuals of compositions, and differences between groups."""
     from koura.diagnostics import residual_checks
-    from koura.runs.residual_groups import GROUPS, TESTS, findings
+    from koura.runs.group_findings import GROUPS, TESTS, findings
 
     def shown(run: "Run") -> list["pd.DataFrame | str"]:
         tests = run.table(TESTS)

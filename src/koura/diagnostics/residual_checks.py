@@ -3,7 +3,9 @@
 from koura.diagnostics import refits
 from koura.jobs.progress import Progress
 from koura.runs.fitting import fit_model
-from koura.runs.residual_groups import GROUPS, TESTS, By, asked_columns, with_residual_groups
+from koura.runs.group_findings import GROUPS, TESTS
+from koura.runs.group_requests import By, asked_columns
+from koura.runs.residual_groups import with_residual_groups
 from koura.runs.residuals import residual_tables
 from koura.runs.run import Run
 from koura.runs.subjects import Subject, model_of, opened

@@ -1,67 +1,34 @@
-"""Residuals by the columns of the data, and a warning where they differ by group."""
+"""Tests whether residuals differ by the columns of the data."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-import attrs
 import numpy as np
 import pandas as pd
 
-from koura.errors import InputError, Problem, listed, nearest
 from koura.framework.language.model import Model
-from koura.framework.tables import fold
-from koura.observations.compositions.composition import Composition
-from koura.runs.group_columns import EACH, Column, Cuts, Groups, RowColumns, restates, row_columns
+from koura.runs.group_columns import Column, Cuts, Groups, RowColumns, restates, row_columns
+from koura.runs.group_findings import BEGINS, GROUPS, KEYS, TESTS, warnings_of
+from koura.runs.group_requests import By, asked_columns
+from koura.runs.group_residuals import STRATA, Residuals, residuals_of
 from koura.runs.group_statistics import FEWEST, Comparison, compare_groups
-from koura.runs.residuals import SIGNIFICANCE, by_row, score_residuals
+from koura.runs.residuals import SIGNIFICANCE
 from koura.runs.run import Run
-from koura.runs.wording import level_name
 
-By = str | Sequence[str] | Mapping[str, Cuts]
 Row = dict[str, Any]
 Stratum = tuple[str, str, np.ndarray]  # a column, one of its levels, and the residuals in that
-GROUPS, TESTS = "residual_groups", "residual_group_tests"
-KEYS = ["data_set", "of", "by", "within", "level", "asked"]
-VALUES = "values"
 _COLUMNS = {
     GROUPS: [*KEYS, "group", "count", "mean", "se", "sd"],
     TESTS: [*KEYS, "groups", "low", "high", "difference", "p_alone", "p", "differs", "unread"],
 }
-_STRATA = ("area", "season", "category", "fleet")
-_LEAST_SHARE = 0.02  # of a sample: the residuals of a rarer category are far from normal
-_TAIL, _MIDDLE_RANGES = 0.05, 3  # the least share of a sample in each end range of classes; those between
 _MOST_GROUPS = 200  # a column with more labels names its rows
-_TOLD = 3  # findings that a warning spells out
-_BEGINS = "The residuals of "
-
-
-@attrs.frozen(eq=False)
-class _Residuals:
-    """Those of one kind that are finite."""
-
-    of: str
-    rows: np.ndarray  # among the observation's rows in use
-    scores: np.ndarray  # [residual, 3]: observed, expected and the residual
-    part: Column | None = None  # of its sample
-    dependent: bool = False  # they are shares of one whole, which only `part` can tell apart
-    asked: bool = False  # for those ranges of classes
-
-    @classmethod
-    def of_parts(cls, of: str, parts: Mapping[str, np.ndarray], key: str = "", **kind: bool) -> Self:
-        """From scores [row, 3] by label. `key` names the column of those labels."""
-        scores = np.concatenate(list(parts.values()))
-        kept, count = np.flatnonzero(np.isfinite(scores[:, 2])), len(scores) // len(parts)
-        part = Column(key, np.array(list(parts))[kept // count]) if key else None
-        return cls(of, kept % count, scores[kept], part, **kind)
 
 
 def with_residual_groups(run: Run, by: By = (), within: str | None = None) -> Run:
     """The run with both tables, and with their warnings if it converged."""
     tables = group_tables(run, by, within)
-    kept = [message for message in run.summary["messages"] if _BEGINS not in message]
+    kept = [message for message in run.summary["messages"] if BEGINS not in message]
     fitted = run.summary.get("mode_converged", run.converged)
     return run.adding({"messages": kept + (warnings_of(tables) if fitted else [])}, tables)
 
@@ -73,7 +40,7 @@ def group_tables(run: Run, by: By = (), within: str | None = None) -> dict[str, 
     tests: list[Row] = []
     for name in model.system.observations:
         if len(fit := run.tables.get(f"fit_{name}", ())):
-            for residuals in _residuals(model, name, fit, values, asked):
+            for residuals in residuals_of(model, name, fit, values, asked):
                 for test, own in _comparisons(model, name, residuals, asked, within):
                     tests.append(test)
                     groups += own
@@ -99,119 +66,8 @@ def _adjust(tests: list[Row]) -> None:
         test["differs"] = test["matters"] and test["p"] < SIGNIFICANCE
 
 
-def asked_columns(model: Model, by: By, within: str | None) -> dict[str, Cuts]:
-    """The cuts of each column in `by`. Raises InputError unless some data set can be grouped so."""
-    written = [by] if isinstance(by, str) else by
-    asked = dict(written) if isinstance(written, Mapping) else dict(map(_with_cuts, written))
-    if within and not asked:
-        raise InputError(Problem("", "within", "needs `by`, the column whose groups are compared"))
-    if not asked:
-        return {}
-    tables = {name: row_columns(model, name) for name in model.system.observations}
-    known = list(dict.fromkeys(key for own in tables.values() for key in own.names))
-    holders = {}
-    for argument, column in [*(("by", one) for one in asked), *([("within", within)] if within else [])]:
-        holders[column] = {name for name, own in tables.items() if fold(column) in map(fold, own.names)}
-        if not holders[column]:
-            cause = f"no data set has a column {column!r}. {nearest(column, known)}"
-            raise InputError(Problem("", argument, cause))
-    for column, cuts in asked.items():
-        if within and (fold(within) == fold(column) or not holders[column] & holders[within]):
-            cause = f"must be another column of a data set that has {column!r}"
-            raise InputError(Problem("", "within", cause))
-        if cuts is not None and not (isinstance(cuts, str) and cuts == EACH):
-            asked[column] = _checked_cuts(
-                column, cuts, [tables[name].find(column) for name in holders[column]]
-            )
-    return asked
-
-
-def _with_cuts(written: str) -> tuple[str, Any]:
-    column, has_cuts, cuts = (part.strip() for part in written.partition("="))
-    return column, None if not has_cuts else cuts if cuts == EACH else cuts.split(",")
-
-
-def _checked_cuts(column: str, cuts: Any, found: list[Column | None]) -> list[float]:
-    try:
-        numbers = np.atleast_1d(np.asarray(cuts, dtype=float))
-    except (TypeError, ValueError):
-        numbers = np.array([])
-    if numbers.ndim > 1 or not len(numbers) or not np.isfinite(numbers).all():
-        cause = (
-            f"the cuts of {column} must be numbers that each begin a range, as in year=1991,2001, or {EACH}"
-        )
-        raise InputError(Problem("", "by", cause))
-    if not any(own is None or own.is_numeric for own in found):
-        raise InputError(
-            Problem("", "by", f"{column} holds labels, which cannot be cut: give its name alone")
-        )
-    return numbers.tolist()
-
-
-def _residuals(
-    model: Model, name: str, fit: pd.DataFrame, values: np.ndarray, asked: Mapping[str, Cuts]
-) -> Iterator[_Residuals]:
-    """A sample's classes are correlated, so each sample gives one residual of each kind."""
-    observation, classes = model.system.observations[name], row_columns(model, name).classes
-    if not observation.of_proportions:
-        scores = [fit[key].to_numpy(dtype=float) for key in ("observed", "expected", "residual")]
-        yield _Residuals.of_parts(VALUES, {"": np.column_stack(scores)})
-        return
-    expected, scored = by_row(fit, "expected"), score_residuals(model, name, fit, values)
-    parts = next((one for one in classes if one.name in _STRATA), Column("", np.array([])))
-    members = {label: parts.values == label for label in dict.fromkeys(parts.values.tolist())}
-
-    def if_common(scores: np.ndarray, share: np.ndarray) -> np.ndarray:
-        return np.where(share[:, None] >= _LEAST_SHARE, scores, np.nan)
-
-    def share_of(member: np.ndarray, among: Any = True) -> np.ndarray:
-        shares = (expected @ (own & among) for own in (member, ~member))
-        return if_common(scored(1.0 * member, among), np.minimum(*shares))
-
-    if isinstance(observation, Composition):
-        axis, middles = observation.bin_keys[0], np.array([one.middle for one in observation.classes])
-        each = {label: if_common(scored(middles, own), expected @ own) for label, own in members.items()}
-        yield _Residuals.of_parts(f"mean {axis}", each or {"": scored(middles, True)}, parts.name)
-        bins = Column(axis, np.array([one.bin for one in observation.classes], dtype=float))
-        for cuts in (cuts for column, cuts in asked.items() if fold(column) == axis):
-            each = {  # a range whose ends were given is wanted, however rare
-                label: scored(1.0 * inside, True) if isinstance(cuts, list) else share_of(inside)
-                for label, inside in _ranges(bins, cuts).items()
-            }
-            yield _Residuals.of_parts("shares", each, axis, dependent=True, asked=True)
-        for label, own in (members or {"": np.full(len(middles), True)}).items():
-            if cuts := _cuts_with_tails(bins.values, expected.mean(axis=0) * own):
-                each = {name: share_of(inside, own) for name, inside in _ranges(bins, cuts).items()}
-                of = f"shares among {label}" if label else "shares"
-                yield _Residuals.of_parts(of, each, axis, dependent=True)
-    for label, member in list(members.items())[: 1 if len(members) == 2 else None]:
-        yield _Residuals.of_parts(f"share of {label}", {"": share_of(member)})
-
-
-def _ranges(bins: Column, cuts: Cuts) -> dict[str, np.ndarray]:
-    """By name, the classes in each. A range of sizes runs up to where the next begins."""
-    codes, names = bins.in_groups(cuts)
-    if bins.name == "size":
-        starts = [f"{bins.values[codes == at].min():g}" for at in range(len(names))]
-        names = [*map(" to ".join, pairwise(starts)), f"{starts[-1]}+"]
-    return {name: codes == at for at, name in enumerate(names)}
-
-
-def _cuts_with_tails(bins: np.ndarray, expected: np.ndarray) -> list[float]:
-    """Where ranges begin, so that each tail is as short as can be judged and the rest are about equal."""
-    starts, place = np.unique(bins, return_inverse=True)
-    shares = np.bincount(place, expected)
-    below, total = np.cumsum(shares) - shares, shares.sum()
-    allowed = (below >= _TAIL) & (total - below >= _TAIL)
-    if not allowed.any():
-        return []
-    starts, below = starts[allowed], below[allowed]
-    aims = np.linspace(below[0], below[-1], _MIDDLE_RANGES + 1)
-    return np.unique(starts[np.abs(below - aims[:, None]).argmin(axis=1)]).tolist()
-
-
 def _comparisons(
-    model: Model, name: str, residuals: _Residuals, asked: Mapping[str, Cuts], within: str | None
+    model: Model, name: str, residuals: Residuals, asked: Mapping[str, Cuts], within: str | None
 ) -> Iterator[tuple[Row, list[Row]]]:
     """Each test, with its groups. One that divides the rows as an earlier one did is left out."""
     known, grid, seen = row_columns(model, name), model.grid, set()
@@ -262,7 +118,7 @@ def _as_rows(keys: Row, names: list[str], found: Comparison) -> tuple[Row, list[
 
 
 def _groupings(
-    residuals: _Residuals,
+    residuals: Residuals,
     columns: RowColumns,
     order: list[str],
     asked: Mapping[str, Cuts],
@@ -278,7 +134,7 @@ def _groupings(
 
     everything = [("", "", np.arange(len(residuals.rows)))]
     chosen = levels_of(columns.find(within)) if within else everything
-    strata = everything + [level for one in columns.labels if one.name in _STRATA for level in levels_of(one)]
+    strata = everything + [level for one in columns.labels if one.name in STRATA for level in levels_of(one)]
     if residuals.dependent and (part := residuals.part):
         ranges = part.in_groups(None, list(dict.fromkeys(part.values.tolist())))
         yield part, ranges, residuals.asked, chosen if residuals.asked else strata
@@ -291,7 +147,7 @@ def _groupings(
             yield column, groups, False, strata
 
 
-def _usual(residuals: _Residuals, columns: RowColumns) -> Iterator[Column]:
+def _usual(residuals: Residuals, columns: RowColumns) -> Iterator[Column]:
     """The columns that are tested unasked."""
     if len(residuals.rows) < 2 * FEWEST:
         return
@@ -303,62 +159,3 @@ def _usual(residuals: _Residuals, columns: RowColumns) -> Iterator[Column]:
         trials = known, [*known, *(one.values for one in amounts if one is not column)]
         if column not in amounts or not any(restates(column.values, observed, given) for given in trials):
             yield column
-
-
-def findings(tests: pd.DataFrame) -> pd.DataFrame:
-    """The tests that differ, surest first, less those within a level where the column differs overall."""
-    return tests.iloc[[test.at for test in _found(_records(tests))]]
-
-
-def _found(tests: list[SimpleNamespace]) -> list[SimpleNamespace]:
-    found = sorted((test for test in tests if test.differs), key=lambda test: test.p)
-    overall = {(test.data_set, test.of, test.by) for test in found if not test.within}
-    repeated = {(*_place(test)[:-1], test.low, test.high) for test in found if test.asked}
-    return [
-        test
-        for test in found
-        if test.asked
-        or not (
-            (test.within and _place(test)[:3] in overall)
-            or (*_place(test)[:-1], test.low, test.high) in repeated
-        )
-    ]
-
-
-def _records(table: pd.DataFrame) -> list[SimpleNamespace]:
-    """Each row with its position, `at`. A fit cannot spare the time that `itertuples` takes."""
-    names, rows = list(table.columns), table.to_numpy(dtype=object).tolist()
-    return [SimpleNamespace(at=at, **dict(zip(names, row, strict=True))) for at, row in enumerate(rows)]
-
-
-def _place(row: SimpleNamespace) -> tuple[str, ...]:
-    return tuple(getattr(row, key) for key in KEYS)
-
-
-def warnings_of(tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    """One for each data set whose residuals differ by group."""
-    if not tables[TESTS]["differs"].to_numpy().any():
-        return []
-    tests, messages = _records(tables[TESTS]), []
-    found = sorted(_found(tests), key=lambda test: not test.asked)
-    means = {(*_place(one), one.group): one.mean for one in _records(tables[GROUPS])}
-    for name in dict.fromkeys(test.data_set for test in tests):
-        if not (rows := [test for test in found if test.data_set == name]):
-            continue
-        told = []
-        for row in rows[:_TOLD]:
-            low, high = (means[*_place(row), one] for one in (row.low, row.high))
-            lower, higher = (level_name(row.by, one) for one in (row.low, row.high))
-            told.append(f"{in_words(row)} ({low:+.2f} for {lower}, {high:+.2f} for {higher})")
-        more = f"; and in {len(rows) - _TOLD} more way{'s' * (len(rows) > _TOLD + 1)}" * (len(rows) > _TOLD)
-        message = f"{_BEGINS}{name} differ {'; '.join(told)}{more}. The model may lack such an effect"
-        if unread := list(dict.fromkeys(row.by for row in rows[:_TOLD] if row.unread)):
-            message += f", unless {listed(unread)} comes from the observed values"
-        messages.append(f"{message}: see {GROUPS}.")
-    return messages
-
-
-def in_words(test: Any) -> str:
-    """As in "by season within area 1", from a row of either table."""
-    of = "" if test.of == VALUES else f"in {test.of} "
-    return f"{of}by {test.by}" + (f" within {level_name(test.within, test.level)}" if test.within else "")

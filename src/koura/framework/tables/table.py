@@ -10,15 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.tables.cells import (
-    SHEET_ERROR,
-    Cell,
-    as_text,
-    fold_label,
-    read_bin,
-    read_year,
-    readings,
-)
+from koura.framework.tables.bins import BinColumn, bin_columns, without_plus
+from koura.framework.tables.cells import SHEET_ERROR, Cell, as_text, fold_label, read_year, readings
 from koura.framework.tables.column import ROW_NAMES, Column
 from koura.framework.tables.frames import quoted
 from koura.framework.tables.layout import Skipped
@@ -34,15 +27,6 @@ if TYPE_CHECKING:
 
 MOST_FAULTS = 1000  # listed row by row for one column; the rest are counted
 _NEEDS_QUOTES = re.compile(r'[,;|\t"\n]|^#|^$')
-
-
-@attrs.frozen
-class BinColumn:
-    """A column of a wide composition: its header, its age or size, and whether it is a plus group."""
-
-    column: str
-    value: float
-    plus: bool
 
 
 def _read_only(rows: np.ndarray) -> np.ndarray:
@@ -268,36 +252,12 @@ class Table:
 
     def bin_columns(self, prefix: str = "") -> list[BinColumn]:
         """The columns whose header is `prefix` and a number, in order of that number."""
-        start = re.compile(re.escape(fold(prefix).rstrip("_-.")) + "[_.]?" if prefix else "x?")
-        problems = Problems()
-        found: dict[float, BinColumn] = {}
-        for name in self.columns:
-            match = start.match(fold(name))
-            rest = fold(name)[match.end() :] if match else ""
-            if parsed := read_bin(rest.replace("_+", "+")):
-                twin = found.setdefault(parsed[0], BinColumn(name, *parsed))
-                if twin.column != name:
-                    problems.add(self.problem(None, name, f"is the same bin as column {twin.column}."))
-            elif re.match(r"[<>=\u2264\u2265]*_?[0-9]", rest):
-                cause = "looks like a bin but is not one number. Write 20, or 20+ for a plus group."
-                problems.add(self.problem(None, name, cause))
-            elif (
-                re.match(r"[._]+[0-9]", rest)
-                and self.holds_numbers(name)
-                and not self._is_second_unnamed(name)
-            ):
-                cause = (
-                    "looks like R's spelling of a bin such as >20 or <5. Add it to the bin beside it, "
-                    "and write 20+ for a plus group."
-                )
-                problems.add(self.problem(None, name, cause))
-        problems.raise_any()
-        return [found[value] for value in sorted(found)]
+        return bin_columns(self, prefix)
 
     def bins(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """The bin of each row of a long composition [row], and whether it is marked as a plus group [row]."""
         found = self._column(column)
-        split = [_without_plus(cell) for cell in found.cells]
+        split = [without_plus(cell) for cell in found.cells]
         bare = attrs.evolve(found, cells=tuple(cell for cell, _ in split))
         values = attrs.evolve(self, columns=(bare,)).numbers(column)
         return values, np.array([plus for _, plus in split], bool)[found.codes]
@@ -387,10 +347,6 @@ class Table:
         errors = [SHEET_ERROR.fullmatch(as_text(cell)) and not self._is_missing(cell) for cell in found.cells]
         return np.array(errors, bool)[found.codes]
 
-    def _is_second_unnamed(self, name: str) -> bool:
-        """R calls columns that had no name X, X.1, X.2 and so on."""
-        return self.has("X") and bool(re.fullmatch(r"X\.[1-3]", name))
-
     def _read(self, name: str) -> Column:
         found = self._column(name)
         if self.ledger:
@@ -441,11 +397,6 @@ class Table:
 def _absent(cell: Cell, what: str) -> str:
     found = "the cell is empty" if cell == "" else f"{as_text(cell)!r} marks a missing value"
     return f"a {what} is needed, but {found}."
-
-
-def _without_plus(cell: Cell) -> tuple[Cell, bool]:
-    match = re.fullmatch(r"[Xx]?([0-9][0-9.,]*) ?(\+|plus)|[Xx]([0-9]+(?:\.[0-9]+)?)(\.)?", as_text(cell))
-    return (match[1] or match[3], bool(match[2] or match[4])) if match else (cell, False)
 
 
 def _spells(text: str, value: float) -> bool:

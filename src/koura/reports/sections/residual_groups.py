@@ -14,8 +14,10 @@ from koura.reports import style
 from koura.reports.drawing import MARKERS, in_figures, observation_title, reference_line, shortened, wrapped
 from koura.reports.intervals import Z90, is_prior_only
 from koura.reports.page import Block, Notice, Plot, Section, Table
+from koura.runs.group_findings import GROUPS, TESTS, findings, in_words, warnings_of
+from koura.runs.group_residuals import VALUES
 from koura.runs.group_statistics import FEWEST, LEAST_DIFFERENCE
-from koura.runs.residual_groups import GROUPS, TESTS, VALUES, findings, group_tables, in_words, warnings_of
+from koura.runs.residual_groups import group_tables
 from koura.runs.run import Run
 from koura.runs.wording import level_name
 
