@@ -80,3 +80,9 @@ def test_nuts_agrees_with_the_mode_and_the_report_is_saved(fitted, tmp_path):
 def test_faults_are_named(stages, options, message):
     with pytest.raises(InputError, match=message):
         ogive(pd.DataFrame({"size": [1, 2, 3, 4], "stage": stages, "share": 0.5}), "size", "stage", **options)
+
+
+def test_a_numbered_group_is_headed_with_its_column():
+    result = ogive(ANIMALS.assign(area=np.where(ANIMALS["area"] == "south", 2, 1)), **OPTIONS)
+    panels = result.report().figure("fit").axes
+    assert [axes.get_title("left") for axes in panels] == ["area 1", "area 2"]

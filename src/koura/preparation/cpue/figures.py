@@ -24,7 +24,7 @@ def draw_index(index: pd.DataFrame) -> Figure:
         len(series), _level_title(index.index, 1), "Index", height=3.4, share_y=True
     )
     for axes, (season, table) in zip(panels, series, strict=True):
-        style.title(axes, " ".join(map(str, season)))
+        style.title(axes, " ".join(map(level_name, map(str, index.index.names[1:]), map(str, season))))
         x = _places(axes, table.index.get_level_values(0))
         axes.plot(
             x, table["unstandardised"], "o--", c=style.GREY, mfc="white", ms=4, lw=1, label="Unstandardised"

@@ -11,6 +11,7 @@ from koura.errors import listed
 from koura.preparation.maturity.fitted import Ogive
 from koura.reports import style
 from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
+from koura.runs.wording import level_name
 
 
 def ogive_page(result: Ogive) -> Page:
@@ -19,7 +20,7 @@ def ogive_page(result: Ogive) -> Page:
         Notice("The fit converged.", "good") if result.converged else Notice("The fit did not converge.")
     )
     headlines = [
-        Headline(f"{group}: midpoint", row["value"], (row["lower"], row["upper"]))
+        Headline(f"{_named(result, group)}: midpoint", row["value"], (row["lower"], row["upper"]))
         for group, row in result.parameters.xs("midpoint", level="parameter").iterrows()
     ]
     mature, immature = (
@@ -41,6 +42,10 @@ def ogive_page(result: Ogive) -> Page:
     )
 
 
+def _named(result: Ogive, group: object) -> str:
+    return level_name(str(result.parameters.index.names[0]), str(group))
+
+
 def _draw_fit(result: Ogive) -> Figure:
     groups, classes = result.records.groupby("group", observed=True), result.proportions
     figure, panels = style.panels(len(groups), result.x, "Share mature", share_x=True, share_y=True)
@@ -58,6 +63,6 @@ def _draw_fit(result: Ogive) -> Figure:
         axes.plot(curve["value"], color=style.BLUE, linewidth=1.2, label="Fitted")
         axes.plot(classes.loc[group]["observed"], "o", color=style.INK, markersize=3.5, label="Observed")
         axes.set_ylim(-0.03, 1.03)
-        style.title(axes, group)
+        style.title(axes, _named(result, group))
     style.legend(figure)
     return figure

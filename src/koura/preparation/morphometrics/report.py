@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from koura.preparation.morphometrics.conversion import Conversion
 from koura.reports import style
 from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
+from koura.runs.wording import level_name
 
 _ERRORS = {
     "log_student_t": "Errors on the log scale are Student-t, with scale sigma and nu degrees of freedom.",
@@ -26,7 +27,9 @@ def conversion_page(result: Conversion) -> Page:
     )
     headlines = [
         Headline(
-            f"{group}: {result.x} {row['size']:g} as {result.y}", row["value"], (row["lower"], row["upper"])
+            f"{_named(result, group)}: {result.x} {row['size']:g} as {result.y}",
+            row["value"],
+            (row["lower"], row["upper"]),
         )
         for group, row in result.limits.iterrows()
     ]
@@ -59,6 +62,10 @@ def conversion_page(result: Conversion) -> Page:
     )
 
 
+def _named(result: Conversion, group: object) -> str:
+    return level_name(str(result.parameters.index.names[0]), str(group))
+
+
 def _draw_fit(result: Conversion) -> Figure:
     groups = result.records.groupby("group", observed=True)
     figure, panels = style.panels(len(groups), result.x, result.y, share_x=True, share_y=True)
@@ -76,7 +83,7 @@ def _draw_fit(result: Conversion) -> Figure:
             axes.axhline(
                 result.limits.loc[group, "value"], color=style.VERMILION, linestyle="--", linewidth=1
             )
-        style.title(axes, group)
+        style.title(axes, _named(result, group))
     style.legend(figure)
     return figure
 
@@ -93,5 +100,5 @@ def _draw_residuals(result: Conversion) -> Figure:
         residual = np.log(own["y"]) - law if logged else own["y"] - np.exp(law)
         axes.plot(own["x"], residual, ".", color=style.BLUE, markersize=2.5, alpha=0.5)
         axes.axhline(0, color=style.INK, linewidth=0.8)
-        style.title(axes, group)
+        style.title(axes, _named(result, group))
     return figure

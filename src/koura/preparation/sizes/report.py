@@ -10,6 +10,7 @@ from koura.preparation.result import level_names
 from koura.preparation.sizes.combining import CombinedSizes
 from koura.reports import style
 from koura.reports.page import Block, Headline, Headlines, Notice, Page, Plot, Section, Table
+from koura.runs.wording import level_name
 
 
 def sizes_page(result: CombinedSizes) -> Page:
@@ -49,7 +50,7 @@ def _draw(result: CombinedSizes) -> Figure:
         axes.scatter(
             table.columns.to_numpy(float)[column], row, area, color=style.BLUE, alpha=0.6, linewidths=0
         )
-        style.title(axes, category)
+        style.title(axes, level_name("category", str(category)))
     every = len(names) // 45 + 1
     panels[0].set_yticks(range(0, len(names), every), names[::every])
     panels[0].set_ylim(len(names) - 0.5, -0.5)
