@@ -109,7 +109,7 @@ TAGS = "area,release_year,release_size,year,size,count\n"
         ({"observation.tags.growth": "natural"}, {}, "grows animals between size bins"),
         ({}, {"tags.csv": TAGS + "inner,2014,2,2013,3,1\n"}, "row 2.*release comes after the recapture"),
         ({}, {"tags.csv": TAGS + "inner,1013,2,2013,3,1\n"}, "row 2, column release_year"),
-        ({}, {"tags.csv": TAGS + "inner,2012,2.4,2013,3,1\n"}, "release_size: is not the lower edge"),
+        ({}, {"tags.csv": TAGS + "inner,2012,2.4,2013,3,1\n"}, "release_size: is not an age or lower edge"),
     ],
 )
 def test_what_is_refused(tmp_path, changes, tables, message):

@@ -91,7 +91,7 @@ def test_a_matrix_by_season_and_group_needs_none_for_those_that_never_moult(tmp_
         ("from,2,3,5\n2,0.2,0.8,0\n5,0,0,1\n", "has no row from 3"),
         ("area,from,to,share\ninner,2,3,1\ninner,3,5,1\ninner,5,5,1\n", "has no row from 2 for outer"),
         ("from,2.5,4,6.5\n2,1,0,0\n3,0,1,0\n5,0,0,1\n", "one for each bin's lower edge: 2, 3, 5"),
-        ("from,to,share\n2.5,3,1\n", "row 2, column from: is not the lower edge"),
+        ("from,to,share\n2.5,3,1\n", "row 2, column from: is not an age or lower edge"),
         ("from,2,3,5\n2,1.2,-0.2,0\n3,0,1,0\n5,0,0,1\n", "row 2, column 3"),
         ("from,to,share\n2,3,0.5\n2,3,0.5\n3,5,1\n5,5,1\n", "row 3"),
         ("year,from,to,share\n2011,2,3,1\n2012,3,5,1\n2012,5,5,1\n", "one matrix serves them all"),

@@ -8,7 +8,8 @@ import numpy as np
 from koura.diagnostics.refits import NOT_CONVERGED, portable, require, status_of, with_held
 from koura.diagnostics.variants import variant, with_numbers
 from koura.errors import InputError, Problem, nearest
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.framework.components.indicator import FormulaIndicator
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model

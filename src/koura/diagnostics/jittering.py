@@ -10,7 +10,8 @@ from scipy.special import expit, logit
 from koura.diagnostics import refits
 from koura.diagnostics.refits import CONVERGED, FAILED, Cores, require
 from koura.estimators.gradient import Gradient
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.parameter import Estimate
 from koura.framework.language.model import Model

@@ -8,8 +8,9 @@ import numpy as np
 from koura.diagnostics.masking import Masked, masked
 from koura.diagnostics.refits import NOT_CONVERGED, status_of
 from koura.estimators.gradient import Gradient
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
 from koura.estimators.nuts import draw_posterior
+from koura.estimators.result import Mode
 from koura.estimators.uncertainty import delta_se
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model

@@ -11,7 +11,7 @@ import pandas as pd
 from koura.diagnostics import refits
 from koura.diagnostics.holding import Held, Point, fit_held, held_in
 from koura.diagnostics.refits import CONVERGED, Cores, require
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.estimators.uncertainty import delta_se
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from koura.errors import InputError, Problem
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.jobs.executor import Outcome, run_jobs

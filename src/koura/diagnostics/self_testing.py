@@ -11,7 +11,8 @@ from koura.diagnostics import refits
 from koura.diagnostics.refits import CONVERGED, Cores, require
 from koura.diagnostics.variants import fixed_numbers, with_numbers
 from koura.errors import InputError, Problem
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.estimators.uncertainty import delta_se
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress

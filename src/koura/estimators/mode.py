@@ -261,24 +261,15 @@ def _conclude(
 
 def _unusable_start(target: Target, gradient: Gradient) -> Mode:
     objective, slopes = gradient.raw(gradient.start)
-    count = len(slopes)
     fault = f"The objective is {objective}"
     if np.isfinite(objective):
         names = np.array(target.names)[~np.isfinite(slopes)]
         fault = f"The gradient for {listed(names)} is not finite"
-    return Mode(
-        names=tuple(target.names),
-        values=gradient.start,
+    message = f"{fault} at the start values, so the fit could not begin. Try other start values."
+    return attrs.evolve(
+        Mode.unfitted(tuple(target.names), gradient.start, gradient.lower, gradient.upper, message),
         objective=objective,
-        converged=False,
         max_gradient=np.inf,
         at_bound=gradient.on_bound(gradient.start),
-        covariance=np.full((count, count), np.nan),
-        se=np.full(count, np.nan),
-        singular=(),
-        messages=(f"{fault} at the start values, so the fit could not begin. Try other start values.",),
         gradient_evaluations=gradient.evaluations,
-        lower=gradient.lower,
-        upper=gradient.upper,
-        flat_directions=np.zeros((count, 0)),
     )

@@ -1,5 +1,7 @@
 """What a search for the mode returns."""
 
+from typing import Self
+
 import attrs
 import numpy as np
 
@@ -36,6 +38,29 @@ class Mode:
     sound: bool = True  # False once it is judged to be no answer, however low the objective is there
     integrated: np.ndarray | None = None  # [parameter], under the Laplace approximation
     volume: float = 0.0  # its part of `objective`: ln det(H) / 2, for the Hessian over those
+
+    @classmethod
+    def unfitted(
+        cls, names: tuple[str, ...], values: np.ndarray, lower: np.ndarray, upper: np.ndarray, *messages: str
+    ) -> Self:
+        """Values that stand in for a mode but are not one, and so have no standard errors."""
+        count = len(values)
+        return cls(
+            names=names,
+            values=values,
+            objective=np.nan,
+            converged=False,
+            max_gradient=np.nan,
+            at_bound=(values == lower) | (values == upper),
+            covariance=np.full((count, count), np.nan),
+            se=np.full(count, np.nan),
+            singular=(),
+            messages=messages,
+            gradient_evaluations=0,
+            lower=lower,
+            upper=upper,
+            flat_directions=np.zeros((count, 0)),
+        )
 
     @property
     def correlation(self) -> np.ndarray:

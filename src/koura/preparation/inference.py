@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from koura.estimators.mode import Mode
 from koura.estimators.nuts import draw_posterior
+from koura.estimators.result import Mode
 from koura.framework.engine.target import Target
 from koura.jobs.progress import Progress
 

@@ -9,7 +9,6 @@ from koura.framework.components.component import component
 from koura.framework.components.grid import Grid
 from koura.framework.components.keys import derived, part, setting
 from koura.framework.components.resolver import Resolver
-from koura.framework.components.row_cells import bins_in
 from koura.framework.components.source import Source
 from koura.processes.moulting import Moulting
 
@@ -44,7 +43,7 @@ class GrowthMatrix(Moulting):
             raise InputError(source.rows.problem(None, source.column("year"), cause))
         keys = {axis: key for axis in _AXES if (key := source.key_for(axis, grid))}
         places = {key: source.positions(key, grid) for key in keys.values()}
-        start = bins_in(source, "from", grid)
+        start = source.bin_positions("from", grid)
         reached, ends = self._reached(grid)
         apart = {source.column(key): at for key, at in (places | {"from": start} | ends).items()}
         source.rows.require_unique(apart)
@@ -66,7 +65,7 @@ class GrowthMatrix(Moulting):
         """The shares [row, to], and for a long table the bin of each row."""
         source, rows, each_bin = self.data, self.data.rows, np.eye(grid.shape[2])
         if source.has("to"):
-            end = bins_in(source, "to", grid)
+            end = source.bin_positions("to", grid)
             return rows.numbers(source.column("share"), minimum=0)[:, None] * each_bin[end], {"to": end}
         columns = rows.bin_columns(self.bin_prefix)
         found, starts = sorted(one.value for one in columns), grid.bin_starts

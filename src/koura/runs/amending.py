@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from koura.errors import InputError, Problem, listed
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.result import Mode
 from koura.framework.describing.words import written
 from koura.framework.language.model import Model
 from koura.jobs.progress import Progress
@@ -17,6 +17,7 @@ from koura.runs.draws import by_chain, in_turn, present_of
 from koura.runs.fitting import evaluate, point_at, run_at
 from koura.runs.loading import Data, load
 from koura.runs.posterior import chains_of, has_posterior, read_group
+from koura.runs.restarting import mode_found_again
 from koura.runs.run import SCENARIOS_FILE, Run
 from koura.runs.summarising import derive, with_posterior
 
@@ -62,11 +63,7 @@ def mode_of(run: Run, *, progress: Progress | None = None) -> Mode:
     """The run's estimates, with the Hessian found there again. Unless they are a mode, it has no errors."""
     if not run.summary.get("mode_converged", run.converged):
         return point_at(run.model, run.values, "The fit that these results rest on did not converge.")
-    if run._mode is not None:
-        return run._mode
-    target = run.model.target()
-    target = attrs.evolve(target, start=run.values, phase=np.minimum(target.phase, 1))
-    return attrs.evolve(find_mode(target, progress=progress), values=run.values)
+    return mode_found_again(run, progress)
 
 
 def _changed_model(

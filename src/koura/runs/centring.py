@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.framework.components.arrays import Array
 from koura.framework.engine.binder import Binder
 from koura.framework.engine.system import System

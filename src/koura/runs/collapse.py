@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from koura.errors import listed
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.framework.components.deviations import Deviations
 from koura.framework.components.observation import Observation
 from koura.framework.components.type_names import is_built_in

@@ -1,10 +1,9 @@
 """The correlations of a fit's estimates, from its saved run."""
 
-import attrs
 import numpy as np
 
-from koura.estimators.mode import find_mode
 from koura.runs.centring import centred_mode
+from koura.runs.restarting import mode_found_again
 from koura.runs.run import Run
 
 
@@ -16,8 +15,7 @@ def correlation_matrix(run: Run) -> np.ndarray:
     table, pairs = run.parameters, run.table("correlations")
     matrix, count = np.eye(len(table)), int(np.sum(table["se"] > 0))
     if len(pairs) < count * (count - 1) // 2 and "marginal" in run.summary:
-        target = run.model.target()
-        mode = find_mode(attrs.evolve(target, start=run.values, phase=np.minimum(target.phase, 1)))
+        mode = mode_found_again(run)
         with np.errstate(all="ignore"):
             return np.where(matrix == 1, 1.0, np.nan_to_num(centred_mode(run.model, mode).correlation))
     if len(pairs):

@@ -1,6 +1,5 @@
 """Fits a model, and gathers the results."""
 
-import math
 import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,8 @@ import pandas as pd
 
 from koura.errors import ranges
 from koura.estimators.gradient import Gradient
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.estimators.uncertainty import delta_se
 from koura.files.json_text import plain
 from koura.framework.language.model import Model
@@ -62,24 +62,8 @@ def _start_point(model: Model, start: np.ndarray) -> Mode:
 
 
 def point_at(model: Model, values: np.ndarray, message: str = "") -> Mode:
-    """Values that stand in for a mode but are not one, and so have no standard errors."""
-    target, count = model.target(), len(values)
-    return Mode(
-        names=target.names,
-        values=values,
-        objective=math.nan,
-        converged=False,
-        max_gradient=math.nan,
-        at_bound=(values == target.lower) | (values == target.upper),
-        covariance=np.full((count, count), np.nan),
-        se=np.full(count, np.nan),
-        singular=(),
-        messages=(message,) if message else (),
-        gradient_evaluations=0,
-        lower=target.lower,
-        upper=target.upper,
-        flat_directions=np.zeros((count, 0)),
-    )
+    target = model.target()
+    return Mode.unfitted(target.names, values, target.lower, target.upper, *filter(None, [message]))
 
 
 def model_mode(

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from koura.errors import listed, ranges
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.framework.engine.target import Target
 from koura.framework.language.model import Model
 from koura.runs.collapse import collapsed_sds

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.framework.describing.words import written
 from koura.framework.language.model import Model
 from koura.runs.outputs import series_names

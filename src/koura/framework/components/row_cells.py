@@ -98,17 +98,6 @@ def bin_key(source: Source) -> str | None:
     return next((key for key in ("age", "size", "length", "bin") if source.has(key)), None)
 
 
-def bins_in(source: Source, key: str, grid: Grid) -> np.ndarray:
-    """[row]: the bins whose lower edges a column holds."""
-    rows, column = source.rows, source.column(key)
-    edges, plus = rows.bins(column)
-    matches = np.isclose(edges[:, None], np.asarray(grid.bin_starts)[None])
-    cause = f"is not the lower edge of one of the model's bins. {nearest('', grid.labels('bin'))}"
-    refuse_rows(rows, ~matches.any(axis=1), cause, column)
-    refuse_rows(rows, plus & ~matches[:, -1], "is not the model's last bin; give each bin a row", column)
-    return matches.argmax(axis=1)
-
-
 def require_season(source: Source, cells: RowCells) -> None:
     if np.any(cells.seasons.sum(axis=1) > 1):
         raise InputError(source.rows.problem(None, None, "needs a column `season`, with one for each row"))

@@ -158,22 +158,27 @@ class Source(Component):
             problems.raise_any()
             return found - grid.first_year
         if key in ("bin", "age", "size"):
-            bins, plus = rows.bins(column)
-            matches = np.isclose(bins[:, None], np.asarray(grid.bin_starts)[None])
-            for row in np.flatnonzero(plus & (bins < grid.bin_starts[-1])):
-                cause = f"{bins[row]:g}+ is not the model's last bin; give each bin a row"
-                problems.add(rows.problem(row, column, cause))
-            for row in np.flatnonzero(~matches.any(axis=1)):
-                hint = nearest("", grid.labels("bin"))
-                problems.add(
-                    rows.problem(row, column, f"is not an age or lower edge of the model's bins. {hint}")
-                )
-            problems.raise_any()
-            return matches.argmax(axis=1)
+            return self.bin_positions(key, grid)
         valid = list(grid.groups[key][1]) if key in grid.groups else grid.labels(key)
         if len(valid) == 1 and key not in (self.map or ()) and self._is_summed(key):
             return np.zeros(len(rows), dtype=int)
         return self.label_indices(key, valid)
+
+    def bin_positions(self, key: str, grid: Grid) -> np.ndarray:
+        """[row]: the bins whose ages or lower edges a column holds."""
+        column, rows, problems = self.column(key), self.rows, Problems()
+        bins, plus = rows.bins(column)
+        matches = np.isclose(bins[:, None], np.asarray(grid.bin_starts)[None])
+        for row in np.flatnonzero(plus & (bins < grid.bin_starts[-1])):
+            cause = f"{bins[row]:g}+ is not the model's last bin; give each bin a row"
+            problems.add(rows.problem(row, column, cause))
+        for row in np.flatnonzero(~matches.any(axis=1)):
+            hint = nearest("", grid.labels("bin"))
+            problems.add(
+                rows.problem(row, column, f"is not an age or lower edge of the model's bins. {hint}")
+            )
+        problems.raise_any()
+        return matches.argmax(axis=1)
 
     def _header(self, key: str) -> str:
         columns = self.columns or {}

@@ -16,7 +16,6 @@ from koura.framework.components.measure import OfAnimals, Standing
 from koura.framework.components.observation import refuse_rows
 from koura.framework.components.process import Process
 from koura.framework.components.resolver import Resolver
-from koura.framework.components.row_cells import bins_in
 from koura.framework.components.sample import Places
 from koura.framework.components.type_names import unpublished
 from koura.observations.animals import is_in_numbers
@@ -81,7 +80,7 @@ class RecaptureSizes(ProportionsAtSize):
     def resolve(self, resolver: Resolver) -> Self:
         grid, source = resolver.grid, self.data
         self._require_growth(resolver)
-        start = bins_in(source, "release_size", grid)
+        start = source.bin_positions("release_size", grid)
         by_category = bool(source.key_for("category", grid))
         read = ProportionsAtSize.resolve(attrs.evolve(self, separate=by_category), resolver)
         assert isinstance(read, type(self))

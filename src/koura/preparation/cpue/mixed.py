@@ -8,7 +8,8 @@ from scipy import linalg
 
 from koura.errors import listed
 from koura.estimators.laplace.marginal import Marginal
-from koura.estimators.mode import Mode, find_mode
+from koura.estimators.mode import find_mode
+from koura.estimators.result import Mode
 from koura.framework.engine.target import Target
 from koura.jobs.executor import one_blas_thread
 from koura.jobs.progress import Progress
