@@ -1,6 +1,7 @@
 """Bytes to text, and the form in which labels are compared."""
 
 import codecs
+import functools
 import re
 import unicodedata
 
@@ -73,6 +74,7 @@ def trim(cell: str) -> str:
     return cell if cell.isascii() else cell.strip(_INVISIBLE + " \t\xa0")
 
 
+@functools.lru_cache(maxsize=4096)
 def fold(label: str) -> str:
     """The form in which labels are compared: "Kōura  North" and "koura_north" are the same.
 
