@@ -29,6 +29,11 @@ def test_sorted_rows_and_a_matrix_give_the_data_of_the_plain_files():
         "1 2 3+\n2004 5 0 7\n2006 8 9 1\n",
         "1\t2\t3\n2004\t5\t0\t7\n2006\t8\t9\t1\n",
         "1,2,3\n2004,5,0,7\n2006,8,9,1\n",
+        "1,2,3,\n2004,5,0,7\n2006,8,9,1\n",
+        "1,2,3+,\n2004,5,0,7,\n2006,8,9,1,\n",
+        "Ages read\n1,2,3\n2004,5,0,7\n2006,8,9,1\n",
+        "Ages read;;;\n1;2;3;\n2004;5;0;7\n2006;8;9;1\n",
+        "1,2,3\n2004,5,0,7\n2006,8,9,1\nSource: the survey\n",
         "32.5,37.5,42.5\n2004,5,0,7\n2006,8,9,1\n",
         "32,5;37,5;42,5\n2004;5;0;7\n2006;8;9;1\n",
         ",1,2,3\n2004,5,0,7\n2006,8,9,1\n",
@@ -41,6 +46,18 @@ def test_a_matrix_has_its_years_in_its_row_names(text):
     for one in (table, parse_table(table.to_csv().encode(), "copy.csv")):
         assert one.years("year").tolist() == [2004, 2006]
         assert [one.numbers(found.column).tolist() for found in one.bin_columns()] == [[5, 8], [0, 9], [7, 1]]
+
+
+def test_the_first_row_of_a_matrix_may_lack_its_last_cell():
+    table = parse_table(b"1,2,3\n2004,5,0,\n2006,8,9,1\n", "m.csv")
+    np.testing.assert_array_equal(table.numbers("3", allow_missing=True), [np.nan, 1])
+
+
+def test_a_column_of_large_numbers_is_no_matrix():
+    assert parse_table(b"catch\n1,234,567\n2,345,678\n", "c.csv").numbers("catch").tolist() == [
+        1234567,
+        2345678,
+    ]
 
 
 def test_unquoted_thousands_are_not_taken_for_row_names():

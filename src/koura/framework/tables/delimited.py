@@ -41,10 +41,16 @@ def find_separator(text: str) -> str:
 
 
 def _heads_a_matrix(lines: list[str], separator: str) -> bool:
-    """Whether the first line is only bins. Two might be one decimal, unless rows have a name before them."""
-    names = lines[0].split(separator)
-    named_rows = {line.count(separator) for line in lines[1:]} == {len(names)}
-    return all(read_bin(name.strip()) for name in names) and len(names) > (1 if named_rows else 2)
+    """Whether the first line that it splits is only bins.
+
+    Two might be one decimal, and those under a title one large number, unless rows have a name before them.
+    """
+    header, *rows = (line for line in lines if separator in line)
+    names = header.rstrip(separator + " ").split(separator)
+    named_rows = {line.count(separator) for line in rows} == {len(names)}
+    several = len(names) > 2
+    enough = (several or (named_rows and len(names) > 1)) if header == lines[0] else (several and named_rows)
+    return enough and all(read_bin(name.strip()) for name in names)
 
 
 def starts_rows_with_quotes(text: str) -> bool:

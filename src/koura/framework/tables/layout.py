@@ -66,9 +66,11 @@ def lay_out(
     if not sample:
         raise InputError(Problem(file, "", "there is no table in it: every row is empty or a comment."))
     header_row, names = _find_header(sample, start, file, aligned)
-    if _has_row_names(
-        names, [cells for number, cells in sample if number > header_row], aligned or tabs, quoted
-    ):
+    below = [cells for number, cells in sample if number > header_row]
+    if names[0] and _heads_a_matrix(names, below):  # a spreadsheet pads its lines with empty cells
+        names = names[: _extent(names)]
+        below = [texts[: len(names) + 1] for texts in below if _extent(texts) > 1]  # less notes
+    if _has_row_names(names, below, aligned or tabs, quoted):
         names = ["", *names]
     if len(names) > MAX_COLUMNS:
         raise InputError(
@@ -142,9 +144,8 @@ def _heads_a_matrix(names: list[str], body: list[list[str]]) -> bool:
     """Whether a row is rising bins, over rows that each have a name before them."""
     bins = [read_bin(name) for name in names if name]
     rising = all(first and second and first < second for first, second in pairwise(bins))
-    return (
-        len(bins) > 1 and rising and all(texts[0] and _extent(texts) == len(bins) + 1 for texts in body[:1])
-    )
+    widest = max(map(_extent, body), default=len(bins) + 1)
+    return len(bins) > 1 and rising and widest == len(bins) + 1 and all(texts[0] for texts in body[:1])
 
 
 def _is_header(texts: list[str], below: list[str], above: list[str]) -> bool:
