@@ -1,12 +1,15 @@
 """Koura's estimators, run on a preparation's likelihood."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
+from koura.estimators.mode import find_mode
 from koura.estimators.nuts import draw_posterior
 from koura.estimators.result import Mode
 from koura.framework.engine.target import Target
-from koura.jobs.progress import Progress
+from koura.jobs.progress import Progress, silent
 
 
 @attrs.frozen
@@ -39,3 +42,19 @@ class Posterior:
     converged: bool
     messages: tuple[str, ...]
     diagnostics: dict[str, float]  # the worst over the parameters
+
+
+def estimate(
+    target: Target, sampling: Sampling | None, progress: Progress | None
+) -> tuple[Mode, dict[str, Any]]:
+    """The mode, and the fields that fitted curves have in common. If it is sampled, `values` are medians."""
+    mode = find_mode(target, progress=progress)
+    posterior = sampling.run(target, mode, progress or silent) if sampling else None
+    return mode, {
+        "messages": (*mode.messages, *(posterior.messages if posterior else ())),
+        "converged": mode.converged and (posterior is None or posterior.converged),
+        "sampler": posterior.diagnostics if posterior else None,
+        "values": np.median(posterior.draws, axis=0) if posterior else mode.values,
+        "covariance": mode.covariance,
+        "draws": posterior.draws if posterior else None,
+    }

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.estimators.mode import find_mode
 from koura.framework.engine.target import Target
 from koura.framework.tables import Table, fold_label
 from koura.framework.tables.given import Source
-from koura.jobs.progress import Progress, silent
-from koura.preparation.inference import Sampling
+from koura.jobs.progress import Progress
+from koura.preparation.inference import Sampling, estimate
 from koura.preparation.maturity.fitted import LOG_19, PER_GROUP, Ogive
 from koura.preparation.records import open_records, read_labels, refuse_rows, screen
 
@@ -50,11 +49,9 @@ def ogive(
     frame = _read_animals(table, x, y, by, count, stages)
     groups = frame["group"].cat.categories.rename(table.find(by) if by else "group")
     target = _target(frame, groups, estimate_scale)
-    mode = find_mode(target, progress=progress)
-    posterior = Sampling(draws, seed).run(target, mode, progress or silent) if sample else None
-    warnings += [*mode.messages, *(posterior.messages if posterior else ())]
-    values = np.median(posterior.draws, axis=0) if posterior else mode.values
-    for group, midpoint in zip(groups, values, strict=False):
+    mode, found = estimate(target, Sampling(draws, seed) if sample else None, progress)
+    warnings += found.pop("messages")
+    for group, midpoint in zip(groups, found["values"], strict=False):
         low, high = frame.loc[frame["group"] == group, "x"].agg(["min", "max"])
         if not low <= midpoint <= high:
             warnings.append(
@@ -64,18 +61,14 @@ def ogive(
     return Ogive(
         file=table.file,
         messages=tuple(warnings),
-        converged=mode.converged and (posterior is None or posterior.converged),
         x=table.find(x),
         y=table.find(y),
         stages=stages,
         estimate_scale=estimate_scale,
         records=frame,
         log_likelihood=-float(mode.objective),
-        sampler=posterior.diagnostics if posterior else None,
         groups=groups,
-        values=values,
-        covariance=mode.covariance,
-        draws=posterior.draws if posterior else None,
+        **found,
     )
 
 

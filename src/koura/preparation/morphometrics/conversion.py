@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.estimators.mode import find_mode
 from koura.framework.tables import Table
 from koura.framework.tables.given import Source
-from koura.jobs.progress import Progress, silent
-from koura.preparation.inference import Sampling
+from koura.jobs.progress import Progress
+from koura.preparation.inference import Sampling, estimate
 from koura.preparation.morphometrics.power_law import FAMILIES, STUDENT, build_target
 from koura.preparation.records import find_group, open_records, read_labels, screen
 from koura.preparation.result import Z95, Prepared
@@ -166,9 +165,8 @@ def convert(
     target, centre = build_target(
         log_x, log_y, frame["group"].cat.codes.to_numpy(int), groups, measurement_sd, family
     )
-    mode = find_mode(target, progress=progress)
-    posterior = Sampling(draws, seed).run(target, mode, progress or silent) if sample else None
-    warnings += [*mode.messages, *(posterior.messages if posterior else ())]
+    mode, found = estimate(target, Sampling(draws, seed) if sample else None, progress)
+    warnings += found.pop("messages")
     if measurement_sd and (mode.values[2 * len(groups) : -1] < measurement_sd / 100).any():
         warnings.append(
             "The assumed measurement error explains all the scatter, so it is probably too large."
@@ -176,19 +174,15 @@ def convert(
     return Conversion(
         file=table.file,
         messages=tuple(warnings),
-        converged=mode.converged and (posterior is None or posterior.converged),
         x=table.find(x),
         y=table.find(y),
         family=family,
         measurement_sd=measurement_sd,
         records=frame,
-        sampler=posterior.diagnostics if posterior else None,
         groups=groups,
         limits=limits,
         centre=centre,
-        values=np.median(posterior.draws, axis=0) if posterior else mode.values,
-        covariance=mode.covariance,
-        draws=posterior.draws if posterior else None,
+        **found,
     )
 
 
