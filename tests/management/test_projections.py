@@ -8,7 +8,7 @@ from support.sampled import sampled_run
 import koura
 from koura.cli import main
 from koura.errors import InputError
-from koura.runs import amending
+from koura.runs import restarting
 from koura.runs.posterior import draws_of
 
 PAST = (40, 0, 60, 80, 50, 30)
@@ -66,7 +66,7 @@ def test_from_the_mode_with_delta_method_errors(projected):
 
 
 def test_a_changed_run_has_its_hessian_found_once(projected):
-    with mock.patch.object(amending, "find_mode", wraps=amending.find_mode) as search:
+    with mock.patch.object(restarting, "find_mode", wraps=restarting.find_mode) as search:
         changed = koura.project(projected, from_mode=True, set={"title": "Another"})
     assert search.call_count == 1
     np.testing.assert_allclose(rows(changed)["se"], rows(koura.project(projected, from_mode=True))["se"])

@@ -83,6 +83,7 @@ def test_faults_are_named(stages, options, message):
 
 
 def test_a_numbered_group_is_headed_with_its_column():
-    result = ogive(ANIMALS.assign(area=np.where(ANIMALS["area"] == "south", 2, 1)), **OPTIONS)
+    rows = pd.read_csv(ANIMALS, comment="#")
+    result = ogive(rows.assign(area=np.where(rows["area"] == "south", 2, 1)), **OPTIONS)
     panels = result.report().figure("fit").axes
     assert [axes.get_title("left") for axes in panels] == ["area 1", "area 2"]
