@@ -106,7 +106,7 @@ def rows_kept(observation: Observation, cut: Observation | None) -> np.ndarray:
         return np.ones(len(observation.observed), dtype=bool)
     table_rows = set() if cut is None else {row for cells in cut.cells for row, _ in cells}
     kept = [any(row in table_rows for row, _ in cells) for cells in observation.cells]
-    return np.reshape(kept, (len(observation.observed), -1)).any(axis=1)
+    return np.asarray(np.reshape(kept, (len(observation.observed), -1)).any(axis=1))
 
 
 def _observation(observation: Observation, cut: Observation | None) -> Observation:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koura.errors import InputError, Problem, Problems, nearest
-from koura.framework.tables.bins import BinColumn, bin_columns, without_plus
+from koura.framework.tables.bins import BinColumn, read_headers, without_plus
 from koura.framework.tables.cells import SHEET_ERROR, Cell, as_text, fold_label, read_year, readings
 from koura.framework.tables.column import ROW_NAMES, Column
 from koura.framework.tables.frames import quoted
@@ -252,7 +252,10 @@ class Table:
 
     def bin_columns(self, prefix: str = "") -> list[BinColumn]:
         """The columns whose header is `prefix` and a number, in order of that number."""
-        return bin_columns(self, prefix)
+        found, faults = read_headers(self.columns, prefix, self.holds_numbers)
+        if faults:
+            raise InputError(*(self.problem(None, name, cause) for name, cause in faults.items()))
+        return found
 
     def bins(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """The bin of each row of a long composition [row], and whether it is marked as a plus group [row]."""
