@@ -41,12 +41,15 @@ def python():
             _class(item) if inspect.isclass(item) else call(item) if inspect.isfunction(item) else {}
         )
         result = item.__annotations__.get("return") if inspect.isfunction(item) else None
+        result = item.__globals__.get(result) if isinstance(result, str) else result
         if (
             inspect.isclass(result)
             and result.__module__.startswith("koura.")
             and result not in names.values()
         ):
             found[name]["result"] = {"members": _class(result)["members"]}
+    if "koura.Estimated" in names:
+        found["koura.Estimated"] = call(koura.Estimated)
     for name, cls in adapter.key_classes().items():
         found[f"koura.plugin.{name}"]["details"] = call(cls)
     problem = typing.get_type_hints(koura.InputError.__init__)["problems"]

@@ -15,18 +15,8 @@ VERSION = tomllib.loads((SOURCE.parents[1] / "pyproject.toml").read_text(encodin
     "version"
 ]
 RELEASE = frozen.Release(VERSION.rpartition(".")[0])
-BASES = (
-    "Curve",
-    "Process",
-    "Prior",
-    "Rule",
-    "StockRecruit",
-    "Increment",
-    "Measure",
-    "Observation",
-    "Likelihood",
-    "Rows",
-)
+PAGES = ("python", "writing-components", "strategy-evaluation", "preparation")
+ON_ONE_PAGE = ("StockRecruit", "Increment", "Measure", "Observation", "Likelihood", "Rows")
 # With random recruitment, a rule, a status and a posterior.
 SAVED_RUN = {
     "title": "A tiny model on made-up data",
@@ -34,7 +24,7 @@ SAVED_RUN = {
         "sd": 0.3,
         "future": {"type": "resample", "years": [2001, 2006]},
     },
-    "reference.F40": {"type": "spr", "ratio": 0.4, "spawners": "stock"},
+    "reference.F40": {"type": "spr", "ratio": 0.4, "of": "stock"},
     "status": {"target": "F40", "biomass": "stock"},
     "projection.half.fleet.pots.catch": 15,
     "projection.advice.reference": "F40",
@@ -51,16 +41,26 @@ def write(name, content):
     RELEASE.record_of(name).write_text(text + "\n", encoding="utf-8")
 
 
+def named_in(*pages):
+    manual = "".join((SOURCE.parents[1] / "docs" / f"{page}.md").read_text() for page in pages)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
+
+
 def record_interface():
     found = interface.describe()
-    pages = ("python", "writing-components", "strategy-evaluation", "preparation")
-    manual = "".join((SOURCE.parents[1] / "docs" / f"{page}.md").read_text() for page in pages)
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
     for name, about in found["python"].items():  # a member is public only if the manual names it
+        base = name.removeprefix("koura.plugin.")
+        named = named_in(*(["writing-components"] if base in ON_ONE_PAGE else PAGES))
         for holder in (about, about.get("result", {})):
             if "members" in holder:
                 holder["members"] = {key: kept for key, kept in holder["members"].items() if key in named}
-        if name in ("koura.Run", "koura.Model") or name.removeprefix("koura.plugin.") in BASES:
+        if name in ("koura.Run", "koura.Model") or base in (
+            "Curve",
+            "Process",
+            "Prior",
+            "Rule",
+            *ON_ONE_PAGE,
+        ):
             about.pop("call", None)
     found["python"]["koura.Model"]["members"] = {key: {} for key in ("title", "notes", "warnings")}
     if hasattr(koura.Model, "write"):

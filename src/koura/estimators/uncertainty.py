@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.jobs.executor import each_on_spare_cores
 
 STEP = 1e-3  # of a parameter's standard deviation given the others
