@@ -9,8 +9,8 @@ import numpy as np
 from koura.estimators.bounds import Bounds
 from koura.estimators.gradient import Gradient, Point
 from koura.estimators.lbfgs import descend
-from koura.estimators.mode import Mode
 from koura.estimators.newton import finish
+from koura.estimators.result import Mode
 from koura.estimators.warp import Warp
 from koura.framework.engine.target import Target
 

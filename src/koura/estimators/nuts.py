@@ -22,7 +22,7 @@ from koura.estimators.convergence import (
 )
 from koura.estimators.geometry import Density, Geometry, dispersed_start, laplace_geometry
 from koura.estimators.lbfgs import prepare_update
-from koura.estimators.mode import Mode
+from koura.estimators.result import Mode
 from koura.estimators.straightening import probed
 from koura.estimators.transitions import (
     LONGEST_STRETCH,
