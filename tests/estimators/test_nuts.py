@@ -166,7 +166,7 @@ def on_ridge():
     return draw_posterior(RIDGE, find_mode(RIDGE), seed=1)
 
 
-@pytest.mark.parametrize("steepness", [0.0, 500.0])
+@pytest.mark.parametrize("steepness", [0.0, pytest.param(500.0, marks=pytest.mark.slow)])
 def test_a_warp_keeps_the_posterior_where_bounds_and_walls_bind(on_ridge, steepness):
     if steepness:
         walled = attrs.evolve(RIDGE, data=RIDGE.data | {"steepness": np.array(steepness)})
