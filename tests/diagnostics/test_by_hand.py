@@ -294,6 +294,7 @@ def test_a_model_file_can_ask_for_diagnostics(base):
     assert set(steps) <= set(koura.run(variant(base.model, {"run": steps})).summary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "printed"),
     [

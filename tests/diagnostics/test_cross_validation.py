@@ -25,6 +25,7 @@ def runs(tmp_path_factory):
     return {name: with_draws(tmp_path_factory.mktemp(name), name) for name in names}
 
 
+@pytest.mark.slow
 def test_other_scores_of_the_same_proportions_are_not_compared(runs):
     with pytest.raises(koura.InputError, match="likelihoods of proportions differ in ages"):
         koura.loo(runs)

@@ -110,6 +110,7 @@ def test_mase_by_hand():
     assert mase([10, 12, 11], [11, 10, 11], [8, 10, 12]) == pytest.approx(3 / 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["age", pytest.param("size", marks=pytest.mark.slow), "biomass"])
 def test_a_peel_equals_a_fresh_fit_to_tables_cut_by_hand(structure, tmp_path):
     whole, fresh = (

@@ -32,6 +32,7 @@ def fitted(scenario):
     return koura.fit(koura.load("scrl", scenario=() if scenario == "base" else scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", PUBLISHED)
 def test_the_scenario_reproduces_the_paper(scenario):
     run = fitted(scenario)

@@ -179,6 +179,7 @@ def found(tmp_path_factory):
     return {name: Sample(*one[:2], spread=one[2]) for name, one in jax.jit(samples)(model.start).items()}
 
 
+@pytest.mark.slow
 def test_discards_are_the_short_animals_caught(found):
     sample = found["discards"]
     assert_allclose([sample.expected[0], sample.spread[0]], [0.1 * 1000 * 1.5, 0.3])

@@ -21,6 +21,7 @@ def test_a_composition_is_selectivity_times_numbers():
     assert np.isfinite(run.summary["max_gradient"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pope", pytest.param("baranov", marks=pytest.mark.slow)])
 def test_shares_are_the_limit_of_a_small_catch_while_another_fleet_fishes(tmp_path, method):
     changes = {

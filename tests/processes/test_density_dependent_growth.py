@@ -71,6 +71,7 @@ def test_only_those_that_moult_are_moved():
     assert_allclose(numbers.ravel(), [80, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_fished_start_the_history_a_projection_and_tags_match_a_plain_loop(lag):
     changes = {"process.growth.lag": lag, "initial.fleet.pots.harvest_rate": 0.05}

@@ -33,6 +33,7 @@ def test_enough_bins_or_a_declaration_earn_no_warning(tmp_path, changes):
     assert not list(of_last_bin(model, model.start))
 
 
+@pytest.mark.slow
 def test_check_and_results_give_the_warning(tmp_path):
     faster = "process.growth.increment.second=11"
     path = write_model(tmp_path, "size")

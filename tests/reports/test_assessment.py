@@ -139,6 +139,7 @@ def test_a_run_with_nothing_finite_still_has_a_report(biomass_run):
     assert b"did not converge" in html
 
 
+@pytest.mark.slow
 def test_each_area_has_a_panel_and_each_season_a_line(tmp_path):
     changes = {
         "population.areas": ["1", "2"],
@@ -241,6 +242,7 @@ def compared_page(tmp_path_factory):
     return report_of(koura.project(koura.fit(model)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("figure", ["status", "projection_bands"])
 def test_what_the_stock_is_compared_with_becomes_a_line(compared_page, figure):
     lines = {line.get_label(): line.get_ydata()[0] for line in compared_page.figure(figure).axes[0].lines[2:]}

@@ -18,6 +18,7 @@ def model(tmp_path_factory):
     return tiny_model(tmp_path_factory.mktemp("model"), "biomass", changes)
 
 
+@pytest.mark.slow
 def test_it_is_what_a_fit_minimises(model):
     objective, run = koura.objective(model), koura.fit(model)
     assert objective.names == (R, K) and objective.lower.tolist() == [0.25, 100]

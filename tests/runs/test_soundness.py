@@ -126,6 +126,7 @@ def test_jitter_scatters_a_parameter_beside_its_bound_by_its_standard_error():
     assert run.summary["jitter"]["at_base"] >= 20 and not run.summary["jitter"]["beats_base"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -146,6 +147,7 @@ def test_check_refuses_what_fit_does(tmp_path, changes, words):
     assert checked.status == fitted.status == 2 and words in checked.err and checked.err in fitted.err
 
 
+@pytest.mark.slow
 def test_a_mode_on_a_sharp_cap_has_standard_errors(tmp_path):
     koura_command("import", "casal2", CASES / "casal2" / "cap_hessian" / "config.csl2", tmp_path / "model")
     run = koura.fit(tmp_path / "model")

@@ -77,6 +77,7 @@ def test_new_survival_errors_have_their_own_sd_and_cells(model):
     assert not (spread[0].any() or spread[:, 1].any() or spread[..., 0].any())
 
 
+@pytest.mark.slow
 def test_new_deviations_are_correlated_across_bins_within_each_area(model):
     deviations, random = model.binder().bind(model.components[F_KEY]), np.random.default_rng(0)
     drawn = [named(model, deviations.redrawn(model.start, random)) for _ in range(200)]

@@ -25,6 +25,7 @@ def compile_with(folder):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_a_damaged_compiled_program_is_replaced_in_silence(tmp_path):
     assert compile_with(tmp_path) == ["6.0", "False"]
     for path in tmp_path.iterdir():

@@ -62,6 +62,7 @@ def test_bounds_truncate_the_density_and_the_draws():
     assert stats.kstest(drawn, stats.truncnorm(-0.25, 0.5, scale=2).cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("bounds", [[-1, 1], [-0.5, np.inf]])
 def test_bounds_on_a_zero_sum_leave_a_density(kind, bounds):

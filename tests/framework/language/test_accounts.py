@@ -61,6 +61,7 @@ def test_a_column_that_another_reader_uses_is_not_spare(tmp_path):
     assert of_tables(tiny_model(tmp_path, "age", changes, tables=tables)) == []
 
 
+@pytest.mark.slow
 def test_check_lists_what_is_used_and_left_out(tmp_path):
     files = EVERY_TABLE["age"]
     folder = write_files(tmp_path, files | {"cpue.csv": f"# Invented\n{files['cpue.csv']}Source: none\n"})
@@ -82,6 +83,7 @@ def test_check_lists_what_is_used_and_left_out(tmp_path):
     ) in koura_command("check", folder).out
 
 
+@pytest.mark.slow
 def test_check_lists_the_cells_that_readers_of_one_table_leave_between_them(tmp_path):
     tiny_model(tmp_path, "biomass", tables={"both.csv": "year,catch,cpue,se\n2001,5,1,0.1\n2002,6,,0.1\n"})
     changes = ['fleet.pots.catch={ table = "both.csv", value = 0 }', "observation.cpue.data=both.csv"]

@@ -54,6 +54,7 @@ def is_listed(model, file, row, column):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY_TABLE)
 @pytest.mark.parametrize("most", [3, pytest.param(None, marks=pytest.mark.slow)], ids=["some", "all"])
 def test_no_cell_is_ignored_in_silence(tmp_path, name, most):

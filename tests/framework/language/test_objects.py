@@ -46,6 +46,7 @@ def test_a_dict_with_frames_is_the_model_of_its_files(tmp_path):
     same_model(variant(pickle.loads(pickle.dumps(model))), filed)
 
 
+@pytest.mark.slow
 def test_scrl_from_objects_is_the_bundled_model_and_writes_itself_out(tmp_path):
     model = koura.load(saved_module("python.md", "rock_lobster").SCRL)
     written = koura.load(model.write(tmp_path))

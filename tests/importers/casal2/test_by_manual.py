@@ -546,6 +546,7 @@ def test_priors_and_additional_priors(found):
     close(terms["penalty.smooth"], 3 * np.sum(np.diff(MATURITY[1:6], 2) ** 2))  # by place, not by age
 
 
+@pytest.mark.slow
 def test_a_block_of_two_mortality_processes_without_a_plus_group(tmp_path):
     """Also Ricker, r0, recruits above the first age, a weighted product and lognormal lengths."""
     text = TINY[: TINY.index("@process deaths")] + TINY[TINY.index("@derived_quantity") :]

@@ -82,6 +82,7 @@ def damaged(files, chance):
     return files | {name: "\n".join(map(" ".join, lines))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", [range(60), pytest.param(range(60, 2000), marks=pytest.mark.slow)], ids=["few", "many"]
 )

@@ -101,6 +101,7 @@ def test_chunks_and_workers_change_nothing(model, run, chunk_size, workers):
     assert_same(run, koura.mse(model, chunk_size=chunk_size, workers=workers))
 
 
+@pytest.mark.slow
 def test_a_rule_meets_the_same_random_numbers_whatever_else_is_tried(model, run):
     alone = koura.mse(model, set={"mse.strategies": ["shared"], "rule.slope.lag": 1, "mse.draws": 5})
     expected = koura.mse_runs(run)["mean_catch"][:5, 2:4]

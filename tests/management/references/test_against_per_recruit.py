@@ -16,6 +16,7 @@ def results(model):
     return lambda name: [found[f"{name}_{at}"] for at in READ]
 
 
+@pytest.mark.slow
 def test_an_age_model_with_two_fleets():
     found = results(age_model(REFERENCES))
     for name in REFERENCES:

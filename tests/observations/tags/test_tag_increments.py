@@ -82,6 +82,7 @@ def test_time_at_liberty(tmp_path):
     assert variance == pytest.approx((0.4 * mean) ** 2)
 
 
+@pytest.mark.slow
 def test_paths_match_a_loop_and_repeat_no_moult():
     random = np.random.default_rng(1)
     sizes = random.integers(40, 60, 300).astype(float)

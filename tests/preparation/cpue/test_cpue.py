@@ -47,6 +47,7 @@ def test_the_index_recovers_a_simulated_decline_that_the_raw_mean_hides(simulate
     assert raw.iloc[-3:].mean() > raw.iloc[:3].mean()
 
 
+@pytest.mark.slow
 def test_selection_forces_the_year_and_drops_a_term_with_no_effect(selected, simulated):
     def explained(term):
         return smf.ols(f"np.log(cpue) ~ C(year) + {term}", simulated.query("cpue > 0")).fit().rsquared

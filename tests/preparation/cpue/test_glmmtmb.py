@@ -108,6 +108,7 @@ def test_simulated_pots(pots, name, family, formula):
     ("name", "formula"),
     [("cod", COD), ("cod_mixed", f"{COD} + (1 | band)"), ("cod_smooth", "density ~ year + s(log(depth))")],
 )
+@pytest.mark.slow
 def test_real_cod_tows(external, name, formula):
     tows = pd.read_csv(external / "pacific_cod" / "pcod.csv")
     assert_agrees(standardise(tows.assign(band=tows["Y"] // 20), formula, family="tweedie"), name)

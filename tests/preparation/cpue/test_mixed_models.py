@@ -43,6 +43,7 @@ def test_the_negative_binomial_is_scipys(alpha):
     np.testing.assert_allclose(POISSON.steps(y, np.log(mean)), stats.poisson(mean).cdf([y - 1, y]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [1.02, 1.5, 1.98])
 @pytest.mark.parametrize("phi", [0.01, 0.3, 20])
 def test_the_tweedie_is_a_poisson_number_of_gamma_catches(power, phi):
@@ -86,6 +87,7 @@ def test_a_balanced_random_intercept_by_hand():
     np.testing.assert_allclose(result.index["log_sd"], np.sqrt(within / 36), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_influence_separates_the_raw_index_from_the_standardised(pots):
     formula = "weight ~ period + s(depth) + area + (1 | vessel) + (1 | period:area) + offset(log(pots))"
     result = standardise(pots[pots["weight"] > 0], formula, index="period")

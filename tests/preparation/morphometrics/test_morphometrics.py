@@ -33,6 +33,7 @@ def fitted(animals):
     return convert(animals, "length", "width", by="sex", measurement_sd=0.03, limit=216)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nu", [1.0, 4.0, 60.0])
 @pytest.mark.parametrize(("residual", "sigma"), [(0.0, 0.03), (0.05, 0.005), (0.2, 0.03)])
 def test_the_quadrature_matches_a_direct_convolution(nu, residual, sigma):
