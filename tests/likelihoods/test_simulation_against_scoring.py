@@ -14,6 +14,7 @@ from support.models import tiny_model
 from support.simulation_check import check_simulation
 
 from koura.errors import InputError
+from koura.framework.compiling.rough import UNOPTIMISED
 from koura.framework.compiling.settings import compile_function
 from koura.framework.components.component import TYPES
 from koura.framework.components.history import History
@@ -46,7 +47,7 @@ def history_of(model):
         history = Evaluation(model.packed[0].fill(data), jax.numpy.asarray(model.start)).history
         return history.record, history.final
 
-    quickly = compile_function(run, compiler_options={"xla_backend_optimization_level": 0})
+    quickly = compile_function(run, compiler_options=UNOPTIMISED)
     return History(model.binder(model.start), *jax.device_get(quickly(model.packed[1])))
 
 

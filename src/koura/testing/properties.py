@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from koura.errors import InputError, Problem, nearest
+from koura.framework.compiling.rough import UNOPTIMISED
 from koura.framework.compiling.settings import compile_function
 from koura.framework.components.arrays import Array
 from koura.framework.engine.evaluation import Evaluation
@@ -22,7 +23,6 @@ _STEP = 1e-5  # of a parameter's size
 _ROUNDING = 1e-9  # of the numbers
 _MOST_DRIFT = 1e-6  # of the unfished numbers, in a year
 _IMPOSSIBLE = 2e4  # times a fleet's largest catch
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}  # compiles several times sooner
 
 Evaluate = Callable[..., tuple[float, np.ndarray, dict[str, Any]]]
 
@@ -72,7 +72,7 @@ def _compiled(model: Model) -> Evaluate:
             found["drift"] = jnp.abs(later - unfished).sum() / unfished.sum()
         return sum(evaluation.terms().values(), start=jnp.zeros(())), jax.lax.stop_gradient(found)
 
-    function = compile_function(jax.value_and_grad(objective, has_aux=True), compiler_options=_UNOPTIMISED)
+    function = compile_function(jax.value_and_grad(objective, has_aux=True), compiler_options=UNOPTIMISED)
 
     def evaluate(values: np.ndarray, data: Any = own_data) -> tuple[float, np.ndarray, dict[str, Any]]:
         (total, found), gradient = jax.device_get(function(values, data))

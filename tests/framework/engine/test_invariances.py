@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import random_models as models
 
+from koura.framework.compiling.rough import UNOPTIMISED
 from koura.framework.compiling.settings import compile_function
 from koura.framework.engine.evaluation import Evaluation
 
@@ -29,7 +30,7 @@ def compiled(structure):
         found = {name: evaluation.indicator(one) for name, one in system.indicators.items()}
         return found | {"objective": sum(evaluation.terms().values())}
 
-    return compile_function(results, compiler_options={"xla_backend_optimization_level": 0})
+    return compile_function(results, compiler_options=UNOPTIMISED)
 
 
 def results(tree, folder):
